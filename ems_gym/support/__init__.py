@@ -1,0 +1,1 @@
+"""Errors, files, caching, progress and compilation: what every layer needs."""

@@ -1,0 +1,63 @@
+"""A disk cache of arrays, keyed by the content of what they were computed from.
+
+An entry that is missing, damaged or unwritable costs a recomputation and nothing else.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from platformdirs import user_cache_path
+
+from ems_gym._version import VERSION
+from ems_gym.support.errors import InputError
+from ems_gym.support.files import read_arrays, write_arrays
+
+Arrays = dict[str, np.ndarray]
+
+_MAX_ENTRY_BYTES = 2**32
+_SEAL = "_seal"
+
+
+def cache_folder() -> Path:
+    """`EMS_GYM_CACHE` if it is set, else the platform's cache folder."""
+    return Path(os.environ.get("EMS_GYM_CACHE") or user_cache_path("ems-gym")).expanduser()
+
+
+def digest(*parts: object) -> str:
+    """A SHA-256 of arrays, numbers, strings, and lists, tuples and dicts of them."""
+    hasher = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            hasher.update(f"{part.dtype.str}{part.shape}".encode())
+            hasher.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
+        elif isinstance(part, Mapping):
+            hasher.update(digest(*sorted(part.items(), key=lambda item: item[0])).encode())
+        elif isinstance(part, list | tuple):
+            hasher.update(digest(*part).encode())
+        elif part is None or isinstance(part, str | bytes | int | float | np.generic):
+            hasher.update(repr(part.item() if isinstance(part, np.generic) else part).encode())
+        else:
+            raise TypeError(f"a {type(part).__name__} has no content digest")
+        hasher.update(b"\0")
+    return hasher.hexdigest()
+
+
+def cached_arrays(label: str, inputs: object, compute: Callable[[], Arrays]) -> Arrays:
+    """The result of `compute`, from disk if it was run on equal `inputs` before.
+
+    `inputs` must hold everything that the result depends on; `digest` lists what it may contain.
+    """
+    key = digest(VERSION, label, inputs)
+    path = cache_folder() / f"{label}-{key[:32]}.npz"
+    with suppress(InputError):
+        stored = read_arrays(path, _MAX_ENTRY_BYTES)
+        if str(stored.pop(_SEAL, "")) == digest(key, stored):
+            return stored
+    arrays = {name: np.asarray(array) for name, array in compute().items()}
+    with suppress(InputError):
+        write_arrays(path, {**arrays, _SEAL: np.array(digest(key, arrays))}, compress=False)
+    return arrays

@@ -1,0 +1,37 @@
+"""Find built-in agents and bounds by name: `some-name` is the class of that name in `some_name.py`.
+
+Modules whose names start with an underscore hold shared parts and are not listed.
+"""
+
+import inspect
+import pkgutil
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from ems_gym.support.errors import InputError, suggestion
+
+
+def names_in(package: str) -> list[str]:
+    """The names that a package offers."""
+    modules = pkgutil.iter_modules(import_module(package).__path__)
+    return sorted(module.name.replace("_", "-") for module in modules if module.name[0] != "_")
+
+
+def class_named(package: str, name: str) -> Any:
+    """The class behind one of `names_in(package)`."""
+    module = import_module(f"{package}.{name.replace('-', '_')}")
+    classes = (value for value in vars(module).values() if inspect.isclass(value))
+    return next(found for found in classes if vars(found).get("name") == name)
+
+
+def check_options(name: str, factory: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Refuse options that are not keyword-only arguments of `factory`, or not of their type."""
+    parameters = inspect.signature(factory).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    for option, value in options.items():
+        if option not in defaults:
+            cure = suggestion(option, defaults) if defaults else "it takes none"
+            raise InputError(f"{name} has no option {option!r}; {cure}")
+        if isinstance(defaults[option], bool) and not isinstance(value, bool):
+            raise InputError(f"{name}: option {option!r} is true or false, not {value!r}")

@@ -1,0 +1,26 @@
+"""Checks of the numbers that callers pass to public functions."""
+
+import math
+from numbers import Integral, Real
+
+from ems_gym.support.errors import InputError, brief
+
+
+def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
+    """`value` as an int, if it is a whole number within the limits."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    raise InputError(f"{name} must be a whole number {_span(least, most)}, not {brief(value)}")
+
+
+def real_number(name: str, value: object, least: float, most: float = math.inf) -> float:
+    """`value` as a float, if it is a finite number within the limits."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and least <= number <= most:
+            return number
+    raise InputError(f"{name} must be a number {_span(least, most)}, not {brief(value)}")
+
+
+def _span(least: float, most: float) -> str:
+    return f"of at least {least:,}" if math.isinf(most) else f"from {least:,} to {most:,}"

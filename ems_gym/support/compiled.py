@@ -1,0 +1,102 @@
+"""Decorators for numba kernels.
+
+numba's own cache goes stale when a callee in another file changes, and fails when no folder is
+writable. Here each module's machine code sits in a folder named after the source of that module
+and of every module whose code or constants it uses.
+"""
+
+import inspect
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+from ems_gym.support.cache import cache_folder, digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function on first use, and keep the machine code on disk."""
+    return _compile(function)
+
+
+def kernel(function: Function) -> Function:
+    """Like `compiled`, for code that creates no array: it skips all reference counting."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """A part of a kernel, pasted into its callers. It may not create arrays.
+
+    Called from Python, it runs as plain Python.
+    """
+    return register_jitable(forceinline=True, _nrt=False, error_model="numpy")(function)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
+    if not hasattr(dispatcher, "enable_caching"):  # NUMBA_DISABLE_JIT is set
+        return function
+    users_folder = numba.config.CACHE_DIR
+    try:
+        folder = cache_folder() / "compiled" / _sources_digest(function.__module__)[:16]
+        folder.mkdir(parents=True, exist_ok=True)
+        numba.config.CACHE_DIR = str(folder)
+        dispatcher.enable_caching()
+        if Path(dispatcher.stats.cache_path).is_relative_to(folder):
+            dispatcher._cache = _ForgivingCache(dispatcher._cache)
+        else:  # numba fell back to a folder where stale code could linger
+            return cast(Function, numba.njit(error_model="numpy", nogil=True, **options)(function))
+    except (OSError, RuntimeError):
+        pass  # nowhere to write: compile in every process
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    return cast(Function, dispatcher)
+
+
+class _ForgivingCache:
+    """numba's cache of one function, where a damaged file or a full disk means compiling anew."""
+
+    def __init__(self, inner: Any) -> None:
+        self._inner = inner
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._inner, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._inner.load_overload(signature, context)
+        except Exception:
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        for _ in range(2):
+            try:
+                return self._inner.save_overload(signature, result)
+            except Exception:
+                try:
+                    self._inner.flush()  # replaces a damaged index
+                except OSError:
+                    return None
+
+
+@cache
+def _sources_digest(module_name: str) -> str:
+    used = {module_name}
+    waiting = [module_name]
+    constants = []
+    while waiting:
+        for name, value in list(vars(sys.modules[waiting.pop()]).items()):
+            if name.isupper() and isinstance(value, int | float):
+                constants.append(f"{name}={value!r}")
+            home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
+            if isinstance(home, str) and home.startswith("ems_gym.") and home not in used:
+                used.add(home)
+                waiting.append(home)
+    sources = [Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(used)]
+    return digest(sources, sorted(constants))

@@ -1,0 +1,38 @@
+"""Errors that a user can cure. The command line prints them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A file, an argument or an agent is unusable. The message names the cause and the cure."""
+
+
+class NotApplicable(InputError):
+    """A bound or an agent does not hold under a scenario's rules, or is out of reach there."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Point from a misspelt word to the nearest known one, or else list them all."""
+    choices = sorted(known)
+    nearest = get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"
+
+
+def brief(value: object, width: int = 60) -> str:
+    """A value's repr on one line, cut to fit in a message."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"this needs the {extra!r} extra ({error}). "
+            f'Install it from a clone of ems-gym with: pip install ".[{extra}]"'
+        ) from error

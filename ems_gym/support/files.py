@@ -1,0 +1,129 @@
+"""Read files as people save them, and write files whole or not at all."""
+
+import codecs
+import math
+import os
+import uuid
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from ems_gym.support.errors import InputError
+
+# UTF-32 LE starts with the mark of UTF-16 LE, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The Unicode encoding that a file's first bytes show, by their mark or their zero bytes."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    sample = head[:200]
+    if sample[1::2].count(0) > len(sample) / 4:
+        return "utf-16-le"
+    if sample[0::2].count(0) > len(sample) / 4:
+        return "utf-16-be"
+    return None
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """Decode a UTF-8, UTF-16 or UTF-32 file, with every kind of line end made a newline."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from error
+    if len(raw) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes / 2**20:g} MiB")
+    encoding = marked_encoding(raw) or "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line} is not valid {encoding.upper()} text; save the file as UTF-8"
+        ) from error
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
+    scratch = path.parent / f".{uuid.uuid4().hex}.part{path.suffix}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error})") from error
+    finally:
+        if os.path.lexists(scratch):
+            scratch.unlink()
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path before long work is spent on what would go there."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name a file")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot be written, since {folder} is not a writable folder")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_arrays(path: Path, arrays: Mapping[str, np.ndarray], compress: bool = True) -> None:
+    """Write an .npz archive with no pickle in it, whole or not at all."""
+    compression = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w", compression) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+def read_arrays(path: Path, max_bytes: int) -> dict[str, np.ndarray]:
+    """Read an .npz archive. Pickles, and arrays past `max_bytes` in all, are refused unread."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+            if sum(_declared_bytes(archive, name) for name in names) > max_bytes:
+                raise InputError(f"{path}: its arrays pass the limit of {max_bytes / 2**20:g} MiB")
+            return {name.removesuffix(".npy"): _read_member(archive, name) for name in names}
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror or error})") from error
+    except Exception as error:  # a damaged archive fails in many ways, in zipfile and in NumPy
+        raise InputError(
+            f"{path}: not an .npz file of plain arrays, or damaged ({error})"
+        ) from error
+
+
+def _declared_bytes(archive: zipfile.ZipFile, name: str) -> int:
+    with archive.open(name) as member:
+        if np.lib.format.read_magic(member) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(member)
+    return abs(math.prod(shape)) * dtype.itemsize
+
+
+def _read_member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(name) as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        member.read(1)  # zipfile verifies the checksum only at a member's end
+    return array

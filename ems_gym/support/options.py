@@ -1,0 +1,57 @@
+"""Values as typed on a command line: `KEY=VALUE`, `name:option,key=value`, `module:attribute`."""
+
+import sys
+import tomllib
+from functools import reduce
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ems_gym.support.errors import InputError
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself as a bare word."""
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text.strip()
+    return parsed["value"] if len(parsed) == 1 else text.strip()
+
+
+def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    """Turn `["a=1", "grid.speed_mph=20"]` into a dict."""
+    values = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{assignment!r} is not KEY=VALUE; for example calls_per_hour=2")
+        values[key.strip()] = parse_value(text)
+    return values
+
+
+def split_options(spec: str) -> tuple[str, dict[str, Any]]:
+    """Split `name:flag,key=value` into the name and `{"flag": True, "key": value}`."""
+    name, _, listed = spec.partition(":")
+    items = [item if "=" in item else f"{item}=true" for item in listed.split(",") if item]
+    return name, {key.replace("-", "_"): value for key, value in parse_assignments(items).items()}
+
+
+def import_attribute(reference: str) -> Any:
+    """Resolve `module:attribute`. The working folder is searched after the installed packages."""
+    module_name, _, attribute = reference.partition(":")
+    if not module_name or not attribute:
+        raise InputError(f"{reference!r} is not of the form module:attribute")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        module = import_module(module_name)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{reference}: importing {module_name!r} failed with {type(error).__name__}: {error}. "
+            f"Check that `python -c 'import {module_name.removesuffix('.py')}'` works from here"
+        ) from error
+    try:
+        return reduce(getattr, attribute.split("."), module)
+    except AttributeError as error:
+        raise InputError(f"{reference}: {error}; check the name after the colon") from error
