@@ -1,0 +1,1 @@
+"""Shipped scenarios, training settings and trained agents."""

@@ -1,0 +1,91 @@
+"""Load a scenario by name or from its TOML file."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ems_gym.scenario.dispatch import DispatchScenario
+from ems_gym.scenario.limits import MAX_FILE_BYTES
+from ems_gym.scenario.map_files import with_map_files
+from ems_gym.scenario.overrides import with_overrides
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.scenario.table import FORMAT, Scenario
+from ems_gym.support.errors import InputError, brief, suggestion
+from ems_gym.support.files import read_text
+
+ScenarioLike = str | PathLike[str] | Scenario
+Kind = TypeVar("Kind", bound=Scenario)
+
+KINDS: dict[str, type[Scenario]] = {"redeploy": RedeployScenario, "dispatch": DispatchScenario}
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    """The file of each scenario that comes with ems-gym, by name."""
+    folder = Path(str(files("ems_gym.configs")))
+    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+
+
+def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A validated scenario from a shipped name, the path of a TOML file, or a `Scenario`.
+
+    `overrides` sets keys, dotted for tables: `{"grid.speed_mph": 20}`. Anything wrong raises
+    `InputError`.
+    """
+    if isinstance(source, Scenario):
+        return source.replace(dict(overrides)) if overrides else source
+    path = _locate(source)
+    text = read_text(path, MAX_FILE_BYTES)
+    try:
+        keys = with_overrides({"name": path.stem, **_parse(text)}, overrides or {})
+        return _class_for(keys)(**with_map_files(keys, path.parent))
+    except InputError as error:
+        changed = f" (with {', '.join(overrides)} set)" if overrides else ""
+        raise InputError(f"{source}{changed}: {error}") from None
+
+
+def load_kind(
+    kind: type[Kind], source: ScenarioLike, overrides: Mapping[str, Any] | None = None
+) -> Kind:
+    """Like `load_scenario`, for callers that can use one kind only."""
+    scenario = load_scenario(source, overrides)
+    if not isinstance(scenario, kind):
+        wanted = kind.model_fields["kind"].default
+        raise InputError(
+            f"{scenario.name} is a {scenario.kind} scenario; this needs a {wanted} one"
+        )
+    return scenario
+
+
+def _locate(source: str | PathLike[str]) -> Path:
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"a scenario is a name, a path or a Scenario, not {brief(source)}")
+    shipped, path = shipped_scenarios(), Path(source)
+    if isinstance(source, str) and source in shipped:
+        return shipped[source]
+    if isinstance(source, str) and source == path.stem and len(source) < 200 and not path.exists():
+        raise InputError(f"no scenario or file is named {source!r}; {suggestion(source, shipped)}")
+    return path.expanduser()
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        curly = any(quote in text for quote in "\u201c\u201d\u2018\u2019")
+        cure = "use straight quotes, not curly ones" if curly else "correct that line"
+        raise InputError(f"not valid TOML: {error}; {cure}") from None
+
+
+def _class_for(keys: Mapping[str, Any]) -> type[Scenario]:
+    for key, example in (("format", FORMAT), ("kind", '"redeploy" or "dispatch"')):
+        if key not in keys:
+            raise InputError(f"{key} is missing; add {key} = {example} at the top")
+    if type(keys["format"]) is int and keys["format"] > FORMAT:
+        raise InputError(f"format {keys['format']} is newer than this ems-gym reads; upgrade it")
+    kind = str(keys["kind"])
+    if kind not in KINDS:
+        raise InputError(f"kind {brief(kind)} is unknown; {suggestion(kind, KINDS)}")
+    return KINDS[kind]

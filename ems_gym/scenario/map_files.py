@@ -1,0 +1,66 @@
+"""Maps that live in a file beside the scenario: GraphML for [graph], arrays for [matrix]."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ems_gym.scenario.graph import graph_table
+from ems_gym.scenario.limits import MAX_GRAPH_FILE_BYTES, MAX_NODES_ALL_PAIRS
+from ems_gym.scenario.matrix import ARRAY_KEYS, Matrix
+from ems_gym.scenario.table import FORMAT
+from ems_gym.support.cache import digest
+from ems_gym.support.errors import InputError, brief
+from ems_gym.support.files import read_arrays, read_text, write_arrays
+
+_MAX_ARRAY_BYTES = 8 * MAX_NODES_ALL_PAIRS * (MAX_NODES_ALL_PAIRS + 4)
+
+
+def with_map_files(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Replace the `file` key of a map's table by what that file holds."""
+    for name, read in (("graph", _read_graph), ("matrix", _read_matrix)):
+        if isinstance(keys.get(name), dict) and "file" in keys[name]:
+            table = dict(keys[name])
+            file = table.pop("file")
+            if not isinstance(file, str) or "\0" in file:
+                raise InputError(f"{name}.file must be a path in quotes, not {brief(file)}")
+            keys = {**keys, name: read(folder / file, table)}
+    return keys
+
+
+def write_matrix(matrix: Matrix, path: Path) -> dict[str, Any]:
+    """Write a matrix's arrays to `path`, and return the table that refers to them."""
+    table = matrix.keys_given()
+    arrays = {key: _narrowest(table.pop(key)) for key in ARRAY_KEYS if key in table}
+    write_arrays(path, {"format": np.array(FORMAT), **arrays})
+    return {"file": path.name, "checksum": digest(arrays)[:16], **table}
+
+
+def _narrowest(array: np.ndarray) -> np.ndarray:
+    single = array.astype(np.float32)
+    return single if np.array_equal(single, array) else array
+
+
+def _read_matrix(path: Path, table: dict[str, Any]) -> dict[str, Any]:
+    arrays = read_arrays(path, _MAX_ARRAY_BYTES)
+    if not np.array_equal(arrays.pop("format", FORMAT), FORMAT):
+        raise InputError(f"{path}: its format is newer than this ems-gym reads; upgrade ems-gym")
+    if table.pop("checksum", None) not in (None, digest(arrays)[:16]):
+        raise InputError(
+            f"{path} is not the file that this scenario was saved with; "
+            "restore it, or remove matrix.checksum if you changed it on purpose"
+        )
+    return {**arrays, **table}
+
+
+def _read_graph(path: Path, table: dict[str, Any]) -> dict[str, Any]:
+    import networkx as nx
+    from defusedxml import ElementTree
+
+    text = read_text(path, MAX_GRAPH_FILE_BYTES).lstrip()
+    try:
+        ElementTree.fromstring(text)  # refuses entities, which networkx would expand
+        network = nx.parse_graphml(text)
+    except (ValueError, KeyError, SyntaxError, nx.NetworkXError) as error:
+        raise InputError(f"{path}: not a GraphML file that networkx reads ({error})") from error
+    return {**graph_table(network, bases=()), **table}

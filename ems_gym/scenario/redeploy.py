@@ -1,0 +1,157 @@
+"""The description of a redeployment system: a map, a fleet, its calls and its rules."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from ems_gym.scenario import limits
+from ems_gym.scenario.durations import Duration
+from ems_gym.scenario.geography import Geography
+from ems_gym.scenario.graph import Graph
+from ems_gym.scenario.grid import Grid
+from ems_gym.scenario.matrix import Matrix
+from ems_gym.scenario.table import (
+    Count,
+    Flag,
+    Minutes,
+    NonNegative,
+    Positive,
+    PositiveMinutes,
+    Probability,
+    Scenario,
+    Table,
+)
+
+_ONE_OR_MANY = Discriminator(lambda value: "<many>" if isinstance(value, list | tuple) else "<one>")
+Rates = Annotated[
+    Annotated[NonNegative, Tag("<one>")]
+    | Annotated[tuple[NonNegative, ...], Field(min_length=1), Tag("<many>")],
+    _ONE_OR_MANY,
+]
+Durations = Annotated[
+    Annotated[Duration, Tag("<one>")] | Annotated[tuple[Duration, ...], Tag("<many>")], _ONE_OR_MANY
+]
+
+
+class Hospitals(Table):
+    """A patient is taken to hospital with `transport_probability`.
+
+    The hospital is the nearest, or is drawn by `shares` where they are given. `handover_minutes`
+    is one distribution for all, or a list with one for each site.
+    """
+
+    sites: Annotated[tuple[Any, ...], Field(min_length=1, max_length=limits.MAX_HOSPITALS)]
+    transport_probability: Probability
+    handover_minutes: Durations
+    shares: tuple[NonNegative, ...] | None = None
+
+    @field_validator("sites")
+    @classmethod
+    def _freeze_cells(cls, sites: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(tuple(site) if isinstance(site, list) else site for site in sites)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, listed in (("handover_minutes", self.handovers), ("shares", self.shares)):
+            if listed is not None and len(listed) != len(self.sites):
+                raise ValueError(f"{key} has {len(listed)} entries; give one for each of sites")
+        if self.shares is not None and not any(self.shares):
+            raise ValueError("shares are all zero; give one hospital a positive share")
+        return self
+
+    @property
+    def handovers(self) -> tuple[Duration, ...]:
+        """The handover time at each site."""
+        if isinstance(self.handover_minutes, Duration):
+            return (self.handover_minutes,) * len(self.sites)
+        return self.handover_minutes
+
+
+class RedeployScenario(Scenario):
+    """A system for `EMSRedeploy-v0`. The arguments are the keys of its scenario file."""
+
+    kind: Literal["redeploy"] = "redeploy"
+    ambulances: Annotated[Count, Field(ge=1, le=limits.MAX_AMBULANCES)]
+    home_bases: tuple[Count, ...] | None = None
+    calls_per_hour: Rates
+    horizon_hours: Annotated[Positive, Field(le=limits.MAX_HORIZON_HOURS)]
+    threshold_minutes: Minutes
+    chute_minutes: Minutes
+    time_step_minutes: PositiveMinutes | None = None
+    dispatch: Literal["closest", "agent"] = "closest"
+    when_all_busy: Literal["lose", "queue"] = "lose"
+    move_up: Flag = False
+    en_route_dispatch: Flag = False
+    scene_minutes: Duration
+    grid: Grid | None = None
+    graph: Graph | None = None
+    matrix: Matrix | None = None
+    hospitals: Hospitals | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(table is not None for table in (self.grid, self.graph, self.matrix)) != 1:
+            raise ValueError("give the map in exactly one table: [grid], [graph] or [matrix]")
+        if self.needs_all_pairs and self.geography.node_count > limits.MAX_NODES_ALL_PAIRS:
+            raise ValueError(
+                f"queues and en_route_dispatch have a limit of {limits.MAX_NODES_ALL_PAIRS:,} "
+                f"nodes, and the map has {self.geography.node_count:,}; use a coarser map"
+            )
+        if self.hospitals is not None:
+            self.geography.nodes_of(self.hospitals.sites, "hospitals.sites")
+        self._check_homes()
+        self._check_calls()
+        return self
+
+    def _check_homes(self) -> None:
+        if self.home_bases is None:
+            return
+        if len(self.home_bases) != self.ambulances:
+            raise ValueError(
+                f"home_bases has {len(self.home_bases)} entries and ambulances is "
+                f"{self.ambulances}; give one for each ambulance, or leave home_bases out"
+            )
+        last = len(self.geography.bases) - 1
+        if max(self.home_bases) > last:
+            raise ValueError(f"home_bases names base {max(self.home_bases)}; use 0 to {last}")
+
+    def _check_calls(self) -> None:
+        hours = np.arange(np.ceil(self.horizon_hours))
+        rates = np.resize(self.hourly_rates, len(hours))
+        with np.errstate(over="ignore"):
+            calls = rates @ np.minimum(self.horizon_hours - hours, 1)
+        if calls == 0:
+            raise ValueError("calls_per_hour is zero all through the horizon; give a positive rate")
+        if calls > limits.MAX_CALLS_PER_EPISODE:
+            raise ValueError(
+                f"calls_per_hour and horizon_hours give {calls:.3g} calls an episode; "
+                f"the limit is {limits.MAX_CALLS_PER_EPISODE:,}"
+            )
+        step = self.time_step_minutes
+        if step is not None and rates.max() * step / 60 > 1 + 1e-12:
+            raise ValueError(
+                "a time step holds at most one call, so with this calls_per_hour "
+                f"time_step_minutes must be at most {60 / rates.max():.4g}"
+            )
+        if step is not None and self.horizon_hours * 60 / step > limits.MAX_TIME_STEPS:
+            raise ValueError(
+                f"time_step_minutes gives more steps than the limit of {limits.MAX_TIME_STEPS:,}; "
+                "use a longer step, or leave it out for continuous time"
+            )
+
+    @property
+    def geography(self) -> Geography:
+        """The one of `grid`, `graph` and `matrix` that is given."""
+        return next(table for table in (self.grid, self.graph, self.matrix) if table is not None)
+
+    @property
+    def hourly_rates(self) -> tuple[float, ...]:
+        """Calls an hour, as a cycle that starts with the episode."""
+        rates = self.calls_per_hour
+        return rates if isinstance(rates, tuple) else (rates,)
+
+    @property
+    def needs_all_pairs(self) -> bool:
+        """Whether an ambulance may be dispatched from somewhere other than a base."""
+        return self.when_all_busy == "queue" or self.en_route_dispatch
