@@ -1,0 +1,1 @@
+"""The environments: an episode sampler, a compiled kernel and thin Gymnasium classes each."""

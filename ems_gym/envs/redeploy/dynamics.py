@@ -1,0 +1,190 @@
+"""The dynamics of redeployment under every rule: events in order, up to the next decision.
+
+With B bases and A ambulances, action b < B names a base, B + a names an ambulance, and B + A
+passes. At one instant, ambulances that become free are dealt with first, lowest index first,
+and then the call.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.episode import LOST
+from ems_gym.envs.redeploy.fleet import (
+    closest_available,
+    is_available,
+    is_idle,
+    release,
+    send_to_base,
+    send_to_call,
+    travel_to_call,
+)
+from ems_gym.envs.redeploy.rewards import Pay, idle_coverage
+from ems_gym.envs.redeploy.state import DISPATCH, MOVE_WHERE, MOVE_WHO, NONE, REDEPLOY
+from ems_gym.support.compiled import inlined
+
+
+@inlined
+def start(city: City, world: Any, fleet: np.ndarray) -> None:
+    """Put every ambulance at home at time 0."""
+    world.now = world.unpaid = world.driving = world.time_on_calls = 0.0
+    world.next_call = world.oldest_waiting = world.moves = world.queued = world.declined = 0
+    world.decision, world.subject, world.node = NONE, -1, 0
+    for index in range(len(fleet)):
+        ambulance = fleet[index]
+        ambulance.on_call, ambulance.base, ambulance.call = False, city.home[index], 0
+        ambulance.node = city.base_node[ambulance.base]
+        ambulance.since = ambulance.until = ambulance.response = 0.0
+
+
+@inlined
+def advance(
+    city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np.ndarray, pause: float
+) -> None:
+    """Play forced events until a decision is due, the episode ends, or the time is `pause`."""
+    while world.decision == NONE:
+        calls_wait = world.oldest_waiting < world.next_call
+        arrival = calls[world.next_call].time
+        # Reaching a base is an event only if a call is waiting for it.
+        soonest, free_at = -1, np.inf
+        for index in range(len(fleet)):
+            until = fleet[index].until if fleet[index].on_call | calls_wait else np.inf
+            if until < free_at:
+                soonest, free_at = index, until
+        next_event = max(world.now, min(free_at, arrival))
+        if next_event > pause or (next_event >= city.horizon and not calls_wait):
+            world.now = min(pause, max(world.now, city.horizon))
+            world.subject = -1
+            return
+        world.now = next_event
+        if free_at <= arrival + INSTANT:
+            _ambulance_is_free(city, pay, world, fleet, calls, soonest)
+        else:
+            _call_arrives(city, pay, world, fleet, calls)
+
+
+@inlined
+def _ambulance_is_free(
+    city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np.ndarray, index: int
+) -> None:
+    ambulance = fleet[index]
+    if ambulance.on_call:
+        release(pay, world, ambulance, calls)
+    else:
+        ambulance.node = city.base_node[ambulance.base]
+    if world.oldest_waiting < world.next_call:
+        oldest = world.oldest_waiting
+        world.oldest_waiting += 1
+        world.node = calls[oldest].node
+        travel = city.travel[ambulance.node, world.node]
+        send_to_call(city, pay, world, ambulance, calls, oldest, travel)
+        _offer_move(city, world, fleet)
+    elif len(city.base_node) == 1:
+        send_to_base(city, pay, world, ambulance, ambulance.node, 0)
+    else:
+        world.decision, world.subject, world.node = REDEPLOY, index, ambulance.node
+
+
+@inlined
+def _call_arrives(city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np.ndarray) -> None:
+    call = calls[world.next_call]
+    world.next_call += 1
+    world.node = call.node
+    if pay.for_coverage:
+        world.unpaid += idle_coverage(pay, world, fleet)
+    closest = closest_available(city, world, fleet, call.node)
+    if closest < 0 and city.queue:
+        world.queued += 1
+        return
+    world.oldest_waiting = world.next_call
+    if closest < 0:
+        call.response = LOST
+    elif city.agent_dispatch:
+        world.decision, world.subject = DISPATCH, -1
+    else:
+        _dispatch(city, pay, world, fleet, calls, closest)
+
+
+@inlined
+def _dispatch(
+    city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np.ndarray, index: int
+) -> None:
+    travel = travel_to_call(city, world, fleet[index], world.node)
+    send_to_call(city, pay, world, fleet[index], calls, world.next_call - 1, travel)
+    _offer_move(city, world, fleet)
+
+
+@inlined
+def _offer_move(city: City, world: Any, fleet: np.ndarray) -> None:
+    if not city.move_up or len(city.base_node) == 1:
+        return
+    if world.now < city.horizon and world.oldest_waiting == world.next_call:
+        for index in range(len(fleet)):
+            if is_idle(world, fleet[index]):
+                world.decision, world.subject = MOVE_WHO, -1
+
+
+@inlined
+def is_legal(city: City, world: Any, fleet: np.ndarray, action: int) -> bool:
+    """Whether an action inside the action space answers the decision that is due."""
+    bases = len(city.base_node)
+    if world.decision == REDEPLOY or world.decision == NONE:
+        return action < bases
+    if world.decision == MOVE_WHERE:
+        return action < bases and action != fleet[world.subject].base
+    if action < bases or action == bases + len(fleet):
+        return action >= bases
+    if world.decision == DISPATCH:
+        return is_available(city, world, fleet[action - bases])
+    return is_idle(world, fleet[action - bases])
+
+
+@inlined
+def fallback(city: City, world: Any, fleet: np.ndarray) -> int:
+    """What a masked action becomes: the closest ambulance, no move, or the nearest legal base."""
+    bases = len(city.base_node)
+    if world.decision == DISPATCH:
+        return bases + closest_available(city, world, fleet, world.node)
+    if world.decision == MOVE_WHO:
+        return bases + len(fleet)
+    excluded = fleet[world.subject].base if world.decision == MOVE_WHERE else -1
+    nearest, shortest = 0, np.inf
+    for base in range(bases):
+        if base != excluded and city.inbound[world.node, base] < shortest:
+            nearest, shortest = base, city.inbound[world.node, base]
+    return nearest
+
+
+@inlined
+def decide(
+    city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np.ndarray, action: int
+) -> None:
+    """Carry out a legal action. Another decision may be due at once."""
+    decision, bases = world.decision, len(city.base_node)
+    passes = action == bases + len(fleet)
+    world.decision = NONE
+    if decision == DISPATCH and passes:
+        calls[world.next_call - 1].response = LOST
+        world.declined += 1
+    elif decision == DISPATCH:
+        _dispatch(city, pay, world, fleet, calls, action - bases)
+    elif decision == MOVE_WHO and not passes:
+        world.subject = action - bases
+        own_base = fleet[world.subject].base
+        world.node = city.base_node[own_base]
+        if bases == 2:
+            _move(city, pay, world, fleet, 1 - own_base)
+        else:
+            world.decision = MOVE_WHERE
+    elif decision == MOVE_WHERE:
+        _move(city, pay, world, fleet, action)
+    elif decision == REDEPLOY:
+        send_to_base(city, pay, world, fleet[world.subject], world.node, action)
+
+
+@inlined
+def _move(city: City, pay: Pay, world: Any, fleet: np.ndarray, base: int) -> None:
+    world.moves += 1
+    world.unpaid -= pay.move_price
+    send_to_base(city, pay, world, fleet[world.subject], world.node, base)

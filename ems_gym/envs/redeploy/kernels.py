@@ -1,0 +1,80 @@
+"""The compiled entry points of redeployment, for one world and for many."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ems_gym.envs.batch import Outputs, step_worlds
+from ems_gym.envs.redeploy.city import City
+from ems_gym.envs.redeploy.dynamics import advance, decide, fallback, is_legal, start
+from ems_gym.envs.redeploy.observation import Scales, write_mask, write_observation
+from ems_gym.envs.redeploy.rewards import Pay
+from ems_gym.envs.redeploy.sampler import CallProcess, sample_calls
+from ems_gym.envs.redeploy.state import NONE, State
+from ems_gym.support.compiled import inlined, kernel
+
+
+class Model(NamedTuple):
+    city: City
+    pay: Pay
+    scales: Scales
+
+
+@inlined
+def begin(model: Model, process: CallProcess, state: State, index: int, key: int) -> None:
+    """Start a world on the episode of `key`, or on the tape that it holds if `key` is -1."""
+    world, fleet, calls = state.worlds[index], state.fleets[index], state.tapes[index]
+    if key >= 0:
+        sample_calls(process, key, calls)
+    start(model.city, world, fleet)
+    advance(model.city, model.pay, world, fleet, calls, np.inf)
+
+
+@inlined
+def act(model: Model, state: State, index: int, action: int) -> tuple[float, bool, bool]:
+    """Take an action. Returns the reward, whether the episode ended, and whether it was masked."""
+    world, fleet, calls = state.worlds[index], state.fleets[index], state.tapes[index]
+    illegal = not is_legal(model.city, world, fleet, action)
+    if illegal:
+        action = fallback(model.city, world, fleet)
+    decide(model.city, model.pay, world, fleet, calls, action)
+    advance(model.city, model.pay, world, fleet, calls, np.inf)
+    reward, world.unpaid = world.unpaid, 0.0
+    return reward, world.decision == NONE, illegal
+
+
+@inlined
+def observe(model: Model, state: State, index: int, out: np.ndarray, mask: np.ndarray) -> None:
+    world, fleet = state.worlds[index], state.fleets[index]
+    write_observation(model.city, model.scales, world, fleet, out)
+    write_mask(model.city, world, fleet, mask)
+
+
+@kernel
+def start_one(
+    model: Model, process: CallProcess, state: State, key: int, out: np.ndarray, mask: np.ndarray
+) -> None:
+    begin(model, process, state, 0, key)
+    observe(model, state, 0, out, mask)
+
+
+@kernel
+def step_one(
+    model: Model, state: State, action: int, out: np.ndarray, mask: np.ndarray
+) -> tuple[float, bool, bool]:
+    outcome = act(model, state, 0, action)
+    observe(model, state, 0, out, mask)
+    return outcome
+
+
+@kernel
+def step_many(
+    model: Model,
+    process: CallProcess,
+    state: State,
+    cursors: np.ndarray,
+    mode: int,
+    actions: np.ndarray,
+    out: Outputs,
+) -> int:
+    return step_worlds(begin, act, observe, model, process, state, cursors, mode, actions, out)

@@ -1,0 +1,65 @@
+"""What a redeployment environment pays: the true score, or a stand-in for training."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ems_gym.envs.redeploy.city import INSTANT, City, cover_groups
+from ems_gym.support.checks import real_number
+from ems_gym.support.compiled import inlined
+from ems_gym.support.errors import InputError, suggestion
+
+REWARDS = ("timely", "coverage")
+
+
+class Pay(NamedTuple):
+    for_coverage: bool
+    move_price: float
+    driving_price: float  # a tick
+    covers: np.ndarray  # (B, G) whether a base covers a group of nodes; for coverage only
+    demand: np.ndarray  # (G,)
+
+
+def pay_for(
+    city: City, reward: str = "timely", move_price: float = 0.0, driving_price_per_hour: float = 0.0
+) -> Pay:
+    """Check the reward arguments of an environment."""
+    if reward not in REWARDS:
+        raise InputError(f"there is no reward {reward!r}; {suggestion(str(reward), REWARDS)}")
+    covers, demand = np.empty((0, 0), bool), np.empty(0)
+    if reward == "coverage":
+        if refusal := coverage_refusal(city):
+            raise InputError(f"reward='coverage' {refusal}; use reward='timely'")
+        covers, demand = cover_groups(city.covers, city.demand)
+    hourly = real_number("driving_price_per_hour", driving_price_per_hour, 0)
+    return Pay(
+        reward == "coverage",
+        real_number("move_price", move_price, 0),
+        hourly * city.tick_minutes / 60,
+        np.ascontiguousarray(covers.T),
+        demand,
+    )
+
+
+def coverage_refusal(city: City) -> str | None:
+    """Why the coverage of the idle fleet is not the chance of a timely response, if it is not."""
+    if city.agent_dispatch:
+        return "needs dispatch = 'closest': an agent could decline calls and be paid for them"
+    if city.queue:
+        return "needs when_all_busy = 'lose': a call that waits can still be timely"
+    if city.en_route:
+        return "needs en_route_dispatch = false: ambulances on the road answer calls too"
+    return None
+
+
+@inlined
+def idle_coverage(pay: Pay, world: Any, fleet: np.ndarray) -> float:
+    """The share of demand that some idle ambulance would reach in time."""
+    covered = 0.0
+    for group in range(len(pay.demand)):
+        for ambulance in fleet:
+            idle = not ambulance.on_call and ambulance.until <= world.now + INSTANT
+            if idle and pay.covers[ambulance.base, group]:
+                covered += pay.demand[group]
+                break
+    return covered

@@ -1,0 +1,162 @@
+"""Sample the calls of an episode from its key."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ems_gym.envs.randomness import uniform
+from ems_gym.envs.redeploy.city import INSTANT, city_of, to_ticks
+from ems_gym.envs.redeploy.episode import CALL, RedeployEpisode
+from ems_gym.envs.redeploy.laws import draw_minutes, encode_laws
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.support.compiled import inlined, kernel
+
+# The positions in a key's stream that belong to one call.
+GAP, PLACE, SCENE, TRANSPORTED, HOSPITAL, HANDOVER, DRAWS_PER_CALL = range(7)
+
+_CERTAIN_HAZARD = 1e12
+
+
+class CallProcess(NamedTuple):
+    """The horizon falls into P periods of constant rate. There are N nodes and H hospitals."""
+
+    tick_minutes: float
+    discrete: bool
+    period_end: np.ndarray  # (P,)
+    rate: np.ndarray  # (P,) calls a tick; in discrete time, the probability that a step has one
+    hazard: np.ndarray  # (P,) the rate of an exponential wait whose floor is the discrete one
+    alias_cut: np.ndarray  # Walker's alias table over the nodes with demand
+    alias_nodes: np.ndarray
+    laws: np.ndarray  # (1 + H,) the scene time, then each hospital's handover time
+    listed: np.ndarray
+    transport_probability: float
+    hospital_node: np.ndarray  # (H,)
+    hospital_cdf: np.ndarray  # (N, H) where a transported patient goes, cumulated
+    to_hospital: np.ndarray  # (N, H)
+
+    @property
+    def expected_calls(self) -> float:
+        return float(self.rate @ np.diff(self.period_end, prepend=0.0))
+
+    @property
+    def tape_length(self) -> int:
+        """Room for an episode's calls and an end mark. More has probability below 1e-25."""
+        return int(self.expected_calls + 11 * math.sqrt(self.expected_calls)) + 30
+
+
+@lru_cache(maxsize=4)
+def call_process_of(scenario: RedeployScenario) -> CallProcess:
+    """The arrays that a scenario's episodes are sampled from."""
+    city, geography, hospitals = city_of(scenario), scenario.geography, scenario.hospitals
+    period_end, rate = _periods(scenario, city.horizon)
+    with np.errstate(divide="ignore"):
+        hazard = np.minimum(-np.log1p(-rate), _CERTAIN_HAZARD) if city.discrete else rate
+    hospital_node = np.empty(0, np.int64)
+    to_hospital = shares = np.empty((geography.node_count, 0))
+    if hospitals is not None:
+        hospital_node = np.array(geography.nodes_of(hospitals.sites, "hospitals.sites"))
+        to_hospital = to_ticks(scenario, geography.minutes_to(hospital_node).T)
+        nearest = np.eye(len(hospital_node))[to_hospital.argmin(axis=1)]
+        shares = np.broadcast_to(hospitals.shares or nearest, to_hospital.shape)
+        shares = shares / shares.max()
+    cumulated = shares.cumsum(axis=1)
+    return CallProcess(
+        city.tick_minutes,
+        city.discrete,
+        period_end,
+        rate,
+        hazard,
+        *_alias_table(city.demand),
+        *encode_laws([scenario.scene_minutes, *(hospitals.handovers if hospitals else ())]),
+        float(hospitals.transport_probability if hospitals else 0),
+        hospital_node,
+        np.ascontiguousarray(cumulated / cumulated[:, -1:]),
+        np.ascontiguousarray(to_hospital),
+    )
+
+
+def _periods(scenario: RedeployScenario, horizon: float) -> tuple[np.ndarray, np.ndarray]:
+    """A time step has the rate of the hour in which it starts."""
+    hours = math.ceil(scenario.horizon_hours)
+    rate = np.resize(scenario.hourly_rates, hours) * (scenario.time_step_minutes or 1.0) / 60
+    end = np.minimum(to_ticks(scenario, 60.0 * np.arange(1, hours + 1)), horizon)
+    last_of_run = np.append(rate[1:] != rate[:-1], True)
+    if scenario.time_step_minutes is not None:
+        rate = np.minimum(rate, 1.0)
+    return end[last_of_run], rate[last_of_run]
+
+
+def _alias_table(demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Slot k yields `nodes[k, 0]` with probability `cut[k]`, else `nodes[k, 1]`."""
+    live = np.flatnonzero(demand)
+    cut = demand[live] * len(live)
+    nodes = np.column_stack([live, live])
+    light, heavy = list(np.flatnonzero(cut < 1)), list(np.flatnonzero(cut >= 1))
+    while light and heavy:
+        slot, donor = light.pop(), heavy[-1]
+        nodes[slot, 1] = live[donor]
+        cut[donor] -= 1 - cut[slot]
+        if cut[donor] < 1:
+            light.append(heavy.pop())
+    return cut, nodes
+
+
+@kernel
+def sample_calls(process: CallProcess, key: int, calls: np.ndarray) -> int:
+    """Fill a tape with the key's calls and an end mark at time infinity. Returns their number."""
+    count, period, time = 0, 0, 0.0
+    while count < len(calls) - 1:
+        first = count * DRAWS_PER_CALL
+        exposure = -math.log(uniform(key, first + GAP))
+        while period < len(process.period_end):
+            room = (process.period_end[period] - time) * process.hazard[period]
+            if exposure < room:
+                break
+            exposure -= room
+            time = process.period_end[period]
+            period += 1
+        if period == len(process.period_end):
+            break
+        wait = exposure / process.hazard[period]
+        time += np.floor(wait) if process.discrete else wait
+        if time >= process.period_end[-1]:
+            break
+        calls[count].time = time
+        _describe_call(process, key, first, calls[count])
+        time += process.discrete
+        count += 1
+    calls[count].time = np.inf
+    return count
+
+
+@inlined
+def _describe_call(process: CallProcess, key: int, first: int, call: Any) -> None:
+    spot = uniform(key, first + PLACE) * len(process.alias_cut)
+    slot = int(spot)
+    node = process.alias_nodes[slot, int(spot - slot >= process.alias_cut[slot])]
+    call.node = call.end_node = node
+    call.scene = _draw_ticks(process, 0, key, first + SCENE)
+    call.transport = call.handover = 0.0
+    call.response = np.nan
+    probability = process.transport_probability
+    if probability > 0.0 and uniform(key, first + TRANSPORTED) < probability:
+        chance, hospital = uniform(key, first + HOSPITAL), 0
+        while chance >= process.hospital_cdf[node, hospital]:
+            hospital += 1
+        call.end_node = process.hospital_node[hospital]
+        call.transport = process.to_hospital[node, hospital]
+        call.handover = _draw_ticks(process, 1 + hospital, key, first + HANDOVER)
+
+
+@inlined
+def _draw_ticks(process: CallProcess, law: int, key: int, position: int) -> float:
+    minutes = draw_minutes(process.laws[law], process.listed, key, position)
+    return abs(np.ceil(minutes / process.tick_minutes - INSTANT)) if process.discrete else minutes
+
+
+def sample_episode(process: CallProcess, key: int) -> RedeployEpisode:
+    """The episode of a key."""
+    calls = np.empty(process.tape_length, CALL)
+    return RedeployEpisode.from_tape(key, calls[: sample_calls(process, key, calls)])

@@ -1,0 +1,67 @@
+"""The mutable state of redeployment episodes."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ems_gym.envs.redeploy.episode import CALL
+
+
+class Decision(IntEnum):
+    """What the agent is being asked."""
+
+    REDEPLOY = 0  # which base a freed ambulance goes to
+    DISPATCH = 1  # which ambulance answers a call, if any
+    MOVE_WHO = 2  # which idle ambulance changes base, if any
+    MOVE_WHERE = 3  # which base that one goes to
+    NONE = 4  # the episode is over
+
+
+REDEPLOY, DISPATCH, MOVE_WHO, MOVE_WHERE, NONE = map(int, Decision)
+
+# An ambulance that is not on a call is bound for `base`, and idle there once `until` has come.
+AMBULANCE = np.dtype(
+    [
+        ("since", "f8"),  # when its call or its trip began
+        ("until", "f8"),  # when that ends; for a call this is the future, and never shown
+        ("response", "f8"),  # on a call: chute and travel to the scene
+        ("base", "i4"),
+        ("node", "i4"),  # where its call is, or where its trip began
+        ("call", "i4"),
+        ("on_call", "?"),
+    ],
+    align=True,
+)
+
+WORLD = np.dtype(
+    [
+        ("now", "f8"),
+        ("unpaid", "f8"),  # reward earned since the last step
+        ("driving", "f8"),
+        ("time_on_calls", "f8"),  # within the horizon
+        ("next_call", "i4"),
+        ("oldest_waiting", "i4"),  # the queue holds the calls from here up to next_call
+        ("decision", "i4"),
+        ("subject", "i4"),  # the ambulance in question, or -1
+        ("node", "i4"),  # where that ambulance is, or else the latest call
+        ("moves", "i4"),
+        ("queued", "i4"),
+        ("declined", "i4"),
+    ],
+    align=True,
+)
+
+
+class State(NamedTuple):
+    worlds: np.ndarray  # (W,) WORLD
+    fleets: np.ndarray  # (W, A) AMBULANCE
+    tapes: np.ndarray  # (W, tape length) CALL
+
+
+def new_state(worlds: int, ambulances: int, tape_length: int) -> State:
+    return State(
+        np.zeros(worlds, WORLD),
+        np.zeros((worlds, ambulances), AMBULANCE),
+        np.zeros((worlds, tape_length), CALL),
+    )

@@ -1,0 +1,95 @@
+"""What code outside an environment needs to know about a scenario, whatever its kind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ems_gym.envs.randomness import Purpose, episode_keys
+from ems_gym.scenario.table import Scenario
+
+if TYPE_CHECKING:
+    from ems_gym.envs.simulator import Simulator
+    from ems_gym.envs.single import SingleEnv
+
+_TASKS = {"redeploy": "RedeployTask", "dispatch": "DispatchTask"}
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """All of an episode's randomness. Each kind adds its own fields, all of them arrays."""
+
+    key: int
+
+
+@dataclass(frozen=True)
+class Service:
+    """How an agent served its calls: named figures for tables, and arrays for pictures."""
+
+    figures: dict[str, float | None] = field(default_factory=dict)
+    maps: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+class Task(ABC):
+    """A scenario's episodes and how they are scored.
+
+    The metric is the expected total reward of an episode, divided by `scale`.
+    """
+
+    metric: ClassVar[str]
+    episode_type: ClassVar[type[Episode]]
+
+    def __init__(self, scenario: Any) -> None:
+        self.scenario = scenario
+
+    @property
+    @abstractmethod
+    def scale(self) -> float:
+        """What an episode's total reward is divided by."""
+
+    @property
+    @abstractmethod
+    def expected_offer(self) -> float:
+        """The exact mean of `offer` over episodes."""
+
+    @abstractmethod
+    def offer(self, episode: Any) -> float:
+        """The reward if every call were served at best. Grading uses it to cancel noise."""
+
+    @abstractmethod
+    def episode(self, key: int) -> Any:
+        """The episode that an environment plays for `key`."""
+
+    @abstractmethod
+    def check_episode(self, episode: Any) -> None:
+        """Raise `InputError` unless `episode` can be played on this scenario."""
+
+    @abstractmethod
+    def simulator(self, worlds: int, **options: Any) -> "Simulator":
+        """Fresh state for `worlds` episodes at once. `options` are the environment's arguments."""
+
+    @abstractmethod
+    def env(self) -> "SingleEnv":
+        """An environment that pays the true score."""
+
+    @abstractmethod
+    def record(self, env: Any) -> Any:
+        """What `service` needs from the episode that `env` has just finished."""
+
+    @abstractmethod
+    def service(self, records: Sequence[Any]) -> Service:
+        """Sum up the records of one agent's episodes."""
+
+    def episodes(self, purpose: Purpose, count: int, seed: int = 0) -> list[Any]:
+        """A seed's first `count` episodes for a purpose."""
+        return [self.episode(key) for key in episode_keys(purpose, seed, count)]
+
+
+def task_for(scenario: Scenario) -> Task:
+    """The task of a scenario's kind."""
+    module = import_module(f"ems_gym.envs.{scenario.kind}.task")
+    task: Task = getattr(module, _TASKS[scenario.kind])(scenario)
+    return task

@@ -1,0 +1,148 @@
+"""The Gymnasium side of a vector environment, the same for every model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ems_gym.envs import batch
+from ems_gym.envs.randomness import root_of
+from ems_gym.envs.single import spaces_of
+from ems_gym.envs.task import Task
+from ems_gym.support.checks import whole_number
+from ems_gym.support.errors import InputError, brief
+
+_MODES = {AutoresetMode.NEXT_STEP: batch.NEXT_STEP, AutoresetMode.SAME_STEP: batch.SAME_STEP}
+
+
+class NativeVectorEnv(VectorEnv):
+    """Many worlds of a simulator, moved by one compiled call a step.
+
+    Sub-environment i plays what the single environment plays from `seed + i`, across resets.
+    Every array that is returned is new, so callers may keep it.
+    """
+
+    metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        task: Task,
+        num_envs: int,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        mode = next((m for m in _MODES if autoreset_mode in (m, m.value)), None)
+        if mode is None:
+            raise InputError(f"autoreset_mode is 'NextStep' or 'SameStep', not {autoreset_mode!r}")
+        if render_mode is not None:
+            raise InputError("the native vector env does not render; use vectorization_mode='sync'")
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        self.metadata = {**self.metadata, "autoreset_mode": mode}
+        self.scenario = task.scenario
+        self.simulator = task.simulator(self.num_envs, **options)
+        self.single_observation_space, self.single_action_space = spaces_of(self.simulator)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._mode = _MODES[mode]
+        self._cursors = np.zeros(self.num_envs, batch.CURSOR)
+        self._masks = np.ones((self.num_envs, self.simulator.action_count), np.int8)
+        self._everyone = np.ones(self.num_envs, bool)
+        self._started = False
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Reset all sub-environments, or those marked in `options={"reset_mask": ...}`."""
+        chosen = self._worlds_to_reset(options or {})
+        seeds = self._seed_of_each(seed)
+        super().reset(seed=seeds[0])
+        for world in np.flatnonzero(chosen):
+            if seeds[world] is not None or not self._started:
+                self._cursors[world] = root_of(seeds[world]), 0, True
+        # A world that has just ended and is not chosen keeps waiting for its own reset.
+        waiting = self._cursors["needs_reset"] & ~chosen
+        self._cursors["needs_reset"] = chosen
+        self._started = True
+        out, _ = self._advance(batch.RESET_ONLY, np.zeros(self.num_envs, np.int64))
+        self._cursors["needs_reset"] = waiting
+        return out.observations, self._info(self._masks.copy(), out.illegal, self._everyone)
+
+    def step(
+        self, actions: Any
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        if not self._started:
+            raise ResetNeeded("no episodes are in progress; call reset() first")
+        chosen = np.asarray(actions)
+        ended = -1
+        if chosen.shape == (self.num_envs,) and chosen.dtype.kind in "iub":
+            out, ended = self._advance(self._mode, np.array(chosen, np.int64))
+        if ended < 0:
+            raise InputError(
+                f"actions {brief(actions)} are outside the action space; give {self.num_envs} "
+                f"whole numbers from 0 to {self.simulator.action_count - 1}"
+            )
+        info = self._info(self._masks.copy(), out.illegal, self._everyone)
+        if ended and self._mode == batch.SAME_STEP:
+            done = out.terminated
+            info["illegal_action"] = out.illegal & ~done
+            info["final_obs"], info["_final_obs"] = out.final_observations, done.copy()
+            info["final_info"] = self._info(out.final_masks, out.illegal & done, done)
+            info["_final_info"] = done.copy()
+        return out.observations, out.rewards, out.terminated, np.zeros(self.num_envs, bool), info
+
+    def action_masks(self) -> np.ndarray:
+        """1 for each action that is legal now, else 0, as int8 of shape (num_envs, actions)."""
+        return self._masks.copy()
+
+    def _advance(self, mode: int, actions: np.ndarray) -> tuple[batch.Outputs, int]:
+        simulator, worlds = self.simulator, self.num_envs
+        finals = worlds if mode == batch.SAME_STEP else 0
+        out = batch.Outputs(
+            np.empty((worlds, simulator.observation_size), np.float32),
+            self._masks,
+            np.empty(worlds),
+            np.empty(worlds, bool),
+            np.empty(worlds, bool),
+            np.zeros((finals, simulator.observation_size), np.float32),
+            np.zeros((finals, simulator.action_count), np.int8),
+        )
+        ended = simulator.kernels.step_many(
+            simulator.model, simulator.source, simulator.state, self._cursors, mode, actions, out
+        )
+        return out, ended
+
+    @staticmethod
+    def _info(masks: np.ndarray, illegal: np.ndarray, present: np.ndarray) -> dict[str, Any]:
+        return {
+            "action_mask": masks,
+            "_action_mask": present.copy(),
+            "illegal_action": illegal,
+            "_illegal_action": present.copy(),
+        }
+
+    def _worlds_to_reset(self, options: dict[str, Any]) -> np.ndarray:
+        if unknown := set(options) - {"reset_mask"}:
+            raise InputError(f"reset takes the option 'reset_mask' only, not {brief(unknown)}")
+        chosen = np.asarray(options.get("reset_mask", self._everyone))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+            raise InputError(f"reset_mask must hold {self.num_envs} booleans")
+        if not self._started and not chosen.all():
+            raise ResetNeeded("the first reset must be of every sub-environment")
+        return chosen
+
+    def _seed_of_each(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = whole_number("seed", seed, 0)
+            return list(range(first, first + self.num_envs))
+        if len(seed) != self.num_envs:
+            raise InputError(f"give one seed, or {self.num_envs}; not {len(seed)}")
+        return [None if each is None else whole_number("seed", each, 0) for each in seed]
