@@ -1,0 +1,1 @@
+"""Upper bounds. Bound `some-name` lives in `<kind>/some_name.py`."""

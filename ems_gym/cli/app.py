@@ -1,0 +1,54 @@
+"""The `ems-gym` program."""
+
+import logging
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from ems_gym._version import VERSION
+from ems_gym.cli import commands
+from ems_gym.support.errors import InputError
+from ems_gym.support.progress import showing_progress
+
+BAD_INPUT = 2
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ems-gym {VERSION}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+    @app.callback()
+    def root(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        ] = False,
+    ) -> None:
+        """Ambulance dispatch and redeployment: how far from optimal is my agent?"""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Always ends by raising `SystemExit`."""
+    logging.basicConfig(format="note: %(message)s", stream=sys.stderr)
+    try:
+        with showing_progress():
+            build_app()(arguments, prog_name="ems-gym")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

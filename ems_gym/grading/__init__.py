@@ -1,0 +1,1 @@
+"""Play agents and evaluate bounds on common episodes, and report the gaps."""

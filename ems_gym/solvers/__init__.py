@@ -1,0 +1,1 @@
+"""Optimisation shared by agents, bounds and studies."""

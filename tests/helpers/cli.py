@@ -1,0 +1,25 @@
+import json
+from dataclasses import dataclass
+
+
+@dataclass
+class Run:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+
+def run_cli(capture, arguments):
+    from ems_gym.cli.app import main
+
+    capture.readouterr()
+    try:
+        main([str(argument) for argument in arguments])
+    except SystemExit as stop:
+        return Run(stop.code or 0, *capture.readouterr())
+    raise AssertionError("main() must end with SystemExit")
