@@ -1,0 +1,99 @@
+"""Multisets of bases, such as the bases that hold an idle ambulance, numbered size by size.
+
+A set of k members is a sorted row b_0 <= ... <= b_(k-1). Its rank among the sets of that size is
+the sum of C(b_j + j, j + 1), which orders them by last member first. Tables are built one size at
+a time, so a caller pays only for the sizes that it needs: check `set_count` before asking.
+"""
+
+from collections.abc import Iterable
+from math import comb
+
+import numpy as np
+
+from ems_gym.support.compiled import inlined, kernel
+
+
+def set_count(bases: int, size: int) -> int:
+    """How many sets have exactly `size` members."""
+    return comb(bases + size - 1, size)
+
+
+def rank_of(members: Iterable[int]) -> int:
+    """The rank of one set, given in any order."""
+    return sum(comb(int(base) + slot, slot + 1) for slot, base in enumerate(sorted(members)))
+
+
+def rank_terms(bases: int, size: int) -> np.ndarray:
+    """(size, bases): what each base adds to the rank in each slot, for sets up to `size`."""
+    if set_count(bases, size) > np.iinfo(np.int32).max:
+        raise OverflowError(f"the sets of {size} among {bases} bases are too many to number")
+    terms = [comb(base + slot, slot + 1) for slot in range(size) for base in range(bases)]
+    return np.array(terms, dtype=np.int32).reshape(size, bases)
+
+
+def members_table(bases: int, size: int) -> np.ndarray:
+    """(sets, size) int16: the sorted members of each set, in order of rank."""
+    members = np.zeros((set_count(bases, size), size), dtype=np.int16)
+    _enumerate(members)
+    return members
+
+
+def add_table(bases: int, size: int) -> np.ndarray:
+    """(sets, bases) int32: the rank of each set of `size` once a base has joined it."""
+    terms = rank_terms(bases, size + 1)
+    table = np.empty((set_count(bases, size), bases), dtype=np.int32)
+    _fill_added(terms, members_table(bases, size), table)
+    return table
+
+
+def remove_table(bases: int, size: int) -> np.ndarray:
+    """(sets, size) int32: the rank of each set of `size` once the member in a slot has left."""
+    terms = rank_terms(bases, size)
+    table = np.empty((set_count(bases, size), size), dtype=np.int32)
+    _fill_removed(terms, members_table(bases, size), table)
+    return table
+
+
+@inlined
+def step_to_next(members: np.ndarray) -> None:
+    """Turn a sorted set into the one of the next rank, to walk a size without any table."""
+    slot = 0
+    while slot + 1 < len(members) and members[slot] == members[slot + 1]:
+        members[slot] = 0
+        slot += 1
+    if len(members):
+        members[slot] += 1
+
+
+@kernel
+def _enumerate(members: np.ndarray) -> None:
+    for rank in range(1, len(members)):
+        for slot in range(members.shape[1]):
+            members[rank, slot] = members[rank - 1, slot]
+        step_to_next(members[rank])
+
+
+@kernel
+def _fill_added(terms: np.ndarray, members: np.ndarray, table: np.ndarray) -> None:
+    size = members.shape[1]
+    for rank in range(len(members)):
+        others = 0
+        for slot in range(size):
+            others += terms[slot + 1, members[rank, slot]]
+        slot = 0
+        for base in range(table.shape[1]):
+            while slot < size and members[rank, slot] < base:
+                others += terms[slot, members[rank, slot]] - terms[slot + 1, members[rank, slot]]
+                slot += 1
+            table[rank, base] = others + terms[slot, base]
+
+
+@kernel
+def _fill_removed(terms: np.ndarray, members: np.ndarray, table: np.ndarray) -> None:
+    for rank in range(len(members)):
+        remaining = rank
+        for slot in range(members.shape[1] - 1, -1, -1):
+            table[rank, slot] = remaining - terms[slot, members[rank, slot]]
+            if slot:
+                moved_down = terms[slot - 1, members[rank, slot]]
+                remaining += moved_down - terms[slot, members[rank, slot]]
