@@ -1,0 +1,1 @@
+"""Make scenarios from the files that a city already has."""
