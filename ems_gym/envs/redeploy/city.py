@@ -68,7 +68,7 @@ def cover_groups(covers: np.ndarray, demand: np.ndarray) -> tuple[np.ndarray, np
 
 
 def mean_work_minutes(scenario: RedeployScenario) -> float:
-    """Roughly how long a call keeps an ambulance, travel left out. For scaling and first guesses."""
+    """Roughly how long a call keeps an ambulance, travel left out."""
     minutes = scenario.chute_minutes + scenario.scene_minutes.mean_minutes
     if (hospitals := scenario.hospitals) is not None:
         handover = np.mean([law.mean_minutes for law in hospitals.handovers])
@@ -110,9 +110,13 @@ def city_of(scenario: RedeployScenario) -> City:
     return city if scenario.home_bases else city._replace(home=_mexclp_homes(scenario, city))
 
 
-def _mexclp_homes(scenario: RedeployScenario, city: City) -> np.ndarray:
+def offered_load(scenario: RedeployScenario, city: City) -> float:
+    """Roughly how many ambulances would be busy at once if each call came from its nearest base."""
     round_trip = city.outbound.min(axis=1) + city.inbound.min(axis=1)
     busy_minutes = mean_work_minutes(scenario) + city.tick_minutes * city.demand @ round_trip
-    load = np.mean(scenario.hourly_rates) * busy_minutes / 60 / scenario.ambulances
-    busy_fraction = float(np.clip(load, 0.01, 0.9))
+    return float(np.mean(scenario.hourly_rates) * busy_minutes / 60)
+
+
+def _mexclp_homes(scenario: RedeployScenario, city: City) -> np.ndarray:
+    busy_fraction = min(max(offered_load(scenario, city) / scenario.ambulances, 0.01), 0.9)
     return place_fleet(*cover_groups(city.covers, city.demand), scenario.ambulances, busy_fraction)

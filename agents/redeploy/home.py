@@ -1,0 +1,18 @@
+"""`home`: every ambulance returns to the base where it started."""
+
+import numpy as np
+
+from ems_gym.agents.redeploy._redeployer import Redeployer
+from ems_gym.envs.redeploy.city import city_of
+from ems_gym.scenario.redeploy import RedeployScenario
+
+
+class Home(Redeployer):
+    name = "home"
+
+    def __init__(self, scenario: RedeployScenario) -> None:
+        super().__init__(scenario)
+        self._home = city_of(scenario).home
+
+    def choose_base(self, observation: np.ndarray) -> int:
+        return int(self._home[observation[self.layout.status].argmax()])
