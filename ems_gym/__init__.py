@@ -17,12 +17,42 @@ from ems_gym._version import VERSION as __version__
 __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
+    from ems_gym.agents.base import make_agent as make_agent
+    from ems_gym.bounds.base import make_bound as make_bound
+    from ems_gym.envs.episode_files import load_episodes as load_episodes
+    from ems_gym.envs.episode_files import save_episodes as save_episodes
+    from ems_gym.envs.redeploy.layout import RedeployLayout as RedeployLayout
+    from ems_gym.grading.protocol import grade as grade
+    from ems_gym.grading.results import Grade as Grade
+    from ems_gym.grading.results import load_grade as load_grade
+    from ems_gym.scenario.dispatch import DispatchScenario as DispatchScenario
+    from ems_gym.scenario.graph import graph_table as graph_table
     from ems_gym.scenario.loading import load_scenario as load_scenario
+    from ems_gym.scenario.redeploy import RedeployScenario as RedeployScenario
+    from ems_gym.scenario.saving import save_scenario as save_scenario
+    from ems_gym.scenario.table import Scenario as Scenario
+    from ems_gym.support.errors import InputError as InputError
+    from ems_gym.support.errors import NotApplicable as NotApplicable
 
 _HOMES = {
+    "DispatchScenario": "scenario.dispatch",
+    "Grade": "grading.results",
+    "InputError": "support.errors",
+    "NotApplicable": "support.errors",
+    "RedeployLayout": "envs.redeploy.layout",
+    "RedeployScenario": "scenario.redeploy",
+    "Scenario": "scenario.table",
+    "grade": "grading.protocol",
+    "graph_table": "scenario.graph",
+    "load_episodes": "envs.episode_files",
+    "load_grade": "grading.results",
     "load_scenario": "scenario.loading",
+    "make_agent": "agents.base",
+    "make_bound": "bounds.base",
+    "save_episodes": "envs.episode_files",
+    "save_scenario": "scenario.saving",
 }
-__all__ = ["__version__", "load_scenario"]
+__all__ = ["__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

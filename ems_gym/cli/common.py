@@ -1,6 +1,10 @@
 """Arguments and output that commands share."""
 
 import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from typing import Annotated, Any
 
 import typer
@@ -38,3 +42,19 @@ def table(*headings: str, text_columns: int = 1) -> Table:
 
 def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
+
+
+@contextmanager
+def stdout_diverted() -> Iterator[None]:
+    """Send what users' code prints, here or in a worker, to standard error."""
+    real_stdout = sys.stdout
+    real_stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        real_stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)

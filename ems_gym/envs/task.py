@@ -55,9 +55,18 @@ class Task(ABC):
     def expected_offer(self) -> float:
         """The exact mean of `offer` over episodes."""
 
+    @property
+    def frame(self) -> np.ndarray:
+        """Numbers that two scenarios must share for an episode to mean the same in both."""
+        return np.empty(0)
+
     @abstractmethod
     def offer(self, episode: Any) -> float:
         """The reward if every call were served at best. Grading uses it to cancel noise."""
+
+    def size(self, offer: float) -> float:
+        """What stands in for `scale` on a replayed episode that makes this offer."""
+        return self.scale
 
     @abstractmethod
     def episode(self, key: int) -> Any:

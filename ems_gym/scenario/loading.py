@@ -28,6 +28,16 @@ def shipped_scenarios() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
 
 
+def describe_shipped() -> dict[str, dict[str, str]]:
+    """Each shipped scenario's kind, file, and the comment on its first line."""
+    described = {}
+    for name, path in shipped_scenarios().items():
+        text = read_text(path, MAX_FILE_BYTES)
+        comment = text.partition("\n")[0].removeprefix("#").strip()
+        described[name] = {"kind": _parse(text)["kind"], "description": comment, "file": str(path)}
+    return described
+
+
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """A validated scenario from a shipped name, the path of a TOML file, or a `Scenario`.
 

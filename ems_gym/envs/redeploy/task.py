@@ -42,8 +42,15 @@ class RedeployTask(Task):
     def expected_offer(self) -> float:
         return self.process.expected_calls
 
+    @property
+    def frame(self) -> np.ndarray:
+        return np.array([len(self.city.demand), self.city.tick_minutes])
+
     def offer(self, episode: RedeployEpisode) -> float:
         return len(episode)
+
+    def size(self, offer: float) -> float:
+        return offer
 
     def episode(self, key: int) -> RedeployEpisode:
         return sample_episode(self.process, key)

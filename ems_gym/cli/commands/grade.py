@@ -1,0 +1,78 @@
+"""`ems-gym grade`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ems_gym.cli.common import JsonOption, ScenarioArgument, SetOption, print_json, stdout_diverted
+from ems_gym.scenario.loading import load_scenario
+from ems_gym.support.files import check_writable
+from ems_gym.support.options import parse_assignments
+
+_AGENT_HELP = "A built-in name, module:attribute, or a saved agent. Repeat it. [default: baselines]"
+_BOUND_HELP = "A bound, as name or name:option. Repeat it. [default: those that hold and are quick]"
+_REPLAY_HELP = "Play the days of a call log, or saved episodes, in place of sampled ones."
+_PICKLE_HELP = "Allow --agent to load a Stable-Baselines3 zip, which can run any code."
+
+
+def grade(
+    scenario: ScenarioArgument,
+    agent: Annotated[list[str] | None, typer.Option(metavar="A", help=_AGENT_HELP)] = None,
+    bound: Annotated[list[str] | None, typer.Option(metavar="B", help=_BOUND_HELP)] = None,
+    episodes: Annotated[int | None, typer.Option(metavar="N", help="[default: 1000]")] = None,
+    seed: Annotated[int, typer.Option(metavar="S", help="Picks the episodes.")] = 0,
+    assignments: SetOption = None,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Processes; -1 for one a core.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Spread episodes over a Dask cluster.")
+    ] = None,
+    replay: Annotated[Path | None, typer.Option(metavar="FILE", help=_REPLAY_HELP)] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write a page with pictures.")
+    ] = None,
+    allow_pickle: Annotated[bool, typer.Option("--allow-pickle", help=_PICKLE_HELP)] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Score agents, bound the optimum, and print each agent's gap."""
+    from ems_gym.cli.grade_tables import print_grade
+    from ems_gym.grading import protocol
+
+    overrides = parse_assignments(assignments or [])
+    loaded = load_scenario(scenario, overrides)
+    if report is not None:
+        check_writable(report)
+    with stdout_diverted():
+        days = None
+        if replay is not None:
+            from ems_gym.importers.replay import read_replay
+
+            days = read_replay(replay, loaded)
+        result = protocol.grade(
+            loaded,
+            agent or None,
+            bound or None,
+            episodes=episodes,
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            replay=days,
+            allow_pickle=allow_pickle,
+        )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_grade(result)
+    if report is not None:
+        from ems_gym.plots.report import write_report
+
+        flags = {"agent": agent, "bound": bound, "set": assignments}
+        command = ["ems-gym", "grade", scenario, f"--seed={seed}"]
+        command += [f"--{flag}={value}" for flag, values in flags.items() for value in values or ()]
+        singles = {"episodes": episodes, "replay": replay}
+        command += [f"--{flag}={value}" for flag, value in singles.items() if value is not None]
+        write_report(result, loaded, report, command + ["--allow-pickle"] * allow_pickle)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(grade)

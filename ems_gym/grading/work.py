@@ -1,0 +1,97 @@
+"""The pieces of a grade that workers run: one agent or one bound on a batch of episodes."""
+
+import math
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ems_gym.agents.base import Agent
+from ems_gym.bounds.base import Evaluator
+from ems_gym.envs.task import Episode, Task, task_for
+from ems_gym.grading.adapter import UsersAgent, global_generators_kept
+from ems_gym.scenario.table import Scenario
+from ems_gym.support.cache import digest
+from ems_gym.support.errors import InputError, NotApplicable, brief
+
+# An episode's number in the grade, and its key or the episode itself.
+Batch = Sequence[tuple[int, int | Episode]]
+
+
+class Played(NamedTuple):
+    reward: float
+    offer: float
+    steps: int
+    illegal_steps: int
+    record: Any
+
+
+class Bounded(NamedTuple):
+    reward: float
+    offer: float
+
+
+def _episode(task: Task, source: int | Episode) -> Any:
+    return source if isinstance(source, Episode) else task.episode(source)
+
+
+@dataclass(frozen=True)
+class PlayAgent:
+    scenario: Scenario
+    label: str
+    agent: Agent
+    seed: int
+
+    def __call__(self, batch: Batch) -> list[Played]:
+        task = task_for(self.scenario)
+        env = task.env()
+        # Batches are the same however they are spread, so state kept between episodes is too.
+        agent = self.agent.fresh_copy() if isinstance(self.agent, UsersAgent) else self.agent
+        with global_generators_kept():
+            return [
+                self._play(task, env, agent, number, _episode(task, source))
+                for number, source in batch
+            ]
+
+    def _play(self, task: Task, env: Any, agent: Agent, number: int, episode: Episode) -> Played:
+        observation, info = env.reset(options={"episode": episode})
+        total, steps, illegal_steps, ended = 0.0, 0, 0, False
+        while not ended:
+            try:
+                if steps == 0:
+                    # A one-way hash: the episode's own key would let an agent see the future.
+                    agent.reset(int(digest("agent", self.seed, number)[:8], 16))
+                action = agent(observation, info)
+            except (Exception, SystemExit) as error:
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                raise InputError(
+                    f"agent {self.label} raised {type(error).__name__}: {error} "
+                    f"({place.filename}, line {place.lineno}) in episode {number}, step {steps}. "
+                    "An agent takes (observation, info) and returns an action"
+                ) from error
+            try:
+                observation, reward, ended, _, info = env.step(action)
+            except InputError:
+                raise InputError(
+                    f"agent {self.label} returned {brief(action)} in episode {number}, step "
+                    f"{steps}; an action is a whole number from 0 to {env.action_space.n - 1}"
+                ) from None
+            total += reward
+            steps += 1
+            illegal_steps += info["illegal_action"]
+        return Played(total, task.offer(episode), steps, illegal_steps, task.record(env))
+
+
+@dataclass(frozen=True)
+class EvaluateBound:
+    scenario: Scenario
+    label: str
+    evaluator: Evaluator
+
+    def __call__(self, batch: Batch) -> list[Bounded]:
+        task = task_for(self.scenario)
+        episodes = (_episode(task, source) for _, source in batch)
+        results = [Bounded(float(self.evaluator(each)), task.offer(each)) for each in episodes]
+        if not all(math.isfinite(result.reward) for result in results):
+            raise NotApplicable("it is not a finite number on every episode")
+        return results

@@ -1,0 +1,98 @@
+"""Where batches run: in this process, in local workers, or on a Dask cluster.
+
+Each way yields the batches' results in order, and raises the first batch's error first.
+"""
+
+import pickle
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from ems_gym.support.errors import InputError, NotApplicable, import_extra
+
+Spread = Callable[[Any, Sequence[Any]], Iterator[Any]]
+
+_CONNECT_SECONDS = 10
+_WAIT_FOR_WORKER_SECONDS = 120
+
+
+@contextmanager
+def workers(jobs: int, scheduler: str | None) -> Iterator[Spread]:
+    """A function like `map`, for the duration of a grade."""
+    if scheduler is not None:
+        with _connect(scheduler) as client:
+            yield partial(_on_cluster, client)
+    else:
+        yield map if jobs == 1 else partial(_on_local_workers, jobs)
+
+
+def _on_local_workers(jobs: int, work: Any, batches: Sequence[Any]) -> Iterator[Any]:
+    from joblib import Parallel, delayed
+    from joblib.externals.loky import BrokenProcessPool
+
+    # Memory-mapped arrays are read-only, for which numba would compile every kernel again.
+    parallel = Parallel(jobs, backend="loky", return_as="generator", max_nbytes=None)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*tasks .*(cancelled|not used).*", UserWarning)
+            yield from map(_unpacked, parallel(delayed(_packed)(work, each) for each in batches))
+    except (pickle.PicklingError, BrokenProcessPool) as error:
+        raise InputError(
+            f"{work.label} could not be run in a worker process ({error}); use --jobs 1"
+        ) from error
+
+
+def _connect(address: str) -> Any:
+    distributed = import_extra("distributed", "cluster")
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address!r} ({error}); "
+            "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
+        ) from error
+
+
+def _on_cluster(client: Any, work: Any, batches: Sequence[Any]) -> Iterator[Any]:
+    futures: list[Any] = []
+    try:
+        # A task, not scattered data, so that the scheduler can rebuild it when a worker dies.
+        shared = client.submit(partial(_unpacked, work), pure=False)
+        futures = [client.submit(partial(_packed, batch=b), shared, pure=False) for b in batches]
+        for future in futures:
+            yield _unpacked(_await(client, future))
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"the cluster could not run {work.label} ({type(error).__name__}: {error}). "
+            "It needs a live worker, with this version of ems-gym and any module of yours"
+        ) from error
+    finally:
+        if client.status == "running":
+            client.cancel(futures)
+
+
+def _await(client: Any, future: Any) -> Any:
+    """Wait as long as the cluster has a worker, or soon gets one."""
+    while True:
+        try:
+            return future.result(timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKER_SECONDS)
+
+
+def _packed(work: Any, batch: Any) -> Any:
+    """Errors travel as results, so they arrive in order and without a worker's traceback."""
+    try:
+        return work(batch)
+    except InputError as error:
+        return (NotApplicable if isinstance(error, NotApplicable) else InputError)(str(error))
+
+
+def _unpacked(result: Any) -> Any:
+    if isinstance(result, InputError):
+        raise result
+    return result
