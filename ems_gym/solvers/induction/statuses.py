@@ -1,0 +1,103 @@
+"""What one ambulance can be doing, and what a dispatch turns that into.
+
+A status is a place and a number of steps left. The places are the bases, where zero steps means
+idle, and the nodes where a call can end, where zero steps means due for redeployment.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from ems_gym.envs.redeploy.city import INSTANT, City, city_of
+from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.scenario.durations import Duration
+from ems_gym.scenario.redeploy import RedeployScenario
+
+# Durations are cut off where, in all, this share of episodes holds a longer one.
+TAIL = 1e-6
+MAX_DURATION_STEPS = 20_000
+
+
+class Statuses:
+    """The statuses of a scenario's ambulances, numbered place by place. Cheap to build."""
+
+    def __init__(self, scenario: RedeployScenario) -> None:
+        city, process = self._city, self._process = city_of(scenario), call_process_of(scenario)
+        self.horizon = int(city.horizon)
+        self.call_nodes = np.flatnonzero(city.demand)
+        self._hospitals = process.hospital_node if process.transport_probability else ()
+        handovers = scenario.hospitals.handovers if scenario.hospitals else ()
+        tail = TAIL / (2 * max(process.expected_calls, 1.0))
+        self._scene = _step_chances(scenario.scene_minutes, city, tail)
+        self._handovers = [_step_chances(law, city, tail) for law in handovers]
+        self.longest_law = max(map(len, [self._scene, *self._handovers])) - 1
+
+        self.end_nodes = np.union1d(self.call_nodes, self._hospitals).astype(int)
+        starts = np.union1d(self.end_nodes, city.base_node) if city.move_up else self.end_nodes
+        longest_trips = city.inbound[starts].max(axis=0)
+        steps = np.concatenate([longest_trips, self._longest_calls()[self.end_nodes]])
+        lengths = np.minimum(steps, self.horizon).astype(int) + 1
+        self.count = int(lengths.sum())
+        self.idle, self.due = np.split(np.cumsum(lengths) - lengths, [len(city.base_node)])
+
+    @property
+    def outcome_count(self) -> int:
+        """At least the number of entries of `dispatch_chances`."""
+        outcomes = len(self._scene) * (1 + len(self._handovers)) + sum(map(len, self._handovers))
+        return len(self.call_nodes) * len(self.idle) * outcomes
+
+    def a_step_later(self) -> np.ndarray:
+        """(statuses,) what each becomes if nothing is decided."""
+        later = np.arange(self.count) - 1
+        later[self.idle], later[self.due] = self.idle, self.due
+        return later
+
+    def setting_out(self, nodes: np.ndarray) -> np.ndarray:
+        """(nodes, bases) the status of an ambulance that leaves each node for each base."""
+        return self.idle + np.minimum(self._city.inbound[nodes], self.horizon).astype(int)
+
+    def dispatch_chances(self) -> sparse.csr_matrix:
+        """(call nodes x bases, statuses) what a dispatch leads to. A row lacks the tail's mass."""
+        city, bases = self._city, len(self.idle)
+        rows, columns, chances = [], [], []
+        for index, node in enumerate(self.call_nodes):
+            for end_node, drive, work in self._endings(node):
+                steps = city.chute + city.outbound[node][:, None] + drive + np.arange(len(work))
+                due = self.due[np.searchsorted(self.end_nodes, end_node)]
+                columns.append(due + np.minimum(steps, self.horizon).astype(int).ravel())
+                rows.append(np.repeat(index * bases + np.arange(bases), len(work)))
+                chances.append(np.tile(work, bases))
+        return sparse.csr_matrix(
+            (np.concatenate(chances), (np.concatenate(rows), np.concatenate(columns))),
+            shape=(len(self.call_nodes) * bases, self.count),
+        )
+
+    def _endings(self, node: int) -> Iterator[tuple[int, float, np.ndarray]]:
+        """Where a call can end, the drive there, and the chance of that with each length."""
+        process = self._process
+        yield node, 0.0, (1 - process.transport_probability) * self._scene
+        shares = process.transport_probability * np.diff(process.hospital_cdf[node], prepend=0.0)
+        for hospital in np.flatnonzero(shares):
+            work = shares[hospital] * np.convolve(self._scene, self._handovers[hospital])
+            yield process.hospital_node[hospital], process.to_hospital[node, hospital], work
+
+    def _longest_calls(self) -> np.ndarray:
+        """(nodes,) the most steps from a dispatch to the end of a call that ends at each node."""
+        city, nodes = self._city, self.call_nodes
+        longest = np.zeros(len(city.demand))
+        leaving_scene = city.chute + city.outbound[nodes].max(axis=1) + len(self._scene) - 1
+        longest[nodes] = leaving_scene
+        for hospital, node in enumerate(self._hospitals):
+            arrival = (leaving_scene + self._process.to_hospital[nodes, hospital]).max()
+            longest[node] = max(longest[node], arrival + len(self._handovers[hospital]) - 1)
+        return longest
+
+
+def _step_chances(law: Duration, city: City, tail: float) -> np.ndarray:
+    """The chance that a duration takes 0, 1, ... steps. All that outlast the horizon are alike."""
+    steps = np.arange(min(city.horizon, MAX_DURATION_STEPS + 1) + 1)
+    within = law.cdf((steps + INSTANT) * city.tick_minutes)
+    if steps[-1] == city.horizon:
+        within[-1] = 1.0
+    return np.diff(within[: np.searchsorted(within, 1 - tail) + 1], prepend=0.0)
