@@ -1,0 +1,1 @@
+"""Pictures, drawn with matplotlib's objects and never through pyplot's global state."""
