@@ -1,8 +1,8 @@
 """The description of a tiered dispatch system."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ems_gym.scenario import limits
 from ems_gym.scenario.table import (
@@ -16,21 +16,22 @@ from ems_gym.scenario.table import (
 )
 
 Units = Annotated[Count, Field(le=limits.MAX_DISPATCH_UNITS)]
+Amount = Annotated[NonNegative, Field(le=1e12)]  # so that no episode's total overflows
 
 
 class Rewards(Table):
     """What serving a call earns: high priority by ALS, high priority by BLS, low priority."""
 
-    high_als: NonNegative
-    high_bls: NonNegative
-    low: NonNegative
+    high_als: Amount
+    high_bls: Amount
+    low: Amount
 
 
 class Queue(Table):
     """Appendix B.1: low-priority calls may wait, and BLS units may need ALS help."""
 
     capacity: Annotated[Count, Field(le=limits.MAX_DISPATCH_QUEUE)]
-    holding_cost_per_hour: NonNegative
+    holding_cost_per_hour: Amount
     assist_probability: Probability
 
 
@@ -48,3 +49,62 @@ class DispatchScenario(Scenario):
     high_priority: Literal["required", "optional"] = "required"
     rewards: Rewards
     queue: Queue | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_to_the_queues_rule(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("queue") is not None:
+            return {"low_priority": "bls-required", **keys}
+        return keys
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.als + self.bls == 0:
+            raise ValueError("als and bls are both 0; give the fleet at least one unit")
+        if self.high_per_hour + self.low_per_hour == 0:
+            raise ValueError("high_per_hour and low_per_hour are both 0; give a positive rate")
+        self._check_events()
+        if self.queue is not None:
+            self._check_queue(self.queue)
+        return self
+
+    def _check_events(self) -> None:
+        events = self.events_per_hour * self.horizon_hours
+        if events > limits.MAX_DISPATCH_EVENTS:
+            raise ValueError(
+                f"the rates, the fleet and horizon_hours give {events:.3g} events an episode; "
+                f"the limit is {limits.MAX_DISPATCH_EVENTS:,}, so shorten horizon_hours"
+            )
+        if self.events == 0:
+            raise ValueError(
+                "horizon_hours is too short to hold an event; "
+                f"make it at least {1 / self.events_per_hour:.3g}"
+            )
+
+    def _check_queue(self, queue: Queue) -> None:
+        if self.low_priority != "bls-required":
+            raise ValueError(
+                "with a [queue], a free BLS unit always takes a low-priority call; "
+                'set low_priority = "bls-required"'
+            )
+        if self.high_priority != "required":
+            raise ValueError(
+                "with a [queue], high-priority calls cannot be declined; "
+                'set high_priority = "required"'
+            )
+        if self.als == 0 and queue.assist_probability > 0:
+            raise ValueError(
+                "with als = 0, a BLS unit that needs ALS help would wait for ever; "
+                "add an ALS unit, or set queue.assist_probability = 0"
+            )
+
+    @property
+    def events_per_hour(self) -> float:
+        """The uniformization rate: all arrivals, and completions as if every unit were busy."""
+        completions = (self.als + self.bls) * 60 / self.service_minutes
+        return self.high_per_hour + self.low_per_hour + completions
+
+    @property
+    def events(self) -> int:
+        """How many events an episode has."""
+        return round(self.events_per_hour * self.horizon_hours)

@@ -1,0 +1,99 @@
+"""The compiled entry points of dispatch, for one world and for many."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ems_gym.envs.batch import Outputs, step_worlds
+from ems_gym.envs.dispatch.dynamics import happen, kind_of, send
+from ems_gym.envs.dispatch.episode import EventLaw, event_at
+from ems_gym.envs.dispatch.rules import ASK_HIGH, ASK_LOW, NONE, Rules
+from ems_gym.envs.dispatch.state import ON_TAPE, State
+from ems_gym.support.compiled import inlined, kernel
+
+
+class Model(NamedTuple):
+    rules: Rules
+    law: EventLaw  # events are drawn during play, so this model has no separate source
+
+
+@inlined
+def advance(model: Model, world: Any, tape: np.ndarray) -> None:
+    """Play events until one raises a question, or none is left."""
+    rules, key, position = model.rules, world.key, int(world.position)
+    i, j, earned, question = np.int64(world.i), np.int64(world.j), 0.0, NONE
+    while question == NONE and position < rules.events:
+        event = tape[position] if key == ON_TAPE else event_at(model.law, key, position)
+        i, j, reward, _, question = happen(rules, i, j, kind_of(rules, i, j, event))
+        earned += reward
+        position += 1
+    world.position, world.i, world.j, world.decision = position, i, j, question
+    world.unpaid += earned
+
+
+@inlined
+def begin(model: Model, source: None, state: State, index: int, key: int) -> None:
+    """Start a world on the episode of `key`, or on the loaded tape."""
+    world = state.worlds[index]
+    world.key, world.unpaid, world.position, world.i, world.j = key, 0.0, 0, 0, 0
+    advance(model, world, state.tape)
+
+
+@inlined
+def act(model: Model, state: State, index: int, action: int) -> tuple[float, bool, bool]:
+    """Take an action. Returns the reward, whether the episode ended, and that it was legal."""
+    world = state.worlds[index]
+    sent = (action == 1) & (world.decision != NONE)
+    i, j, reward, _ = send(model.rules, world.i, world.j, world.decision)
+    world.i += sent * (i - world.i)
+    world.j += sent * (j - world.j)
+    world.unpaid += sent * reward
+    advance(model, world, state.tape)
+    reward, world.unpaid = world.unpaid, 0.0
+    return reward, world.decision == NONE, False
+
+
+@inlined
+def observe(model: Model, state: State, index: int, out: np.ndarray, mask: np.ndarray) -> None:
+    """Write the parts that `layout.py` names."""
+    rules, world = model.rules, state.worlds[index]
+    out[0] = (rules.events - world.position) * (1 / rules.events)
+    out[1] = min(world.i, rules.als) * (1 / max(rules.als, 1))
+    out[2] = min(world.j, rules.bls) * (1 / max(rules.bls, 1))
+    out[3] = max(world.i - rules.als, 0) * (1 / max(rules.bls, 1))
+    out[4] = max(world.j - rules.bls, 0) * (1 / max(rules.capacity, 1))
+    out[5] = world.decision == ASK_LOW
+    out[6] = world.decision == ASK_HIGH
+    mask[0] = mask[1] = 1
+
+
+@kernel
+def start_one(
+    model: Model, source: None, state: State, key: int, out: np.ndarray, mask: np.ndarray
+) -> None:
+    state.answers[:] = False
+    begin(model, source, state, 0, key)
+    observe(model, state, 0, out, mask)
+
+
+@kernel
+def step_one(
+    model: Model, state: State, action: int, out: np.ndarray, mask: np.ndarray
+) -> tuple[float, bool, bool]:
+    state.answers[state.worlds[0].position - 1] = action == 1
+    outcome = act(model, state, 0, action)
+    observe(model, state, 0, out, mask)
+    return outcome
+
+
+@kernel
+def step_many(
+    model: Model,
+    source: None,
+    state: State,
+    cursors: np.ndarray,
+    mode: int,
+    actions: np.ndarray,
+    out: Outputs,
+) -> int:
+    return step_worlds(begin, act, observe, model, source, state, cursors, mode, actions, out)
