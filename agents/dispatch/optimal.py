@@ -1,0 +1,41 @@
+"""`optimal`: the solver's policy, for the events that are left or for the long run."""
+
+from typing import Any
+
+import numpy as np
+
+from ems_gym.agents.base import Agent
+from ems_gym.envs.dispatch.layout import DispatchLayout
+from ems_gym.envs.dispatch.rules import Decision
+from ems_gym.scenario.dispatch import DispatchScenario
+from ems_gym.solvers.dispatch import solve, solve_horizon
+from ems_gym.solvers.dispatch.horizon import horizon_is_quick
+
+
+class Optimal(Agent):
+    """No policy earns more over an episode. With `stationary`, none earns more in the long run."""
+
+    name = "optimal"
+
+    def __init__(self, scenario: DispatchScenario, *, stationary: bool = False) -> None:
+        self._layout = DispatchLayout(scenario)
+        self._stationary = stationary
+        if stationary:
+            self._policy = solve(scenario).policy
+        else:
+            self._timetable = solve_horizon(scenario).timetable
+
+    @classmethod
+    def is_baseline(cls, scenario: DispatchScenario) -> bool:
+        return horizon_is_quick(scenario)
+
+    def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
+        seen = self._layout.decode(observation)
+        if not self._stationary:
+            return int(self._timetable.sends(seen.decision, *seen.state, seen.events_left))
+        sends = self._policy.high if seen.decision == Decision.HIGH else self._policy.low
+        return int(sends[seen.state])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"stationary": self._stationary}

@@ -1,0 +1,26 @@
+"""`loss-system`: the optimum if every unit were ALS and any call could be declined."""
+
+from ems_gym.bounds.dispatch._optimum import OptimumBound
+from ems_gym.scenario.dispatch import DispatchScenario
+
+
+class LossSystem(OptimumBound):
+    name = "loss-system"
+
+    def system(self) -> DispatchScenario:
+        # The fleet keeps its size, so the tape keeps its length.
+        return self.scenario.replace(
+            als=self.scenario.als + self.scenario.bls,
+            bls=0,
+            low_priority="optional",
+            high_priority="optional",
+            queue=None,
+        )
+
+    def refusal(self) -> str | None:
+        rewards = self.scenario.rewards
+        if self.scenario.queue is not None:
+            return "it holds for a loss system, and with a [queue] a call that waits can beat it"
+        if rewards.high_bls > rewards.high_als:
+            return "it needs rewards.high_als to be at least rewards.high_bls"
+        return super().refusal()
