@@ -1,0 +1,1 @@
+"""Upper bounds on facility location problems: maximal covering and p-median."""
