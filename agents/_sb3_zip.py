@@ -1,0 +1,64 @@
+"""A model that Stable-Baselines3 saved as a zip. Loading one unpickles, which can run any code."""
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ems_gym.agents.base import Agent
+from ems_gym.envs.task import task_for
+from ems_gym.scenario.table import Scenario
+from ems_gym.support.errors import InputError, import_extra
+
+
+class ZippedModel(Agent):
+    """The policy of any algorithm's zip, played deterministically, with masks if it takes them."""
+
+    def __init__(self, path: Path, scenario: Scenario) -> None:
+        self._policy = policy = _load_policy(path)
+        env = task_for(scenario).env()
+        own, needed = ((each.observation_space, each.action_space) for each in (policy, env))
+        if own[0].shape != needed[0].shape or own[1] != needed[1]:
+            raise InputError(
+                f"{path}: it was trained for {own[0]} and {own[1]}, and {scenario.name} has "
+                f"{needed[0]} and {needed[1]}; grade it on the scenario that it was trained for"
+            )
+        self._takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
+        self._memory: Any = None
+
+    def reset(self, seed: int) -> None:
+        self._memory = None
+
+    def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
+        masks = {"action_masks": info["action_mask"]} if self._takes_masks else {}
+        action, self._memory = self._policy.predict(
+            observation, self._memory, deterministic=True, **masks
+        )
+        return int(action)
+
+    def __getstate__(self) -> dict[str, Any]:
+        import cloudpickle  # a user's policy may hold classes and functions that pickle refuses
+
+        return {**self.__dict__, "_policy": cloudpickle.dumps(self._policy)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        import cloudpickle
+
+        self.__dict__.update(state, _policy=cloudpickle.loads(state["_policy"]))
+
+
+def _load_policy(path: Path) -> Any:
+    saving = import_extra("stable_baselines3.common.save_util", "train")
+    try:
+        data, parameters, _ = saving.load_from_zip_file(path, device="cpu")
+        policy = data["policy_class"](
+            data["observation_space"], data["action_space"], lambda _: 0.0, **data["policy_kwargs"]
+        )
+        policy.load_state_dict(parameters["policy"])
+    except Exception as error:  # unpickling fails in as many ways as there are classes
+        raise InputError(
+            f"{path}: Stable-Baselines3 cannot load it ({type(error).__name__}: {error}); "
+            "load the model in Python and pass it to ems_gym.grade"
+        ) from error
+    return policy

@@ -1,0 +1,98 @@
+"""A saved agent on disk: `agent.json` describes it and `weights.npz` holds its arrays."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from ems_gym._version import VERSION
+from ems_gym.agents._network import Features, weight_shapes
+from ems_gym.scenario.messages import explain
+from ems_gym.scenario.table import Count, Scenario
+from ems_gym.support.errors import InputError, brief
+from ems_gym.support.files import read_arrays, read_text, write_text
+
+FORMAT = 1
+DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
+MAX_ARRAY_BYTES = 2**30
+_MAX_DESCRIPTION_BYTES = 2**20
+
+
+class Description(BaseModel):
+    format: int = FORMAT
+    version: str = VERSION
+    kind: str
+    scenario: str
+    scenario_fingerprint: str
+    spaces: dict[str, Any]
+    seed: Count
+    steps_done: Count
+    finished: bool
+    settings: dict[str, Any]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What a grade records of the agent."""
+        return {"trained_on": self.scenario, "seed": self.seed, "steps": self.steps_done}
+
+    def misfit(self, scenario: Scenario, features: Features) -> str | None:
+        """Why the agent cannot play a scenario, if it cannot."""
+        if self.kind != scenario.kind:
+            differences = [f"kind {self.kind}, not {scenario.kind}"]
+        else:
+            differences = [
+                f"{name} {brief(self.spaces.get(name))}, not {brief(needed)}"
+                for name, needed in features.spaces.items()
+                if self.spaces.get(name) != needed
+            ]
+        return f"{self.scenario} has {'; '.join(differences)}" if differences else None
+
+
+def write_description(folder: Path, description: Description) -> None:
+    write_text(folder / DESCRIPTION, description.model_dump_json(indent=2) + "\n")
+
+
+def read_description(folder: Path) -> Description:
+    path = folder / DESCRIPTION
+    if not path.exists():
+        raise InputError(f"{folder}: holds no {DESCRIPTION}; name a folder made by `ems-gym train`")
+    text = read_text(path, _MAX_DESCRIPTION_BYTES)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not JSON ({error}); restore the file") from None
+    written = document.get("format") if isinstance(document, dict) else None
+    if type(written) is not int or written < 1:
+        raise InputError(f"{path}: not a saved agent's description, since it has no format number")
+    if written > FORMAT:
+        raise InputError(f"{path}: format {written} is newer than this ems-gym reads; upgrade it")
+    try:
+        return Description.model_validate(document)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error, Description)}") from None
+
+
+def read_weights(folder: Path, features: Features) -> dict[str, np.ndarray]:
+    path = folder / WEIGHTS
+    arrays = read_arrays(path, MAX_ARRAY_BYTES)
+    widths = np.shape(arrays.get("hidden", ()))
+    if len(widths) != 2:
+        raise InputError(f"{path}: it has no matrix 'hidden'; restore the file")
+    return checked_arrays(path, arrays, weight_shapes(features, *widths))
+
+
+def checked_arrays(
+    path: Path, arrays: Mapping[str, np.ndarray], shapes: Mapping[str, tuple[int, ...]]
+) -> dict[str, np.ndarray]:
+    """The named arrays as float32, if each is finite and has its shape."""
+    for name, shape in shapes.items():
+        array = arrays.get(name, np.array("missing"))
+        if array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
+            raise InputError(
+                f"{path}: {name!r} must be finite numbers of shape {shape}; "
+                f"restore the file that was saved with this {DESCRIPTION}"
+            )
+    return {name: arrays[name].astype(np.float32) for name in shapes}

@@ -1,0 +1,101 @@
+"""What the features of a trained redeployment policy need to know about the city.
+
+Times are in busy times: the mean time that a call keeps an ambulance, travel left out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ems_gym.envs.redeploy.city import INSTANT, City, city_of, cover_groups
+from ems_gym.envs.redeploy.layout import RedeployLayout
+from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.scenario.redeploy import RedeployScenario
+
+# Sums over demand are in whole numbers, which the compiler may add several at a time.
+WEIGHT_UNITS = 2**16
+DISTANCE_UNITS = 2**12
+WORK_STEPS = 64
+_MAX_DEMAND_POINTS = 512
+
+
+class Offsets(NamedTuple):
+    """Where the parts of an observation start; -1 for a part that it lacks."""
+
+    travel: int
+    status: int
+    base: int
+    place: int
+    busy_time: int
+    trip: int
+    call_rate: int
+    decision: int
+    to_call: int
+
+
+class Tables(NamedTuple):
+    """N nodes, B bases, P demand points, and G groups of points that the same bases cover."""
+
+    at: Offsets
+    ambulances: int
+    horizon: float
+    travel_unit: float  # busy times in one unit of an observed travel time
+    timely_travel: float  # the longest observed travel time that is timely
+    peak_load: float  # calls in a busy time, in the busiest hour
+    work_left: np.ndarray  # (WORK_STEPS + 1,) mean work left after t, at t / (t + 1) evenly spaced
+    nearness: np.ndarray  # (N, B) exp(-travel to the base)
+    point_weight: np.ndarray  # (P,) in WEIGHT_UNITS
+    distance: np.ndarray  # (B, P) in DISTANCE_UNITS of the longest
+    group_demand: np.ndarray  # (G,)
+    covered: np.ndarray  # base b covers the groups covered[first_covered[b]:first_covered[b + 1]]
+    first_covered: np.ndarray  # (B + 1,)
+
+
+def tables_of(scenario: RedeployScenario) -> Tables:
+    city, layout = city_of(scenario), RedeployLayout(scenario)
+    busy_ticks = layout.scales.typical_busy_time
+    points, weights = _demand_points(city.demand)
+    covers, group_demand = cover_groups(city.covers[points], weights)
+    distance = city.outbound[points].T / max(city.outbound[points].max(), INSTANT)
+    parts = (getattr(layout, name) for name in Offsets._fields)
+    return Tables(
+        at=Offsets(*(int(part.start) if part.stop > part.start else -1 for part in parts)),
+        ambulances=len(city.home),
+        horizon=city.horizon / busy_ticks,
+        travel_unit=1 / (layout.scales.travel * busy_ticks),
+        timely_travel=(city.threshold - city.chute) * layout.scales.travel + 1e-6,
+        peak_load=max(scenario.hourly_rates) * busy_ticks * city.tick_minutes / 60,
+        work_left=_work_left(scenario, city, busy_ticks * city.tick_minutes),
+        nearness=np.exp(-city.inbound / busy_ticks).astype(np.float32),
+        point_weight=np.rint(weights * WEIGHT_UNITS).astype(np.int32),
+        distance=np.ascontiguousarray(np.rint(distance * DISTANCE_UNITS), np.int32),
+        group_demand=group_demand,
+        covered=np.nonzero(covers.T)[1].astype(np.uint32),
+        first_covered=np.append(0, covers.sum(axis=0).cumsum()).astype(np.uint32),
+    )
+
+
+def _demand_points(demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes with demand or, on a large map, a systematic sample of them; and their weights."""
+    points = np.flatnonzero(demand)
+    if len(points) <= _MAX_DEMAND_POINTS:
+        return points, demand[points]
+    quantiles = (np.arange(_MAX_DEMAND_POINTS) + 0.5) / _MAX_DEMAND_POINTS
+    points, counts = np.unique(np.searchsorted(demand.cumsum(), quantiles), return_counts=True)
+    return points, counts / _MAX_DEMAND_POINTS
+
+
+def _work_left(scenario: RedeployScenario, city: City, busy_minutes: float) -> np.ndarray:
+    """The mean residual life of the time on scene, with a trip to hospital taken at its mean."""
+    times = np.linspace(0, 16, 2049)
+    ended = scenario.scene_minutes.cdf(times * busy_minutes)
+    if (hospitals := scenario.hospitals) is not None:
+        process = call_process_of(scenario)
+        handovers = np.array([law.mean_minutes for law in hospitals.handovers])
+        shares = np.diff(process.hospital_cdf, axis=1, prepend=0)
+        extra = city.demand @ (shares * (process.to_hospital * city.tick_minutes + handovers))
+        delayed = scenario.scene_minutes.cdf(times * busy_minutes - extra.sum())
+        ended = ended + hospitals.transport_probability * (delayed - ended)
+    running = 1 - ended
+    left = running[::-1].cumsum()[::-1] * times[1] / np.maximum(running, 1e-6)
+    return np.interp(np.linspace(0, 1, WORK_STEPS + 1), times / (times + 1), left)

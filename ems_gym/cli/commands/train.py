@@ -1,0 +1,85 @@
+"""`ems-gym train`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ems_gym.cli.common import (
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    output,
+    print_json,
+    stdout_diverted,
+    table,
+)
+from ems_gym.scenario.loading import load_scenario
+from ems_gym.support.options import parse_assignments
+
+INTERRUPTED = 130
+
+_STEPS_HELP = "Decisions to learn from. [default: by the kind of scenario]"
+_CONFIG_HELP = "Hyperparameters to change from their defaults."
+_BASELINE_HELP = "An agent to show beside the score. Repeat it. [default: baselines]"
+_BOUND_HELP = "A bound for the gap. Repeat it. [default: those that hold and are quick]"
+
+
+def train(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the agent and its logs.")],
+    seed: Annotated[int | None, typer.Option(metavar="S", help="[default: 0]")] = None,
+    steps: Annotated[int | None, typer.Option(metavar="N", help=_STEPS_HELP)] = None,
+    config: Annotated[Path | None, typer.Option(metavar="FILE.toml", help=_CONFIG_HELP)] = None,
+    assignments: SetOption = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with a stopped run.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run.")] = False,
+    baseline: Annotated[list[str] | None, typer.Option(metavar="A", help=_BASELINE_HELP)] = None,
+    bound: Annotated[list[str] | None, typer.Option(metavar="B", help=_BOUND_HELP)] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Train PPO, log to TensorBoard, and save an agent that `ems-gym grade` grades."""
+    from ems_gym import training
+
+    loaded = load_scenario(scenario, parse_assignments(assignments or []))
+    subject = [scenario, *(f"--set={each}" for each in assignments or ())]
+    try:
+        with stdout_diverted():
+            result = training.train(
+                loaded,
+                out,
+                seed=seed,
+                steps=steps,
+                config=config,
+                resume=resume,
+                overwrite=overwrite,
+                baselines=baseline or None,
+                bounds=bound or None,
+            )
+    except KeyboardInterrupt:
+        _say_how_to_resume(subject, out)
+        raise typer.Exit(INTERRUPTED) from None
+    if as_json:
+        print_json({"scenario": loaded.name, "steps": result.steps, "figures": result.figures})
+        return
+    figures = table("On validation episodes", "Mean")
+    for name, value in sorted(result.figures.items(), key=lambda figure: -figure[1]):
+        figures.add_row(name, f"{value:.4f}")
+    output().print(figures)
+    # A bare word could be taken for a built-in agent's name.
+    agent = f"./{out}" if str(out) == out.name else str(out)
+    print(f"\nTrained for {result.steps:,} steps. Next:")
+    print(" ", shlex.join(["ems-gym", "grade", *subject, "--agent", agent]))
+    print(" ", shlex.join(["tensorboard", "--logdir", str(out)]))
+
+
+def _say_how_to_resume(subject: list[str], out: Path) -> None:
+    if (out.expanduser() / "checkpoint.npz").exists():
+        command = shlex.join(["ems-gym", "train", *subject, "--out", str(out), "--resume"])
+        print(f"Stopped. Go on from the last checkpoint with:\n  {command}", file=sys.stderr)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(train)

@@ -1,0 +1,26 @@
+"""Training with Stable-Baselines3. Everything here needs the `train` extra, on first use."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ems_gym.support.errors import import_extra
+
+if TYPE_CHECKING:
+    from ems_gym.training.callback import GapCallback as GapCallback
+    from ems_gym.training.run import train as train
+    from ems_gym.training.vec_env import NativeVecEnv as NativeVecEnv
+
+_HOMES = {"GapCallback": "callback", "NativeVecEnv": "vec_env", "train": "run"}
+__all__ = ["GapCallback", "NativeVecEnv", "train"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    for needed in ("stable_baselines3", "sb3_contrib", "tensorboard"):
+        import_extra(needed, "train")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

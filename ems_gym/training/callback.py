@@ -1,0 +1,137 @@
+"""A Stable-Baselines3 callback that logs the score, the baselines and the optimality gap."""
+
+import inspect
+import logging
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+
+from ems_gym.envs.randomness import Purpose
+from ems_gym.envs.task import task_for
+from ems_gym.grading.entrants import baseline_agents, named_agents
+from ems_gym.grading.protocol import grade
+from ems_gym.grading.statistics import controlled_mean
+from ems_gym.grading.work import PlayAgent
+from ems_gym.scenario.loading import ScenarioLike, load_scenario
+from ems_gym.support.checks import whole_number
+from ems_gym.support.errors import InputError
+from ems_gym.support.progress import track
+
+_MAX_EPISODES = 100_000
+_EPISODES_AT_ONCE = 256
+_log = logging.getLogger("ems_gym")
+
+
+class GapCallback(BaseCallback):
+    """Scores the deterministic policy, with masks and the true reward, as training goes.
+
+    It logs `grade/score`, `grade/bound`, `grade/gap` and `baselines/NAME`, and keeps the last of
+    each in `latest`. The policy and the baselines play the same validation episodes, which are
+    never trained on and never graded.
+
+    Args:
+        scenario: A shipped name, a path or a `Scenario`.
+        every: Steps between scores. The start and the end of training are scored too.
+        episodes: How many episodes a score is the mean of.
+        baselines: As `agents` of `ems_gym.grade`; None means the built-in baselines.
+        bounds: As in `ems_gym.grade`; the tightest is logged. None means all that are quick.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        *,
+        every: int = 50_000,
+        episodes: int = 200,
+        baselines: Any = None,
+        bounds: Any = None,
+    ) -> None:
+        super().__init__()
+        self._every = whole_number("every", every, 1)
+        count = whole_number("episodes", episodes, 2, _MAX_EPISODES)
+        self._task = task = task_for(load_scenario(scenario))
+        self._episodes = task.episodes(Purpose.VALIDATE, count)
+        self._offers = np.array([task.offer(each) for each in self._episodes], dtype=float)
+        self._envs = [task.env() for _ in range(min(count, _EPISODES_AT_ONCE))]
+        self._scored_at: int | None = None
+        self.latest: dict[str, float] = {}
+        self._score_baselines(baselines)
+        self._find_bound(bounds)
+
+    def _score_baselines(self, baselines: Any) -> None:
+        scenario = self._task.scenario
+        if baselines is None:
+            agents = baseline_agents(scenario)
+        else:
+            agents = named_agents(baselines, self._task, allow_pickle=False)
+        for label, agent in track(agents.items(), "Scoring baselines"):
+            played = PlayAgent(scenario, label, agent, 0)(list(enumerate(self._episodes)))
+            self.latest[f"baselines/{label}"] = self._mean([each.reward for each in played])
+
+    def _find_bound(self, bounds: Any) -> None:
+        graded = grade(self._task.scenario, [], bounds)
+        if graded.tightest_bound is not None:
+            self.latest["grade/bound"] = graded.bounds[graded.tightest_bound].mean
+        for name, reason in graded.skipped.items() if bounds is not None else ():
+            _log.warning("bound %s is left out: %s", name, reason)
+
+    def _on_training_start(self) -> None:
+        model, env = self.model, self._envs[0]
+        if (model.observation_space.shape, model.action_space) != (
+            env.observation_space.shape,
+            env.action_space,
+        ):
+            raise InputError(
+                f"the model has {model.observation_space} and {model.action_space}, and "
+                f"{env.scenario.name} has {env.observation_space} and {env.action_space}; "
+                "give GapCallback the scenario that the model trains on"
+            )
+
+    def _on_rollout_start(self) -> None:
+        last = self._scored_at
+        if last is None or not last <= self.model.num_timesteps < last + self._every:
+            self._log_score()
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_training_end(self) -> None:
+        self._log_score()
+
+    def _log_score(self) -> None:
+        starts = range(0, len(self._episodes), len(self._envs))
+        rewards = [self._play(self._episodes[at : at + len(self._envs)]) for at in starts]
+        self.latest["grade/score"] = score = self._mean(np.concatenate(rewards))
+        if "grade/bound" in self.latest:
+            self.latest["grade/gap"] = self.latest["grade/bound"] - score
+        for key, value in self.latest.items():
+            self.logger.record(key, value)
+        self._scored_at = self.model.num_timesteps
+        self.logger.dump(self._scored_at)
+
+    def _play(self, episodes: list[Any]) -> np.ndarray:
+        """Each episode's total reward. They run side by side, with one prediction for all."""
+        envs, model = self._envs[: len(episodes)], self.model
+        starts = (env.reset(options={"episode": e}) for env, e in zip(envs, episodes, strict=True))
+        observations = np.stack([observation for observation, _ in starts])
+        masks = np.stack([env.action_masks() for env in envs])
+        takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+        keywords: dict[str, Any] = {"action_masks": masks} if takes_masks else {}
+        normalizer = model.get_vec_normalize_env()
+        totals, running, memory = np.zeros(len(envs)), set(range(len(envs))), None
+        while running:
+            seen = observations if normalizer is None else normalizer.normalize_obs(observations)
+            actions, memory = model.predict(seen, memory, deterministic=True, **keywords)
+            for index in list(running):
+                observations[index], reward, ended, _, info = envs[index].step(actions[index])
+                totals[index] += reward
+                masks[index] = info["action_mask"]
+                if ended:
+                    running.remove(index)
+        return totals
+
+    def _mean(self, rewards: Any) -> float:
+        task = self._task
+        values = np.asarray(rewards, dtype=float) / task.scale
+        return controlled_mean(values, self._offers - task.expected_offer).mean

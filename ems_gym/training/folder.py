@@ -1,0 +1,85 @@
+"""A run's folder: the saved agent, TensorBoard's events and, until it finishes, a checkpoint."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ems_gym.agents import _stored as stored
+from ems_gym.scenario.table import Scenario
+from ems_gym.support.errors import InputError
+from ems_gym.support.files import check_writable, read_arrays, write_arrays
+from ems_gym.training.learner import Learner
+
+CHECKPOINT, EVENTS = "checkpoint.npz", "tensorboard"
+# The description goes first, so that it never describes the weights of a later run.
+_FILES = (stored.DESCRIPTION, stored.WEIGHTS, CHECKPOINT)
+
+
+def check_free(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder that a new run cannot use, or where it would replace one unasked."""
+    for name in (*_FILES, f"{EVENTS}/events"):
+        check_writable(folder / name)
+    if overwrite or not any((folder / name).exists() for name in _FILES):
+        return
+    if (folder / CHECKPOINT).exists():
+        raise InputError(
+            f"{folder}: holds an unfinished run; pass --resume to go on with it, "
+            "or --overwrite to start again"
+        )
+    raise InputError(f"{folder}: holds a run; name another folder, or pass --overwrite")
+
+
+def clear(folder: Path) -> None:
+    """Remove what a run writes, and nothing else."""
+    for path in [*(folder / name for name in _FILES), *folder.glob(f"{EVENTS}/events.out.*")]:
+        path.unlink(missing_ok=True)
+
+
+def unfinished_run(folder: Path, scenario: Scenario) -> stored.Description:
+    if not (folder / stored.DESCRIPTION).exists():
+        raise InputError(f"{folder}: holds no run to resume; check the path, or leave --resume out")
+    description = stored.read_description(folder)
+    if description.finished:
+        raise InputError(f"{folder}: this run has finished, so there is nothing to resume")
+    if description.scenario_fingerprint != scenario.fingerprint:
+        raise InputError(
+            f"{folder}: the run began on {description.scenario}, and this scenario is not the "
+            f"same; give the scenario and --set values that it began with, in ems-gym "
+            f"{description.version}"
+        )
+    return description
+
+
+def save(folder: Path, scenario: Scenario, learner: Learner) -> None:
+    """A stop between any two of these writes leaves a run that resumes, or one that is done."""
+    steps_done = learner.num_timesteps
+    finished = steps_done >= learner.settings.total_steps
+    if not finished:
+        header = {"format": np.array(stored.FORMAT), "steps_done": np.array(steps_done)}
+        write_arrays(folder / CHECKPOINT, header | learner.arrays())
+    write_arrays(folder / stored.WEIGHTS, learner.policy.exported())
+    description = stored.Description(
+        kind=scenario.kind,
+        scenario=scenario.name,
+        scenario_fingerprint=scenario.fingerprint,
+        spaces=learner.features.spaces,
+        seed=learner.run_seed,
+        steps_done=steps_done,
+        finished=finished,
+        settings=learner.settings.model_dump(mode="json"),
+    )
+    stored.write_description(folder, description)
+    if finished:
+        (folder / CHECKPOINT).unlink(missing_ok=True)
+
+
+def restore(folder: Path, learner: Learner) -> None:
+    path = folder / CHECKPOINT
+    arrays = read_arrays(path, stored.MAX_ARRAY_BYTES)
+    written, steps_done = (arrays.get(name, np.empty(0)) for name in ("format", "steps_done"))
+    if any(each.shape or each.dtype.kind != "i" or each < 0 for each in (written, steps_done)):
+        raise InputError(f"{path}: not a checkpoint; restore the file, or pass --overwrite")
+    if written > stored.FORMAT:
+        raise InputError(f"{path}: format {written} is newer than this ems-gym reads; upgrade it")
+    shapes = {name: array.shape for name, array in learner.arrays().items()}
+    learner.restore(stored.checked_arrays(path, arrays, shapes), int(steps_done))

@@ -1,0 +1,120 @@
+"""PPO as ems-gym runs it: in legs, each of which follows from the seed and the weights alone.
+
+So a checkpoint between two legs needs no generator or environment state, and a run that is
+stopped and resumed ends with the very weights of one that never stopped.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.callbacks import BaseCallback
+
+from ems_gym.agents._network import Features, features_for
+from ems_gym.envs.redeploy.city import city_of
+from ems_gym.envs.redeploy.rewards import coverage_refusal
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.scenario.table import Scenario
+from ems_gym.support.errors import InputError
+from ems_gym.training.buffer import TimedBuffer
+from ems_gym.training.policy import SharedPolicy
+from ems_gym.training.settings import Settings
+from ems_gym.training.vec_env import StaggeredVecEnv
+
+MAX_BYTES = 4 * 2**30
+_STANDARDIZING_RESETS = 4
+_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
+
+
+class Learner(MaskablePPO):
+    policy: SharedPolicy
+    env: StaggeredVecEnv
+
+    def __init__(self, scenario: Scenario, settings: Settings, seed: int) -> None:
+        self.features = features = features_for(scenario)
+        _check_size(features, settings)
+        self.settings, self.run_seed = settings, seed
+        super().__init__(
+            SharedPolicy,
+            StaggeredVecEnv(scenario, settings.envs, **_reward_for(scenario)),
+            learning_rate=lambda _: settings.learning_rate * self._share_left(),
+            n_steps=settings.rollout_steps,
+            batch_size=settings.batch_size,
+            n_epochs=settings.epochs,
+            clip_range=settings.clip_range,
+            rollout_buffer_class=TimedBuffer,
+            rollout_buffer_kwargs={
+                "latest_observations": lambda: self._last_obs,
+                "discount_time": settings.discount_busy_times / features.horizon_busy_times,
+                "trace_time": settings.trace_busy_times / features.horizon_busy_times,
+            },
+            policy_kwargs={
+                "network": {
+                    "features": features,
+                    "actor": settings.actor_widths,
+                    "critic": settings.critic_widths,
+                }
+            },
+            seed=self._seed_for(),
+            device="cpu",
+        )
+        sample = [self.env.reset() for _ in range(_STANDARDIZING_RESETS)]
+        self.policy.mlp_extractor.standardize_on(np.vstack(sample))
+
+    def learn_leg(self, callbacks: list[BaseCallback]) -> None:
+        """Learn up to the next checkpoint."""
+        settings = self.settings
+        leg = settings.rollouts_per_checkpoint * settings.rollout_size
+        self.set_random_seed(self._seed_for(self.num_timesteps))
+        self.ent_coef = settings.entropy_weight * self._share_left()
+        self._last_obs = None  # makes `learn` reset the envs, with the seed just set
+        steps = min(leg, settings.total_steps - self.num_timesteps)
+        self.learn(steps, callbacks, reset_num_timesteps=False)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that `restore` needs: the networks and Adam's moments."""
+        arrays = {name: value.numpy() for name, value in self.policy.state_dict().items()}
+        for name, parameter in self.policy.named_parameters():
+            state = self.policy.optimizer.state.get(parameter, {})
+            for part in _ADAM_STATE:
+                unused = torch.zeros(() if part == "step" else parameter.shape)
+                arrays[f"adam.{name}.{part}"] = state.get(part, unused).numpy()
+        return arrays
+
+    def restore(self, arrays: dict[str, np.ndarray], steps_done: int) -> None:
+        tensors = {name: torch.from_numpy(array) for name, array in arrays.items()}
+        self.policy.load_state_dict({name: tensors[name] for name in self.policy.state_dict()})
+        for name, parameter in self.policy.named_parameters():
+            state = {part: tensors[f"adam.{name}.{part}"] for part in _ADAM_STATE}
+            self.policy.optimizer.state[parameter] = state
+        self.num_timesteps = steps_done
+
+    def _share_left(self) -> float:
+        """From 1 for the first rollout, down toward 0 for the last."""
+        done = max(self.num_timesteps - self.settings.rollout_size, 0)
+        return 1 - done / self.settings.total_steps
+
+    def _seed_for(self, *position: int) -> int:
+        sequence = np.random.SeedSequence(self.run_seed, spawn_key=position)
+        return int(sequence.generate_state(1)[0])
+
+
+def _reward_for(scenario: Scenario) -> dict[str, Any]:
+    """The coverage reward, wherever it has the mean of the true one."""
+    if isinstance(scenario, RedeployScenario) and not coverage_refusal(city_of(scenario)):
+        return {"reward": "coverage"}
+    return {}
+
+
+def _check_size(features: Features, settings: Settings) -> None:
+    actions = features.action_count
+    stored = settings.rollout_size * (features.spaces["observation size"] + actions + 16)
+    at_once = max(settings.batch_size, _STANDARDIZING_RESETS * settings.envs)
+    layers = at_once * actions * (features.row_size + sum(settings.actor_widths))
+    # Four bytes a number, and a second copy while it is shuffled or differentiated.
+    if (needed := 8 * (stored + layers)) > MAX_BYTES:
+        raise InputError(
+            f"these settings need about {needed / 2**30:,.0f} GiB on this scenario, past the limit "
+            f"of {MAX_BYTES // 2**30} GiB; lower envs, rollout_steps or batch_size with --config"
+        )

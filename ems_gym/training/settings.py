@@ -1,0 +1,90 @@
+"""Hyperparameters: the defaults in configs/training/, and a user's changes to them."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from ems_gym.scenario.messages import explain
+from ems_gym.scenario.table import Count, NonNegative, Positive, Table
+from ems_gym.support.errors import InputError
+from ems_gym.support.files import read_text
+
+FORMAT = 1
+_MAX_FILE_BYTES = 2**20
+
+AtLeastOne = Annotated[Count, Field(ge=1)]
+Width = Annotated[AtLeastOne, Field(le=1024)]
+SettingsLike = str | PathLike[str] | Mapping[str, Any] | None
+
+
+class Settings(Table):
+    """configs/training/redeploy.toml explains each key."""
+
+    format: Annotated[AtLeastOne, Field(le=FORMAT)] = FORMAT
+    steps: Annotated[AtLeastOne, Field(le=10**12)]
+    envs: AtLeastOne
+    rollout_steps: Annotated[Count, Field(ge=2)]
+    rollouts_per_checkpoint: AtLeastOne
+    batch_size: Annotated[Count, Field(ge=2)]
+    epochs: AtLeastOne
+    learning_rate: Annotated[Positive, Field(le=1)]
+    clip_range: Positive
+    entropy_weight: NonNegative
+    discount_busy_times: Positive
+    trace_busy_times: Positive
+    actor_widths: tuple[Width, Width]
+    critic_widths: Annotated[tuple[Width, ...], Field(min_length=1, max_length=8)]
+    validation_episodes: Annotated[Count, Field(ge=2, le=100_000)]
+
+    @model_validator(mode="after")
+    def _check_batches(self) -> Self:
+        if self.rollout_size % self.batch_size:
+            raise ValueError(
+                f"batch_size must divide envs times rollout_steps, which is {self.rollout_size:,}"
+            )
+        return self
+
+    @property
+    def rollout_size(self) -> int:
+        return self.envs * self.rollout_steps
+
+    @property
+    def total_steps(self) -> int:
+        """`steps`, rounded up to whole rollouts."""
+        return -(-self.steps // self.rollout_size) * self.rollout_size
+
+
+def default_settings(kind: str) -> dict[str, Any]:
+    return _read(Path(str(files("ems_gym.configs"))) / "training" / f"{kind}.toml")
+
+
+def changed_settings(base: Mapping[str, Any], changes: SettingsLike, steps: int | None) -> Settings:
+    """`base`, with the keys of a mapping or a TOML file, and then with `steps`."""
+    keys, source = dict(base), "settings"
+    if isinstance(changes, str | PathLike):
+        keys, source = keys | _read(Path(changes).expanduser()), str(changes)
+    elif changes is not None:
+        keys |= changes
+    if steps is not None:
+        keys["steps"] = steps
+    if type(keys.get("format")) is int and keys["format"] > FORMAT:
+        raise InputError(
+            f"{source}: format {keys['format']} is newer than this ems-gym reads; upgrade it"
+        )
+    try:
+        return Settings.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(f"{source}: {explain(error, Settings)}") from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    text = read_text(path, _MAX_FILE_BYTES)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}; correct that line") from None
