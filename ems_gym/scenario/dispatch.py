@@ -16,7 +16,7 @@ from ems_gym.scenario.table import (
 )
 
 Units = Annotated[Count, Field(le=limits.MAX_DISPATCH_UNITS)]
-Amount = Annotated[NonNegative, Field(le=1e12)]  # so that no episode's total overflows
+Amount = Annotated[NonNegative, Field(le=1e12)]  # so that no sum or ratio overflows
 
 
 class Rewards(Table):
@@ -41,8 +41,8 @@ class DispatchScenario(Scenario):
     kind: Literal["dispatch"] = "dispatch"
     als: Units
     bls: Units
-    high_per_hour: NonNegative
-    low_per_hour: NonNegative
+    high_per_hour: Amount
+    low_per_hour: Amount
     service_minutes: PositiveMinutes
     horizon_hours: Annotated[Positive, Field(le=limits.MAX_HORIZON_HOURS)]
     low_priority: Literal["optional", "bls-required"] = "optional"

@@ -150,7 +150,7 @@ def test_an_episode_that_does_not_fit_is_refused(events, message):
         ({"als": 0, "bls": 0}, "at least one unit"),
         ({"high": 0, "low": 0}, "positive rate"),
         ({"hours": 0.01}, "too short"),
-        ({"high": 1e308, "low": 1e308}, "the limit is 10,000,000"),
+        ({"high": 1e7}, "the limit is 10,000,000"),
         ({"minutes": 1e-320}, "the limit is 10,000,000"),
         ({"rewards": (1e300, 0, 0)}, "rewards.high_als"),
         ({"queue": queue(), "low_priority": "optional"}, 'set low_priority = "bls-required"'),

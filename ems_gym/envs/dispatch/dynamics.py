@@ -4,8 +4,15 @@ A state is (i, j). i counts the busy ALS units, plus the BLS units that await AL
 the BLS units that are not free, plus the queued calls. Each event takes its forced effect and
 then raises at most one question, whose answer is to send a unit or not.
 
-Events are unpredictable, so a branch on one is slow: the rules are written as arithmetic on flags.
+An effect depends only on how i and j compare with the fleet, and on whether the queue is full.
+Kernels look it up in a table of those cases, since a branch on a random event is slow.
 """
+
+from functools import lru_cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ems_gym.envs.dispatch.rules import (
     ALS_DONE,
@@ -13,12 +20,15 @@ from ems_gym.envs.dispatch.rules import (
     ASK_LOW,
     BLS_DONE,
     FIRST_UNIT,
+    HIGH,
     HIGH_BY_ALS,
     HIGH_BY_BLS,
     HIGH_NEEDING_ALS,
+    KINDS,
     LOW,
     LOW_BY_ALS,
     LOW_BY_BLS,
+    NO_CALL,
     NONE,
     NOTHING,
     QUEUED,
@@ -26,71 +36,113 @@ from ems_gym.envs.dispatch.rules import (
 )
 from ems_gym.support.compiled import inlined
 
+_FREE, _FULL, _BEYOND = _LOADS = range(3)  # i or j is below, at or past the size of its tier
+_EFFECT = np.dtype(
+    [("di", "i1"), ("dj", "i1"), ("outcome", "i1"), ("question", "i1"), ("reward", "f8")],
+    align=True,
+)
+
+
+class _Effect(NamedTuple):
+    di: int = 0
+    dj: int = 0
+    outcome: int = NO_CALL
+    question: int = NONE
+
+
+def _of_yes(question: int, als: int, bls: int) -> _Effect:
+    if question == ASK_HIGH:
+        return _Effect(1, 0, HIGH_BY_ALS) if als == _FREE else _Effect(0, 1, HIGH_BY_BLS)
+    if question == ASK_LOW and bls == _FREE:
+        return _Effect(0, 1, LOW_BY_BLS)
+    if question == ASK_LOW:
+        return _Effect(1, -1 if bls == _BEYOND else 0, LOW_BY_ALS)
+    return _Effect()
+
+
+def _of_event(rules: Rules, kind: int, als: int, bls: int, queue_full: bool) -> _Effect:
+    if kind in (HIGH, HIGH_NEEDING_ALS) and _FREE in (als, bls):
+        if rules.high_optional:
+            return _Effect(question=ASK_HIGH)
+        if kind == HIGH_NEEDING_ALS and als != _FREE:
+            return _Effect(1, 1, HIGH_BY_BLS)
+        return _of_yes(ASK_HIGH, als, bls)
+    if kind == LOW and bls == _FREE:
+        return _Effect(question=ASK_LOW) if rules.low_optional else _of_yes(ASK_LOW, als, bls)
+    if kind == LOW and not queue_full:
+        return _Effect(0, 1, QUEUED)
+    if kind == LOW and als == _FREE and not rules.capacity:
+        return _Effect(question=ASK_LOW)
+    from_queue = LOW_BY_BLS if bls == _BEYOND else NO_CALL
+    if kind == BLS_DONE:
+        return _Effect(0, -1, from_queue)
+    if kind == ALS_DONE:
+        # Before anything else, it takes over from a BLS unit that awaits it, and frees that one.
+        return _Effect(-1, -1, from_queue) if als == _BEYOND else _Effect(-1, 0)
+    return _Effect()
+
+
+@lru_cache(maxsize=64)
+def effects_of(rules: Rules) -> np.ndarray:
+    """The table that `happen` and `send` read: each kind of event, then a yes to each question."""
+    pay = {
+        HIGH_BY_ALS: rules.high_als_reward,
+        HIGH_BY_BLS: rules.high_bls_reward,
+        LOW_BY_ALS: rules.low_reward,
+        LOW_BY_BLS: rules.low_reward,
+    }
+    cases = list(product(_LOADS, _LOADS, (False, True)))
+    effects = [_of_event(rules, kind, *case) for kind in range(KINDS) for case in cases]
+    effects += [_of_yes(question, *case[:2]) for question in range(NONE + 1) for case in cases]
+    return np.array([(*effect, pay.get(effect.outcome, 0.0)) for effect in effects], _EFFECT)
+
 
 @inlined
-def serving(rules: Rules, i: int, j: int) -> tuple[int, int]:
-    """How many ALS units and how many BLS units are at work on a call that they can finish."""
-    return min(i, rules.als), min(j, rules.bls) - max(i - rules.als, 0)
+def _look_up(rules: Rules, effects: np.ndarray, i: int, j: int, row: int) -> Any:
+    als = int(i >= rules.als) + (i > rules.als)
+    bls = int(j >= rules.bls) + (j > rules.bls)
+    return effects[np.uint64(((row * 3 + als) * 3 + bls) * 2 + (j >= rules.bls + rules.capacity))]
+
+
+@inlined
+def kind_among(als: int, als_serving: int, bls_serving: int, event: int) -> int:
+    """What an event on the tape amounts to. Within a tier, the units at work are numbered first."""
+    unit = event - FIRST_UNIT
+    als_done = np.uint64(unit) < np.uint64(als_serving)  # unsigned, so a negative fails too
+    bls_done = np.uint64(unit - als) < np.uint64(bls_serving)
+    completion = NOTHING + als_done * (ALS_DONE - NOTHING) + bls_done * (BLS_DONE - NOTHING)
+    return int(completion + (unit < 0) * (event - NOTHING))
 
 
 @inlined
 def kind_of(rules: Rules, i: int, j: int, event: int) -> int:
-    """What an event on the tape amounts to. Within a tier, the units at work are numbered first."""
-    als_serving, bls_serving = serving(rules, i, j)
-    unit = event - FIRST_UNIT
-    kind = ALS_DONE if unit < als_serving else NOTHING
-    kind = BLS_DONE if (unit >= rules.als) & (unit < rules.als + bls_serving) else kind
-    return event if unit < 0 else kind
+    """What an event on the tape amounts to in state (i, j)."""
+    als_serving = min(i, rules.als)
+    return kind_among(rules.als, als_serving, min(j, rules.bls) - (i - als_serving), event)
 
 
 @inlined
-def happen(rules: Rules, i: int, j: int, kind: int) -> tuple[int, int, float, int, int]:
+def happen(
+    rules: Rules, effects: np.ndarray, i: int, j: int, kind: int
+) -> tuple[int, int, float, int, int]:
     """An event's forced effect: the new (i, j), the reward, a call's outcome, and the question.
 
     The reward includes the cost of holding the queue until the event.
     """
-    als_free, bls_free = i < rules.als, j < rules.bls
-    high, low, als_done = kind <= HIGH_NEEDING_ALS, kind == LOW, kind == ALS_DONE
-    must_go = high & (not rules.high_optional)
-    high_by_als = must_go & als_free
-    high_by_bls = must_go & bls_free & (not als_free)
-    low_by_bls = low & bls_free & (not rules.low_optional)
-    queued = low & (not bls_free) & (j < rules.bls + rules.capacity)
-    # An ALS unit that finishes takes over from a BLS unit that awaits it, before anything else.
-    bls_freed = (kind == BLS_DONE) | (als_done & (i > rules.als))
-    low_served = low_by_bls | (bls_freed & (j > rules.bls))
-
-    reward = (
-        high_by_als * rules.high_als_reward
-        + high_by_bls * rules.high_bls_reward
-        + low_served * rules.low_reward
-        - max(j - rules.bls, 0) * rules.holding_cost
-    )
-    outcome = (
-        high_by_als * HIGH_BY_ALS
-        + high_by_bls * HIGH_BY_BLS
-        + low_served * LOW_BY_BLS
-        + queued * QUEUED
-    )
-    i += int(high_by_als | (high_by_bls & (kind == HIGH_NEEDING_ALS))) - int(als_done)
-    j += int(high_by_bls | low_by_bls | queued) - int(bls_freed)
-
+    effect = _look_up(rules, effects, i, j, kind)
+    reward, question = effect.reward, np.int64(effect.question)
+    waiting = max(j - rules.bls, 0)
+    i, j = i + effect.di, j + effect.dj
     if rules.capacity:
-        ask_low = (i < rules.als) & (j > rules.bls)
-    else:
-        ask_low = low & (als_free | bls_free) & (not low_by_bls)
-    ask_high = high & (als_free | bls_free) & rules.high_optional
-    question = NONE + ask_low * (ASK_LOW - NONE) + ask_high * (ASK_HIGH - NONE)
-    return i, j, reward, outcome, question
+        reward -= waiting * rules.holding_cost
+        question = ASK_LOW if (i < rules.als) & (j > rules.bls) else NONE
+    return i, j, reward, effect.outcome, question
 
 
 @inlined
-def send(rules: Rules, i: int, j: int, question: int) -> tuple[int, int, float, int]:
-    """The effect of a yes: the new (i, j), the reward, and the call's outcome."""
-    if question == ASK_HIGH:
-        if i < rules.als:
-            return i + 1, j, rules.high_als_reward, HIGH_BY_ALS
-        return i, j + 1, rules.high_bls_reward, HIGH_BY_BLS
-    by_als = j >= rules.bls
-    j += int(not by_als) - int(j > rules.bls)
-    return i + by_als, j, rules.low_reward, LOW_BY_ALS if by_als else LOW_BY_BLS
+def send(
+    rules: Rules, effects: np.ndarray, i: int, j: int, question: int
+) -> tuple[int, int, float, int]:
+    """The effect of a yes: the new (i, j), the reward, and the call's outcome. NONE has none."""
+    effect = _look_up(rules, effects, i, j, KINDS + question)
+    return i + effect.di, j + effect.dj, effect.reward, effect.outcome

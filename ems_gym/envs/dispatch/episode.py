@@ -53,8 +53,8 @@ def event_at(law: EventLaw, key: int, position: int) -> int:
     """The event at a position of the episode of `key`."""
     draw = uniform(key, position)
     passed = int(draw >= law.plain_high_end) + (draw >= law.high_end) + (draw >= law.arrivals_end)
-    unit = max(int((draw - law.arrivals_end) / law.unit_chance), 0)
-    return min(passed + unit * (passed == FIRST_UNIT), law.last_code)
+    unit = int(max(draw - law.arrivals_end, 0.0) * (1 / law.unit_chance))
+    return min(passed + unit, law.last_code)
 
 
 @kernel

@@ -14,6 +14,7 @@ from ems_gym.support.compiled import inlined, kernel
 
 class Model(NamedTuple):
     rules: Rules
+    effects: np.ndarray
     law: EventLaw  # events are drawn during play, so this model has no separate source
 
 
@@ -24,7 +25,8 @@ def advance(model: Model, world: Any, tape: np.ndarray) -> None:
     i, j, earned, question = np.int64(world.i), np.int64(world.j), 0.0, NONE
     while question == NONE and position < rules.events:
         event = tape[position] if key == ON_TAPE else event_at(model.law, key, position)
-        i, j, reward, _, question = happen(rules, i, j, kind_of(rules, i, j, event))
+        kind = kind_of(rules, i, j, event)
+        i, j, reward, _, question = happen(rules, model.effects, i, j, kind)
         earned += reward
         position += 1
     world.position, world.i, world.j, world.decision = position, i, j, question
@@ -43,11 +45,9 @@ def begin(model: Model, source: None, state: State, index: int, key: int) -> Non
 def act(model: Model, state: State, index: int, action: int) -> tuple[float, bool, bool]:
     """Take an action. Returns the reward, whether the episode ended, and that it was legal."""
     world = state.worlds[index]
-    sent = (action == 1) & (world.decision != NONE)
-    i, j, reward, _ = send(model.rules, world.i, world.j, world.decision)
-    world.i += sent * (i - world.i)
-    world.j += sent * (j - world.j)
-    world.unpaid += sent * reward
+    agreed = NONE + action * (world.decision - NONE)  # a no is like a yes to no question
+    world.i, world.j, reward, _ = send(model.rules, model.effects, world.i, world.j, agreed)
+    world.unpaid += reward
     advance(model, world, state.tape)
     reward, world.unpaid = world.unpaid, 0.0
     return reward, world.decision == NONE, False

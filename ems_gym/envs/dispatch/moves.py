@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.envs.dispatch.dynamics import happen, kind_of, send
-from ems_gym.envs.dispatch.rules import KINDS, NO_CALL, NONE, Rules
+from ems_gym.envs.dispatch.dynamics import effects_of, happen, kind_of, send
+from ems_gym.envs.dispatch.rules import KINDS, Rules
 from ems_gym.support.compiled import inlined, kernel
 
 MOVE = np.dtype(
@@ -30,7 +30,7 @@ MOVE = np.dtype(
 def moves_played(rules: Rules, events: np.ndarray, answers: np.ndarray) -> np.ndarray:
     """The move of each event of a tape, given the answer to each question."""
     moves = np.empty(len(events), MOVE)
-    _write_played(rules, events, answers, moves)
+    _write_played(rules, effects_of(rules), events, answers, moves)
     return moves
 
 
@@ -40,32 +40,34 @@ def moves_from(rules: Rules, i: np.ndarray, j: np.ndarray) -> np.ndarray:
     A completion where no unit of its tier is at work cannot happen; its move means nothing.
     """
     moves = np.empty((KINDS, len(i)), MOVE)
-    _write_possible(rules, i, j, moves)
+    _write_possible(rules, effects_of(rules), i, j, moves)
     return moves
 
 
 @inlined
-def _write(rules: Rules, i: int, j: int, kind: int, move: Any) -> None:
+def _write(rules: Rules, effects: np.ndarray, i: int, j: int, kind: int, move: Any) -> None:
     move.i, move.j, move.kind = i, j, kind
-    i, j, move.reward, move.outcome, move.question = happen(rules, i, j, kind)
+    i, j, move.reward, move.outcome, move.question = happen(rules, effects, i, j, kind)
     move.asked_i, move.asked_j = i, j
-    move.sent_reward, move.sent_outcome = 0.0, NO_CALL
-    if move.question != NONE:
-        i, j, move.sent_reward, move.sent_outcome = send(rules, i, j, move.question)
+    i, j, move.sent_reward, move.sent_outcome = send(rules, effects, i, j, move.question)
     move.sent_i, move.sent_j = i, j
 
 
 @kernel
-def _write_played(rules: Rules, events: np.ndarray, answers: np.ndarray, moves: np.ndarray) -> None:
+def _write_played(
+    rules: Rules, effects: np.ndarray, events: np.ndarray, answers: np.ndarray, moves: np.ndarray
+) -> None:
     i = j = 0
     for position in range(len(events)):
         move = moves[position]
-        _write(rules, i, j, kind_of(rules, i, j, events[position]), move)
+        _write(rules, effects, i, j, kind_of(rules, i, j, events[position]), move)
         i, j = (move.sent_i, move.sent_j) if answers[position] else (move.asked_i, move.asked_j)
 
 
 @kernel
-def _write_possible(rules: Rules, i: np.ndarray, j: np.ndarray, moves: np.ndarray) -> None:
+def _write_possible(
+    rules: Rules, effects: np.ndarray, i: np.ndarray, j: np.ndarray, moves: np.ndarray
+) -> None:
     for kind in range(KINDS):
         for state in range(len(i)):
-            _write(rules, i[state], j[state], kind, moves[kind, state])
+            _write(rules, effects, i[state], j[state], kind, moves[kind, state])

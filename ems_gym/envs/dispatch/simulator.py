@@ -3,6 +3,7 @@
 import numpy as np
 
 from ems_gym.envs.dispatch import kernels
+from ems_gym.envs.dispatch.dynamics import effects_of
 from ems_gym.envs.dispatch.episode import DispatchEpisode, event_law_of
 from ems_gym.envs.dispatch.layout import DispatchLayout
 from ems_gym.envs.dispatch.rules import rules_of
@@ -18,7 +19,8 @@ class DispatchSimulator(Simulator):
     def __init__(self, scenario: DispatchScenario, worlds: int) -> None:
         self.scenario = scenario
         self.layout = DispatchLayout(scenario)
-        self.model = kernels.Model(rules_of(scenario), event_law_of(scenario))
+        rules = rules_of(scenario)
+        self.model = kernels.Model(rules, effects_of(rules), event_law_of(scenario))
         self.source = None
         self.observation_size = self.layout.size
         self.action_count = self.layout.action_count

@@ -37,12 +37,12 @@ class Solution:
         """For each i up to the ALS fleet, the last j before the low-priority answer turns.
 
         That is the largest j at which a call is admitted, or -1. With a queue it is the largest
-        j at which no ALS unit is sent to the queue.
+        j up to which no ALS unit is sent to the queue.
         """
         j = np.arange(self.values.shape[1])
         marked = self.policy.low
         if len(j) > self.scenario.bls + 1:
-            marked = ~(marked & self.has_choice)
+            marked = ~np.logical_or.accumulate(marked & self.has_choice, axis=1)
         return np.where(marked, j, -1).max(axis=1)[: self.scenario.als + 1]
 
     @property
