@@ -1,6 +1,7 @@
 """The one place that talks to HiGHS, directly or through PuLP. Every program is a maximisation."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -112,16 +113,31 @@ def solve(program: Program, **options: Any) -> Solution:
     return Solver(program, **options).solve()
 
 
-def solve_pulp(problem: Any, gap: float = 0.0, seconds: float | None = None) -> Solution:
+def solve_pulp(
+    problem: Any,
+    gap: float = 0.0,
+    seconds: float | None = None,
+    start: Mapping[str, float] | None = None,
+) -> Solution:
     """Solve a PuLP maximisation. Read the variables from the problem, as usual.
 
+    `start` is a feasible solution by variable name; the variables that it leaves out are 0.
     PuLP 3 and 4 differ in their status codes, and in the sign and constant of the objective that
     HiGHS sees, so everything is read from HiGHS and tied back to the problem's own objective.
     """
     import pulp
 
+    class Started(pulp.HiGHS):
+        # PuLP 3 cannot pass HiGHS a start. In 3 and 4, columns are in the order of `variables()`.
+        def callSolver(self, lp: Any, **keys: Any) -> None:
+            if start is not None:
+                solution = highspy.HighsSolution()
+                solution.col_value = [start.get(each.name, 0.0) for each in lp.variables()]
+                lp.solverModel.setSolution(solution)
+            super().callSolver(lp, **keys)
+
     highspy.Highs.resetGlobalScheduler(True)
-    problem.solve(pulp.HiGHS(msg=False, threads=1, gapRel=gap, timeLimit=seconds))
+    problem.solve(Started(msg=False, threads=1, gapRel=gap, timeLimit=seconds))
     highs, nothing = problem.solverModel, np.empty(0)
     found, optimal = _best_value(highs), _is_optimal(highs)
     if math.isinf(found):

@@ -1,0 +1,47 @@
+"""Arguments that `deploy` and `mix` share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ems_gym.scenario.loading import load_scenario
+from ems_gym.scenario.table import Scenario
+from ems_gym.support.errors import InputError
+from ems_gym.support.options import parse_assignments
+
+_CITY_HELP = (
+    "A redeployment scenario, for its map; change it with --set city.KEY=VALUE. "
+    "[default: a synthetic map of Toronto's size]"
+)
+_SITES_HELP = "Where units may stand. [default: at a --city's bases; anywhere on the default map]"
+_SCALE_HELP = "Multiplies the call rates of the MDP that says who answers which call."
+_GAP_HELP = "Stop when a placement is proven within this fraction of the best."
+_TIME_HELP = "Take the best placement found after this many seconds."
+
+CityOption = Annotated[str | None, typer.Option("--city", metavar="SCENARIO", help=_CITY_HELP)]
+AnywhereOption = Annotated[
+    bool | None, typer.Option("--anywhere/--at-bases", help=_SITES_HELP, show_default=False)
+]
+ArrivalScaleOption = Annotated[float, typer.Option(metavar="S", help=_SCALE_HELP)]
+GapOption = Annotated[float, typer.Option(metavar="FRACTION", help=_GAP_HELP)]
+TimeLimitOption = Annotated[float | None, typer.Option(metavar="SECONDS", help=_TIME_HELP)]
+PlotOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
+]
+
+
+def system_and_city_keys(
+    scenario: str, assignments: list[str] | None
+) -> tuple[Scenario, dict[str, Any]]:
+    """The dispatch scenario with its keys set, and the keys that `--set` aims at the city."""
+    keys = parse_assignments(assignments or [])
+    of_city = {
+        key.removeprefix("city."): keys.pop(key) for key in list(keys) if key.startswith("city.")
+    }
+    if load_scenario(scenario).kind != "dispatch":
+        raise InputError(
+            f"{scenario} is a city, with no tiers or priorities; name a dispatch scenario such as "
+            f"toronto first, and give the map as --city {scenario}"
+        )
+    return load_scenario(scenario, keys), of_city
