@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City
+from ems_gym.envs.redeploy.city import INSTANT, City
 from ems_gym.envs.redeploy.dynamics import is_legal
-from ems_gym.envs.redeploy.fleet import is_available, is_idle, last_node_passed, travel_to_call
+from ems_gym.envs.redeploy.fleet import is_available, last_node_passed, travel_to_call
 from ems_gym.envs.redeploy.state import DISPATCH, MOVE_WHO, NONE
 from ems_gym.support.compiled import inlined
 
@@ -29,37 +29,45 @@ class Scales(NamedTuple):
 def write_observation(
     city: City, scales: Scales, world: Any, fleet: np.ndarray, out: np.ndarray
 ) -> None:
-    bases, size = len(city.base_node), len(fleet)
-    idle, incoming, by_ambulance = 2 + bases, 2 + 2 * bases, 2 + 3 * bases
+    # Unsigned indices spare numba's test for negative ones, and fields are read before any write
+    # to `out`, which the compiler must assume could change them.
+    bases, size = np.uint64(len(city.base_node)), np.uint64(len(fleet))
+    now, subject, node = world.now, world.subject, np.uint64(world.node)
     about_a_call = world.decision in (DISPATCH, MOVE_WHO)
-    out[0] = max(city.horizon - world.now, 0.0) * scales.horizon
-    out[1] = world.node * scales.node
+    travel = city.outbound[node] if about_a_call else city.inbound[node]
+    travel_at = np.uint64(2)
+    idle_at = travel_at + bases
+    incoming_at = idle_at + bases
+    status_at = incoming_at + bases
+    out[0] = max(city.horizon - now, 0.0) * scales.horizon
+    out[1] = node * scales.node
     for base in range(bases):
-        ticks = city.outbound[world.node, base] if about_a_call else city.inbound[world.node, base]
-        out[2 + base] = ticks * scales.travel
-        out[idle + base] = out[incoming + base] = 0.0
+        out[travel_at + base] = travel[base] * scales.travel
+        out[idle_at + base] = out[incoming_at + base] = 0.0
     for index in range(size):
         ambulance = fleet[index]
-        on_call, in_question = ambulance.on_call, index == world.subject
-        at_base = is_idle(world, ambulance) & (not in_question)
-        driving = not (on_call | at_base | in_question)
-        out[idle + ambulance.base] += at_base
-        out[incoming + ambulance.base] += driving
-        place = city.base_node[ambulance.base] if at_base else ambulance.node
+        on_call, base, left = ambulance.on_call, np.uint64(ambulance.base), ambulance.until - now
+        in_question = np.int64(index) == subject
+        placed = not (on_call | in_question)
+        at_base = placed & (left <= INSTANT)
+        driving = placed & (left > INSTANT)
+        place, base_node = ambulance.node, city.base_node[base]
+        place += (base_node - place) * at_base + (np.int64(node) - place) * in_question
         if city.en_route and driving:
             place = last_node_passed(city, world, ambulance)
-        place = world.node if in_question else place
-        busy = (world.now - ambulance.since) * on_call
-        trip = ambulance.response * on_call + (ambulance.until - world.now) * driving
+        busy = (now - ambulance.since) * on_call
+        trip = ambulance.response * on_call + abs(left) * driving
         status = TO_BASE * driving + ON_CALL * on_call + IN_QUESTION * in_question
-        out[by_ambulance + index] = status * (1.0 / IN_QUESTION)
-        out[by_ambulance + size + index] = ambulance.base * scales.base
-        out[by_ambulance + 2 * size + index] = place * scales.node
-        out[by_ambulance + 3 * size + index] = busy / (busy + scales.typical_busy_time)
-        out[by_ambulance + 4 * size + index] = abs(trip) * scales.travel
-    for count in range(idle, by_ambulance):
+        out[idle_at + bases * np.uint64(driving) + base] += np.float32(placed)
+        at = status_at + index
+        out[at] = status * (1.0 / IN_QUESTION)
+        out[at + size] = base * scales.base
+        out[at + size + size] = place * scales.node
+        out[at + size + size + size] = busy / (busy + scales.typical_busy_time)
+        out[at + size + size + size + size] = trip * scales.travel
+    for count in range(idle_at, status_at):
         out[count] *= scales.fleet
-    _write_optional_parts(city, scales, world, fleet, out, by_ambulance + 5 * size)
+    _write_optional_parts(city, scales, world, fleet, out, 2 + 3 * len(travel) + 5 * len(fleet))
 
 
 @inlined

@@ -106,47 +106,48 @@ def _alias_table(demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 @kernel
 def sample_calls(process: CallProcess, key: int, calls: np.ndarray) -> int:
     """Fill a tape with the key's calls and an end mark at time infinity. Returns their number."""
-    count, period, time = 0, 0, 0.0
-    while count < len(calls) - 1:
-        first = count * DRAWS_PER_CALL
-        exposure = -math.log(uniform(key, first + GAP))
-        while period < len(process.period_end):
-            room = (process.period_end[period] - time) * process.hazard[period]
-            if exposure < room:
-                break
-            exposure -= room
-            time = process.period_end[period]
-            period += 1
-        if period == len(process.period_end):
-            break
-        wait = exposure / process.hazard[period]
-        time += np.floor(wait) if process.discrete else wait
-        if time >= process.period_end[-1]:
-            break
-        calls[count].time = time
-        _describe_call(process, key, first, calls[count])
-        time += process.discrete
-        count += 1
+    count = _draw_times(process, key, calls)
     calls[count].time = np.inf
+    # Short loops let the processor overlap the work of several calls.
+    for index in range(count):
+        spot = uniform(key, index * DRAWS_PER_CALL + PLACE) * len(process.alias_cut)
+        slot = np.uint64(int(spot))
+        call, side = calls[index], np.uint64(spot - int(spot) >= process.alias_cut[slot])
+        call.node = call.end_node = process.alias_nodes[slot, side]
+        call.transport = call.handover = 0.0
+        call.response = np.nan
+    for index in range(count):
+        calls[index].scene = _draw_ticks(process, 0, key, index * DRAWS_PER_CALL + SCENE)
+    for index in range(count if process.transport_probability > 0.0 else 0):
+        _draw_transport(process, key, index * DRAWS_PER_CALL, calls[index])
     return count
 
 
 @inlined
-def _describe_call(process: CallProcess, key: int, first: int, call: Any) -> None:
-    spot = uniform(key, first + PLACE) * len(process.alias_cut)
-    slot = int(spot)
-    node = process.alias_nodes[slot, int(spot - slot >= process.alias_cut[slot])]
-    call.node = call.end_node = node
-    call.scene = _draw_ticks(process, 0, key, first + SCENE)
-    call.transport = call.handover = 0.0
-    call.response = np.nan
-    probability = process.transport_probability
-    if probability > 0.0 and uniform(key, first + TRANSPORTED) < probability:
+def _draw_times(process: CallProcess, key: int, calls: np.ndarray) -> int:
+    count, time = 0, 0.0
+    exposure = -math.log(uniform(key, GAP))
+    for period in range(len(process.period_end)):
+        end, hazard = process.period_end[period], process.hazard[period]
+        while hazard > 0.0 and time + exposure / hazard < end and count < len(calls) - 1:
+            time += np.floor(exposure / hazard) if process.discrete else exposure / hazard
+            calls[count].time = time
+            time += process.discrete
+            count += 1
+            exposure = -math.log(uniform(key, count * DRAWS_PER_CALL + GAP))
+        exposure = max(exposure - (end - time) * hazard, 0.0)
+        time = end
+    return count
+
+
+@inlined
+def _draw_transport(process: CallProcess, key: int, first: int, call: Any) -> None:
+    if uniform(key, first + TRANSPORTED) < process.transport_probability:
         chance, hospital = uniform(key, first + HOSPITAL), 0
-        while chance >= process.hospital_cdf[node, hospital]:
+        while chance >= process.hospital_cdf[call.node, hospital]:
             hospital += 1
         call.end_node = process.hospital_node[hospital]
-        call.transport = process.to_hospital[node, hospital]
+        call.transport = process.to_hospital[call.node, hospital]
         call.handover = _draw_ticks(process, 1 + hospital, key, first + HANDOVER)
 
 
