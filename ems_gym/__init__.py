@@ -18,7 +18,9 @@ __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from ems_gym.agents.base import make_agent as make_agent
+    from ems_gym.agents.saved import load_agent as load_agent
     from ems_gym.bounds.base import make_bound as make_bound
+    from ems_gym.envs.dispatch.layout import DispatchLayout as DispatchLayout
     from ems_gym.envs.episode_files import load_episodes as load_episodes
     from ems_gym.envs.episode_files import save_episodes as save_episodes
     from ems_gym.envs.redeploy.layout import RedeployLayout as RedeployLayout
@@ -31,10 +33,12 @@ if TYPE_CHECKING:
     from ems_gym.scenario.redeploy import RedeployScenario as RedeployScenario
     from ems_gym.scenario.saving import save_scenario as save_scenario
     from ems_gym.scenario.table import Scenario as Scenario
+    from ems_gym.solvers.dispatch import solve as solve
     from ems_gym.support.errors import InputError as InputError
     from ems_gym.support.errors import NotApplicable as NotApplicable
 
 _HOMES = {
+    "DispatchLayout": "envs.dispatch.layout",
     "DispatchScenario": "scenario.dispatch",
     "Grade": "grading.results",
     "InputError": "support.errors",
@@ -44,6 +48,7 @@ _HOMES = {
     "Scenario": "scenario.table",
     "grade": "grading.protocol",
     "graph_table": "scenario.graph",
+    "load_agent": "agents.saved",
     "load_episodes": "envs.episode_files",
     "load_grade": "grading.results",
     "load_scenario": "scenario.loading",
@@ -51,6 +56,7 @@ _HOMES = {
     "make_bound": "bounds.base",
     "save_episodes": "envs.episode_files",
     "save_scenario": "scenario.saving",
+    "solve": "solvers.dispatch",
 }
 __all__ = ["__version__", *_HOMES]
 

@@ -23,7 +23,7 @@ class Estimate:
 
     mean: float
     errors: np.ndarray
-    freedom: int
+    freedom: float
 
     @property
     def standard_error(self) -> float:
@@ -38,7 +38,13 @@ class Estimate:
         errors = np.zeros(max(len(self.errors), len(other.errors)))
         errors[: len(self.errors)] = self.errors
         errors[: len(other.errors)] -= other.errors
-        return Estimate(self.mean - other.mean, errors, min(self.freedom, other.freedom))
+        fewer, more = sorted((self, other), key=lambda estimate: len(estimate.errors))
+        shared, freedom = errors[: len(fewer.errors)], fewer.freedom
+        if len(shared) < len(errors) and errors.any():  # Welch and Satterthwaite's approximation
+            share = (shared @ shared) / (errors @ errors)
+            freedom = 1 / (share**2 / freedom + (1 - share) ** 2 / (len(errors) - len(shared)))
+            freedom = min(max(freedom, fewer.freedom), more.freedom)
+        return Estimate(self.mean - other.mean, errors, freedom)
 
 
 def controlled_mean(values: np.ndarray, control: np.ndarray) -> Estimate:

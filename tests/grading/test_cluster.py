@@ -1,0 +1,52 @@
+"""Grading on a Dask cluster that these tests start on 127.0.0.1."""
+
+import os
+import socket
+
+import pytest
+
+import ems_gym
+from ems_gym.grading import workers
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def address():
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        yield cluster.scheduler_address
+
+
+def test_cluster_gives_the_local_result(cli, address):
+    command = ["grade", "toy", "--agent=random", "--bound=loss-system", "--episodes=80", "--json"]
+    assert cli(*command, "--scheduler", address).json == cli(*command).json
+
+
+def test_result_survives_a_worker_that_dies(address, tmp_path):
+    grave, parent = tmp_path / "died", os.getpid()
+
+    def dies_once(observation, info):
+        if os.getpid() != parent and observation[0] < 0.1 and not grave.exists():
+            grave.touch()
+            os._exit(1)
+        return int(observation[1] > 0.5)
+
+    spread = ems_gym.grade("toy", [dies_once], ["coverage"], episodes=100, scheduler=address)
+    assert grave.exists()
+    assert spread == ems_gym.grade("toy", [dies_once], ["coverage"], episodes=100)
+
+
+def test_agents_error_comes_back_as_a_message(address):
+    with pytest.raises(ems_gym.InputError, match="returned 'left'"):
+        ems_gym.grade("toy", [lambda observation: "left"], [], scheduler=address)
+
+
+def test_scheduler_that_is_not_there_is_explained(cli, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 1)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        run = cli("grade", "toy", "--scheduler", f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+    assert run.code == 2
+    assert "no Dask scheduler answers" in run.err

@@ -1,0 +1,156 @@
+"""`ems_gym.grade` and `ems-gym grade`."""
+
+import json
+import random
+import threading
+
+import numpy as np
+import pytest
+
+import ems_gym
+from ems_gym.envs.randomness import Purpose
+from ems_gym.envs.task import task_for
+from tests.grading import user_agents
+from tests.helpers.play import play
+
+MODULE = user_agents.__name__
+QUICK = ("grade", "toy", "--episodes", 30, "--bound", "coverage")
+
+
+@pytest.mark.solver
+def test_json_has_the_promised_keys_and_equals_the_python_result(cli, tmp_path):
+    bounds = ["coverage", "loss-system", "queueing"]
+    flags = [f"--bound={bound}" for bound in bounds] + ["--set", "calls_per_hour=2"]
+    run = cli("grade", "toy", "--agent=home", "--episodes=40", "--seed=3", "--json", *flags)
+    printed, scenario = run.json, ems_gym.load_scenario("toy", {"calls_per_hour": 2})
+    assert printed == ems_gym.grade(scenario, ["home"], bounds, episodes=40, seed=3).to_dict()
+    head = [printed[key] for key in ("scenario", "metric", "episodes", "seed", "tightest_bound")]
+    assert head == ["toy", "timely_fraction", 40, 3, "loss-system"]
+    home, tightest = printed["agents"]["home"], printed["bounds"]["loss-system"]
+    assert home["gap"] == pytest.approx(tightest["mean"] - home["mean"])
+    assert 0 < home["gap_half_width"] < home["half_width"] + tightest["half_width"]
+    assert tightest["episodes"] == 40
+    assert list(printed["skipped"]) == ["queueing"]
+    assert "Playing home" in run.err
+    (tmp_path / "grade.json").write_text(run.out, encoding="utf-16")
+    assert ems_gym.load_grade(tmp_path / "grade.json").to_dict() == printed
+
+
+@pytest.mark.parametrize(
+    "name", ["function", "observation_only", "TakesScenario", "Predicts", "instance"]
+)
+def test_every_shape_of_agent_is_graded_on_common_episodes(name):
+    agents = {"built-in": "nearest-base", "named": f"{MODULE}:{name}"}
+    grade = ems_gym.grade("toy", {**agents, "given": getattr(user_agents, name)}, [], episodes=10)
+    assert grade.agents["built-in"].half_width > 0
+    assert {(each.difference, each.half_width) for each in grade.comparisons} == {(0, 0)}
+
+
+def test_paired_interval_is_narrower_than_unpaired():
+    grade = ems_gym.grade("toy", ["home", "nearest-base"], [], episodes=200)
+    home, nearest = grade.agents.values()
+    lead = grade.compare("nearest-base", "home")
+    assert lead.difference == pytest.approx(nearest.mean - home.mean)
+    assert 0 < lead.half_width < 0.9 * np.hypot(home.half_width, nearest.half_width)
+    assert (home.gap, grade.tightest_bound) == (None, None)
+
+
+@pytest.mark.solver
+def test_result_does_not_depend_on_jobs():
+    agents = ["random", user_agents.KeepsState(), user_agents.Seeded, lambda observation: 1]
+    agents.append(f"{MODULE}:uses_global_generators")
+    state = random.getstate()
+    one, two = (ems_gym.grade("toy", agents, ["loss-system"], episodes=60, jobs=j) for j in (1, 2))
+    assert one == two
+    assert random.getstate() == state
+    assert one != ems_gym.grade("toy", agents, ["loss-system"], episodes=60, seed=1)
+
+
+def test_errors_in_workers_are_explained():
+    with pytest.raises(ems_gym.InputError, match=r"ZeroDivisionError.* in episode 0, step 0"):
+        ems_gym.grade("toy", [user_agents.raises], [], jobs=2)
+    lock = threading.Lock()
+    with pytest.raises(ems_gym.InputError, match="--jobs 1"):
+        ems_gym.grade("toy", [lambda observation: int(lock.locked())], [], jobs=2)
+
+
+def test_agent_sees_only_what_the_env_shows():
+    seen = []
+    ems_gym.grade("toy", lambda *arguments: seen.append(arguments) or 0, [], episodes=2)
+    assert {(type(o), o.base, *sorted(info)) for o, info in seen} == {
+        (np.ndarray, None, "action_mask", "illegal_action")
+    }
+
+
+def test_what_an_agent_prints_stays_out_of_the_json(cli):
+    run = cli(*QUICK, "--agent", f"{MODULE}:prints", "--json")
+    assert json.loads(run.out)["episodes"] == 30
+    assert "thinking" in run.err
+
+
+def test_table_shows_scores_gaps_masked_actions_and_names_as_typed(cli):
+    flags = ["--agent", f"{MODULE}:prints", "--set=dispatch=agent", "--set=name='[red]x'"]
+    flags += ["--bound", "loss-system"]
+    agent = next(iter(cli(*QUICK, *flags, "--json").json["agents"].values()))
+    text = cli(*QUICK, *flags).out
+    assert text.startswith("[red]x: timely fraction over 30 episodes")
+    assert f"{agent['gap']:.4f} ± {agent['gap_half_width']:.4f}" in text
+    assert f"{agent['illegal_action_fraction']:.1%} of" in text
+    assert "Skipped loss-system: " in text
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("--agent mexcpl", "did you mean 'mexclp'"),
+        ("--agent myopic", "is for dispatch scenarios"),
+        ("--agent mexclp:roh=0.2", "did you mean 'rho'"),
+        ("--agent mexclp:rho=2", "rho must be a number from"),
+        ("--agent nowhere:policy", "No module named 'nowhere'"),
+        ("--agent runs/absent", "runs/absent"),
+        (f"--agent {MODULE}:absent", "has no attribute 'absent'"),
+        (f"--agent {MODULE}:not_an_agent", "it is 3; an agent is a function"),
+        (f"--agent {MODULE}:wants_too_much", "it takes (observation, info, future)"),
+        (f"--agent {MODULE}:FailsToStart", "OSError: no weights"),
+        (f"--agent {MODULE}:raises", "user_agents.py, line"),
+        (f"--agent {MODULE}:exits", "raised SystemExit"),
+        (f"--agent {MODULE}:returns_nothing", "returned None"),
+        (f"--agent {MODULE}:returns_nan", "returned nan"),
+        (f"--agent {MODULE}:returns_too_much", "whole number from 0 to 1"),
+        ("--bound los-system", "did you mean 'loss-system'"),
+        ("--bound loss-system:publish", "did you mean 'published'"),
+        ("--episodes 1", "episodes must be a whole number from 2"),
+        ("--episodes 99999999999", "episodes must be"),
+        ("--episodes many", "--episodes"),
+        ("--seed -1", "seed must be"),
+        ("--jobs 0", "jobs must be"),
+        ("--set ambulances", "KEY=VALUE"),
+        ("--set grid.speed=3", "did you mean 'speed_mph'"),
+        ("--report .", "is a folder"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_short_message(cli, flags, expected):
+    run = cli(*QUICK, *flags.split())
+    assert (run.code, run.out) == (2, "")
+    assert expected in run.err
+    assert "Traceback" not in run.err
+
+
+def test_bound_made_for_another_scenario_is_refused():
+    with pytest.raises(ems_gym.InputError, match="another scenario"):
+        ems_gym.grade("toy", [], [ems_gym.make_bound("coverage", "islands")])
+
+
+@pytest.mark.solver
+def test_replay_scores_the_given_days_with_per_episode_bounds_only(tmp_path):
+    task = task_for(ems_gym.load_scenario("toy", {"calls_per_hour": 4}))
+    days = task.episodes(Purpose.PLAY, 6)
+    ems_gym.save_episodes(tmp_path / "days.npz", task.scenario, days)
+    grade = ems_gym.grade("toy", ["home"], replay=tmp_path / "days.npz")
+    timely = sum(play(task.env(), ems_gym.make_agent("home", "toy"), day) for day in days)
+    assert grade.agents["home"].mean == pytest.approx(timely / sum(map(len, days)))
+    assert grade.bounds.keys() == {"coverage", "perfect-information"}
+    assert "not given days" in grade.skipped["loss-system"]
+    for other, reason in (("islands", "another map"), ("congested", "holds redeploy episodes")):
+        with pytest.raises(ems_gym.InputError, match=reason):
+            ems_gym.load_episodes(tmp_path / "days.npz", other)
