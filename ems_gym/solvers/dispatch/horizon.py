@@ -40,11 +40,15 @@ class Step(NamedTuple):
     growth: float  # the most that the step added to a value
 
 
-def _work(scenario: DispatchScenario) -> float:
-    """About how many events times states the induction takes."""
+def likely_steps(scenario: DispatchScenario) -> int:
+    """About how many steps the induction takes to reach the horizon, or to settle."""
     service_times = _SERVICE_TIMES_TO_SETTLE + rules_of(scenario).capacity
     settling = service_times * scenario.service_minutes / 60 * scenario.events_per_hour
-    return min(scenario.events, settling) * (state_count(scenario) + _STATES_WORTH_A_STEP)
+    return round(min(scenario.events, settling))
+
+
+def _work(scenario: DispatchScenario) -> int:
+    return likely_steps(scenario) * (state_count(scenario) + _STATES_WORTH_A_STEP)
 
 
 def horizon_refusal(scenario: DispatchScenario) -> str | None:

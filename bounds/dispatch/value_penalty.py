@@ -1,0 +1,124 @@
+"""`value-penalty`: perfect information, less what a value function makes of each event's luck."""
+
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.envs.dispatch.rules import grid_shape
+from ems_gym.scenario.dispatch import DispatchScenario
+from ems_gym.solvers.dispatch import solve
+from ems_gym.solvers.dispatch.hindsight import (
+    Hindsight,
+    hindsight_refusal,
+    quick_hindsight_episodes,
+)
+from ems_gym.solvers.dispatch.horizon import induction, likely_steps
+from ems_gym.solvers.dispatch.mdp import Mdp, state_count
+from ems_gym.support.errors import InputError, NotApplicable, brief, suggestion
+from ems_gym.support.options import import_attribute
+from ems_gym.support.progress import track
+
+MAX_VALUES = 10_000_000
+_LARGEST_VALUE = 1e100
+_BUILT_IN = ("exact", "stationary")
+_TOO_MANY = (
+    f"values for each state and number of events left pass the limit of {MAX_VALUES:,}; "
+    "use value-penalty:values=stationary, or a shorter horizon"
+)
+
+
+class ValuePenalty(Bound):
+    """A bound for any `values`, and the optimum on every episode for the exact ones.
+
+    `values` is `"exact"`, `"stationary"` (the long-run relative values), an array indexed by
+    [i, j] or by [events left, i, j], a function of (i, j, events left), or `"module:attribute"`
+    that names such an array or function.
+    """
+
+    name = "value-penalty"
+
+    def __init__(self, scenario: DispatchScenario, *, values: Any = "exact") -> None:
+        super().__init__(scenario)
+        if isinstance(values, str) and ":" in values:
+            values = import_attribute(values)
+        self._values: Any
+        if isinstance(values, str):
+            if values not in _BUILT_IN:
+                cure = f"{suggestion(values, _BUILT_IN)} Your own is given as module:attribute"
+                raise InputError(f"value-penalty has no values {values!r}; {cure}")
+            self._values = values
+        else:
+            self._values = values if callable(values) else self._checked_array(values)
+
+    def refusal(self) -> str | None:
+        rows = 1
+        if isinstance(self._values, np.ndarray):
+            rows = len(self._values)
+        elif callable(self._values):
+            rows = self.scenario.events
+        elif self._values == "exact":
+            rows = likely_steps(self.scenario)
+        too_many = rows * state_count(self.scenario) > MAX_VALUES
+        return hindsight_refusal(self.scenario) or (_TOO_MANY if too_many else None)
+
+    def quick_episodes(self) -> int:
+        return quick_hindsight_episodes(self.scenario)
+
+    def _prepare(self) -> Evaluator:
+        mdp = Mdp(self.scenario)
+        if isinstance(self._values, np.ndarray):
+            table = self._values[:, mdp.exists]
+        elif callable(self._values):
+            table = _tabulated(mdp, self._values)
+        elif self._values == "exact":
+            table = _exact_values(mdp)
+        else:
+            table = solve(self.scenario).values[None, mdp.exists]
+        if len(bad := np.argwhere(~(np.abs(table) < _LARGEST_VALUE))):
+            left, state = bad[0]
+            raise InputError(
+                f"value-penalty: the value of state ({mdp.i[state]}, {mdp.j[state]}) is "
+                f"{table[left, state]}; give a finite number below {_LARGEST_VALUE:g}"
+            )
+        return Hindsight(mdp, np.ascontiguousarray(table))
+
+    def _checked_array(self, values: Any) -> np.ndarray:
+        shape, events = grid_shape(self.scenario), self.scenario.events
+        try:
+            array = np.array(values, float)
+        except (TypeError, ValueError):
+            array = np.empty(0)
+        # A table that goes on to the whole episode has one row more than is ever read.
+        if array.shape not in (shape, (events, *shape), (events + 1, *shape)):
+            given = f"an array of shape {array.shape}" if array.size > 1 else brief(values)
+            raise InputError(
+                f"value-penalty: values must be {' or '.join(_BUILT_IN)}, a function of (i, j, "
+                f"events_left), or numbers of shape {shape} or {(events, *shape)}; not {given}"
+            )
+        return array.reshape(-1, *shape)
+
+
+def _exact_values(mdp: Mdp) -> np.ndarray:
+    most = 2 * MAX_VALUES // mdp.size  # `likely_steps` is an estimate
+    rows = [step.relative for step in islice(induction(mdp), most + 1)]
+    if len(rows) > most:
+        raise NotApplicable(_TOO_MANY)
+    return np.array(rows)
+
+
+def _tabulated(mdp: Mdp, function: Callable[[int, int, int], float]) -> np.ndarray:
+    table = np.empty((mdp.rules.events, mdp.size))
+    states = list(zip(mdp.i.tolist(), mdp.j.tolist(), strict=True))
+    for left in track(range(len(table)), "Reading the value function"):
+        for state, (i, j) in enumerate(states):
+            try:
+                table[left, state] = float(function(i, j, left))
+            except Exception as error:
+                raise InputError(
+                    f"value-penalty: values({i}, {j}, {left}) failed with {type(error).__name__}: "
+                    f"{error}; it must take (i, j, events_left) and return a number"
+                ) from error
+    return table
