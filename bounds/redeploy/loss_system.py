@@ -27,7 +27,7 @@ class LossSystem(PooledBound):
         return super().refusal()
 
     def quick_episodes(self) -> int:
-        seconds = 2e-4 + self._calls * self.scenario.ambulances * 3e-7
+        seconds = 2e-4 + self._calls * (4e-6 + 6e-8 * self.scenario.ambulances)
         return int(QUICK_SECONDS / seconds)
 
     def _prepare(self) -> Evaluator:

@@ -12,7 +12,7 @@ from ems_gym.bounds.redeploy._pooled import QUICK_SECONDS, PooledBound
 from ems_gym.envs.redeploy.city import INSTANT, City, city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.solvers.pool.queue import serve_in_order
-from ems_gym.solvers.pool.tables import Pool, SceneRanks, pool_of
+from ems_gym.solvers.pool.tables import Pool, SceneRanks, better_of, pool_of
 
 _WAIT_STEPS = 1024
 
@@ -34,36 +34,35 @@ class Queueing(PooledBound):
         return super().refusal()
 
     def quick_episodes(self) -> int:
-        seconds = 2e-4 + self._calls * self.scenario.ambulances * 5e-8
+        seconds = 2e-4 + self._calls * (1e-6 + 4e-8 * self.scenario.ambulances)
         return int(QUICK_SECONDS / seconds)
 
     def _prepare(self) -> Evaluator:
-        scenario, fleet = self.scenario, self.scenario.ambulances
-        if self.published or scenario.en_route_dispatch:
-            pools = [pool_of(scenario, fleet, anywhere=True)]
-        else:  # a call is answered from the bases, or by the one ambulance that it waited for
-            pools = [pool_of(scenario, fleet, anywhere=False), pool_of(scenario, 1, anywhere=True)]
+        scenario = self.scenario
+        anywhere = self.published or scenario.en_route_dispatch
+        pool = pool_of(scenario, scenario.ambulances, anywhere=anywhere)
+        if not anywhere:  # a call that waits may be answered from where another one ended
+            pool = better_of(pool, pool_of(scenario, 1, anywhere=True))
         if self.published:
-            waits, reach_after = np.zeros(1), pools[0].reach[:1]
+            waits, reach_after = np.zeros(1), pool.reach[:1]
         else:
             waits, reach_after = _reach_after_waiting(city_of(scenario))
-        return QueuedReward(pools, waits, reach_after, SceneRanks(scenario))
+        return QueuedReward(pool, waits, reach_after, SceneRanks(scenario))
 
 
 @dataclass(frozen=True)
 class QueuedReward:
-    """Each call gets the best of `pools`. A wait of `waits[k]` or more earns `reach_after[k]`."""
+    """A call that finds nobody free earns `reach_after[k]`, where it waits `waits[k]` or more."""
 
-    pools: list[Pool]
+    pool: Pool
     waits: np.ndarray
     reach_after: np.ndarray
     ranks: SceneRanks
 
     def __call__(self, episode: RedeployEpisode) -> float:
-        uniforms, bases, single = self.ranks(episode), self.pools[0], self.pools[-1]
-        service = np.minimum(bases.service.quantiles(uniforms), single.service.quantiles(uniforms))
-        free, wait = serve_in_order(episode.time.astype(float), service)
-        at_once = np.maximum(bases.reach, single.reach)[free[free > 0] - 1]
+        service = self.pool.service.quantiles(self.ranks(episode))
+        free, wait = serve_in_order(episode.time, service)
+        at_once = self.pool.reach[free[free > 0] - 1]
         after_waiting = self.reach_after[self.waits.searchsorted(wait[free == 0], side="right") - 1]
         return float(at_once.sum() + after_waiting.sum())
 

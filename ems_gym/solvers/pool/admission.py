@@ -14,7 +14,10 @@ from ems_gym.solvers.pool.prices import free_when_admitting_all, improve_prices,
 from ems_gym.support.compiled import compiled, inlined
 
 _PRICE_STEPS = 100
-_WIDTH = 64
+# Prices move in proportion to where they start, so none starts at zero.
+_FIRST_MARKUP = 1e-3
+# The most states kept. More of them make a small fleet exact, and gain little on a large one.
+_SMALL_FLEET, _SMALL_FLEET_WIDTH, _WIDTH = 12, 256, 64
 # With every price above zero, a state ranks strictly ahead of those that it dominates.
 _LEAST_PRICE = 1e-10
 
@@ -26,15 +29,16 @@ class Admission(NamedTuple):
     bound: float
 
 
-def best_admission(release: np.ndarray, reach: np.ndarray, width: int = _WIDTH) -> Admission:
+def best_admission(release: np.ndarray, reach: np.ndarray, width: int | None = None) -> Admission:
     """Call c, admitted with a servers free, earns `reach[a - 1]` and gives its server back for
     call `release[c, a - 1]`, which is after c. More free servers must never be worse in either.
     """
+    width = width or (_SMALL_FLEET_WIDTH if len(reach) <= _SMALL_FLEET else _WIDTH)
     reward, calls = np.append(0.0, reach), len(release)
     free = free_when_admitting_all(release, False)
     fewest = free_when_admitting_all(release, True)
     attained = float(reward[free].sum())
-    prices = np.gradient(reward)[free] + 1e-3
+    prices = np.gradient(reward)[free] + _FIRST_MARKUP
     improve_prices(release, reward, fewest, prices, attained, _PRICE_STEPS)
     paid, ahead, excess = np.empty((3, calls + 1))
     price_calls(release, reward, fewest, prices + _LEAST_PRICE, paid, ahead, excess)

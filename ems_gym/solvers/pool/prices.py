@@ -59,7 +59,7 @@ def price_calls(
                 profit = candidate
                 counted, back = free, release[call, free - 1]
         ahead[call] = ahead[call + 1] + profit + prices[call] * fleet
-        excess[call] += counted - fleet
+        excess[call] += counted - fleet  # as differences, summed up below
         excess[call + 1] += 1 - (counted - fleet)
         excess[back] -= 1
     for call in range(1, calls):

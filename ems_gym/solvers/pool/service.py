@@ -32,9 +32,14 @@ class ServiceLaws(NamedTuple):
         """(calls, A): each call's service time with 1, ..., A free. It never grows along a row."""
         return self.times[np.column_stack([row.searchsorted(uniforms) for row in self.cdf])]
 
+    def chance_within(self, ticks: np.ndarray) -> np.ndarray:
+        """(A, len(ticks)): G_a at times of 0 or more."""
+        complete = np.column_stack([self.cdf, np.ones(len(self.cdf))])
+        return complete[:, self.times.searchsorted(ticks, side="right") - 1]
+
 
 def service_laws(lattice: Lattice, fleet: int) -> ServiceLaws:
-    """G_1 to G_fleet, from the cache if they are there."""
+    """G_1 to G_fleet, from the cache if they are in it."""
     nodes, sites = lattice.response.shape
     ranks = min(sites, max(_MOST_PAIRS // nodes, 2))
     grid_size = int(np.clip(_PAIR_TIMES / (nodes * ranks), 96, 400))

@@ -37,6 +37,13 @@ def pool_of(
     return Pool(reach, service_laws(service_lattice(scenario, drive, trip_back), fleet))
 
 
+def better_of(pool: Pool, single: Pool) -> Pool:
+    """A pool that does at least as well, with any number free, as a pool of one ambulance."""
+    times = np.union1d(pool.service.times, single.service.times)
+    cdf = np.maximum(*(each.service.chance_within(times[:-1]) for each in (pool, single)))
+    return Pool(np.maximum(pool.reach, single.reach), ServiceLaws(times, cdf))
+
+
 class SceneRanks:
     """A uniform draw for each call: the rank of its scene time in the scene time's own law.
 

@@ -1,0 +1,45 @@
+"""Hand-made cities, and a way to compare a policy with a bound on them."""
+
+import numpy as np
+
+from ems_gym import RedeployScenario, make_bound
+from ems_gym.envs.randomness import Purpose
+from ems_gym.envs.task import task_for
+from tests.helpers.play import play
+
+
+def constant(minutes):
+    return {"distribution": "constant", "value": minutes}
+
+
+def town(travel, demand, bases, **keys):
+    """One ambulance, no chute, a threshold of 1 and ten minutes on scene, unless `keys` differ."""
+    described = {
+        "ambulances": 1,
+        "calls_per_hour": 3,
+        "horizon_hours": 100,
+        "threshold_minutes": 1,
+        "chute_minutes": 0,
+        "scene_minutes": constant(10),
+        "matrix": {"travel_minutes": travel, "demand": demand, "bases": bases},
+    }
+    return RedeployScenario(**{**described, **keys})
+
+
+def episodes_of(scenario, count):
+    return task_for(scenario).episodes(Purpose.GRADE, count)
+
+
+def bound_totals(name, scenario, episodes, **options):
+    return np.array(list(map(make_bound(name, scenario, **options).evaluator(), episodes)))
+
+
+def policy_totals(policy, scenario, episodes):
+    env = task_for(scenario).env()
+    return np.array([play(env, policy, episode) for episode in episodes])
+
+
+def lead_in_errors(first, second):
+    """How many standard errors the mean of `first` is above that of `second`, paired."""
+    lead = np.asarray(first) - second
+    return lead.mean() / max(lead.std(ddof=1) / np.sqrt(len(lead)), 1e-6)
