@@ -80,7 +80,7 @@ def synthetic_cities() -> dict[str, str]:
 
 def _square_city(peaks: int, dispersion: str) -> str:
     spread = _SPREADS[peaks][dispersion]
-    demand = _demand((15, 15), [Peak(*cell, spread) for cell in _PEAK_CELLS[peaks]])
+    demand = peaked_demand((15, 15), [Peak(*cell, spread) for cell in _PEAK_CELLS[peaks]])
     return _file(
         [[row, column] for row in range(1, 15, 3) for column in range(1, 15, 3)],
         demand,
@@ -93,7 +93,7 @@ def _square_city(peaks: int, dispersion: str) -> str:
 
 
 def _metropolis() -> str:
-    demand = _demand((35, 40), _METROPOLIS_PEAKS)
+    demand = peaked_demand((35, 40), _METROPOLIS_PEAKS)
     return _file(
         _median_cells(demand, 87),
         demand,
@@ -104,7 +104,7 @@ def _metropolis() -> str:
     )
 
 
-def _demand(shape: tuple[int, int], peaks: Sequence[Peak]) -> np.ndarray:
+def peaked_demand(shape: tuple[int, int], peaks: Sequence[Peak]) -> np.ndarray:
     """Whole numbers from 1 to 999."""
     rows, columns = np.indices(shape)
     surface = np.zeros(shape)

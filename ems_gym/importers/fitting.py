@@ -1,0 +1,62 @@
+"""Fit a distribution to logged minutes. A list of them would keep single calls' details."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ems_gym.scenario.durations import PARAMETERS, Duration
+
+LEAST_SAMPLE = 5
+
+_SHAPES = (0.1, 1000.0)
+
+
+def rounded(value: float) -> float:
+    """To the six digits that a person would want to read in a scenario."""
+    return float(f"{value:.6g}")
+
+
+def duration(distribution: str, *parameters: float) -> Duration:
+    """A distribution from its parameters, in the order of `PARAMETERS`."""
+    keys = dict(zip(PARAMETERS[distribution], map(rounded, parameters), strict=True))
+    return Duration.model_validate({"distribution": distribution, **keys})
+
+
+def fit_duration(minutes: np.ndarray) -> Duration:
+    """The distribution nearest to the sample, among those with its mean and variance.
+
+    The mean is kept exactly because it sets the fleet's workload. Nearness is the
+    Kolmogorov-Smirnov distance; the exponential wins unless the sample speaks against it.
+    """
+    minutes = np.sort(minutes)
+    mean, sd = float(minutes.mean()), float(minutes.std())
+    if sd <= 0.005 * mean:
+        return duration("constant", mean)
+    steps = (np.arange(len(minutes)) + 0.5) / len(minutes)
+
+    def distance(law: Duration) -> float:
+        return float(np.abs(law.cdf(minutes) - steps).max())
+
+    exponential = duration("exponential", mean)
+    if distance(exponential) * math.sqrt(len(minutes)) < 1.0:
+        return exponential
+    gamma_shape, weibull_shape = max((mean / sd) ** 2, _SHAPES[0]), _weibull_shape(sd / mean)
+    return min(
+        duration("gamma", mean / gamma_shape, gamma_shape),
+        duration("weibull", mean / math.gamma(1 + 1 / weibull_shape), weibull_shape),
+        duration("lognormal", mean, sd),
+        key=distance,
+    )
+
+
+def _weibull_shape(variation: float) -> float:
+    def excess(shape: float) -> float:
+        ratio = math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape)
+        return ratio - math.log1p(variation**2)
+
+    return brentq(excess, *_SHAPES) if excess(_SHAPES[0]) > 0 else _SHAPES[0]
+
+
+def in_words(law: Duration) -> str:
+    return f"{law.distribution} with mean {law.mean_minutes:.1f} minutes"

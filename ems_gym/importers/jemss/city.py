@@ -1,0 +1,103 @@
+"""Put a JEMSS city's files together as a scenario."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ems_gym.importers import maps
+from ems_gym.importers.jemss.configuration import Configuration
+from ems_gym.importers.jemss.demand import read_calls
+from ems_gym.importers.jemss.network import read_roads
+from ems_gym.importers.jemss.rules import read_chute, read_rules, read_target
+from ems_gym.importers.jemss.tables import Table
+from ems_gym.importers.options import DEFAULT_NODES, MAX_NODES
+from ems_gym.importers.outputs import check_outputs, scenario_files
+from ems_gym.importers.pooling import pool
+from ems_gym.importers.report import Report
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.scenario.saving import save_scenario
+from ems_gym.support.checks import whole_number
+from ems_gym.support.errors import InputError
+
+_USED = {
+    *("ambulances", "arcs", "calls", "callGenConfig", "hospitals", "map", "mobilisationDelay"),
+    *("nodes", "priorities", "redispatch", "stations", "travel"),
+}
+
+
+def import_jemss(
+    config: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    root: str | PathLike[str] | None = None,
+    nodes: int = DEFAULT_NODES,
+) -> Report:
+    """Write the scenario of a `sim_config.xml` to `out`, and say what became of its parts.
+
+    `root` is the folder that `$jemssDir` stands for. Bad input raises `InputError` before anything
+    is written.
+    """
+    whole_number("--nodes", nodes, 1, MAX_NODES)
+    outputs, report = scenario_files(Path(out)), Report()
+    check_outputs(outputs, [Path(config)])
+    setup = Configuration(Path(config), None if root is None else Path(root))
+    scenario = _scenario(setup, nodes, report)
+    unused = [
+        file.tag for file in setup.config.root.iterfind("simFiles/*") if file.tag not in _USED
+    ]
+    text = f"file{{s}} that only JEMSS's policies, statistics or cache use: {', '.join(unused)}"
+    report.dropped(text, len(unused))
+    check_outputs(outputs, setup.files.opened)
+    save_scenario(scenario, out, f"Imported by ems-gym from JEMSS's {Path(config).name}.")
+    report.figures["files"] = [str(path) for path in outputs]
+    return report
+
+
+def _scenario(setup: Configuration, nodes: int, report: Report) -> RedeployScenario:
+    stations, hospitals = (setup.tables(name)[name] for name in ("stations", "hospitals"))
+    sites = maps.Sites(setup.places(stations), setup.places(hospitals), setup.origin)
+    report.read("station{s}", len(stations))
+    report.read("hospital{s}", len(hospitals))
+    homes = _homes(setup.tables("ambulances")["ambulances"], stations, report)
+    calls = read_calls(setup, hospitals, report)
+    report.read(f"{calls.transport_probability:.1%} of patients go to hospital")
+    threshold, priority = read_target(setup, calls.priority_shares, report)
+    chute = read_chute(setup, calls.delay_minutes, report)
+    rules = read_rules(setup, bool(np.count_nonzero(calls.priority_shares) > 1), report)
+    to_calls, to_sites = read_roads(setup, priority, report)
+    matrix = maps.matrix_table(sites, pool(calls.points, nodes), to_calls, to_sites)
+    report.guessed("an episode lasts 24 hours and starts with every ambulance at its station")
+    try:
+        scenario = RedeployScenario(
+            ambulances=len(homes),
+            home_bases=homes,
+            calls_per_hour=calls.per_hour,
+            horizon_hours=24,
+            threshold_minutes=threshold,
+            chute_minutes=chute,
+            scene_minutes=calls.scene,
+            matrix=matrix,
+            hospitals={
+                "sites": sites.hospital_nodes,
+                "transport_probability": calls.transport_probability,
+                "handover_minutes": calls.handover,
+                "shares": calls.hospital_shares,
+            },
+            **rules,
+        )
+    except InputError as error:
+        raise InputError(f"{setup.config.path}: {error} (JEMSS's times are in days)") from None
+    maps.describe(scenario, sites, calls.points, to_calls, report)
+    return scenario
+
+
+def _homes(ambulances: Table, stations: Table, report: Report) -> list[int]:
+    homes = ambulances.rows_in(stations, "stationIndex")
+    report.read(f"ambulance{{s}}, at {len(set(homes))} of the stations", len(homes))
+    if ambulances.has("class") and (classes := ambulances.texts("class").nunique()) > 1:
+        report.unrepresented("classes of ambulance: all are alike", classes)
+    if stations.has("capacity"):
+        limited = (stations.numbers("capacity") < len(homes)).sum()
+        report.unrepresented("station{s} with a capacity: a base holds any number", limited)
+    return homes.tolist()

@@ -1,0 +1,124 @@
+"""JEMSS's distributions, which are those of Distributions.jl, in days."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ems_gym.importers.fitting import duration
+from ems_gym.importers.jemss.expressions import Call, parse
+from ems_gym.importers.rates import DAY
+from ems_gym.scenario.durations import Duration
+from ems_gym.support.errors import InputError, brief
+
+QUANTILES = 200
+
+_POINTS_A_QUANTILE = 100
+_FAMILIES: dict[str, Callable[..., Any]] = {
+    "Exponential": lambda scale=1.0: stats.expon(scale=scale),
+    "Weibull": lambda shape=1.0, scale=1.0: stats.weibull_min(shape, scale=scale),
+    "Gamma": lambda shape=1.0, scale=1.0: stats.gamma(shape, scale=scale),
+    "Erlang": lambda shape=1.0, scale=1.0: stats.gamma(shape, scale=scale),
+    "LogNormal": lambda mu=0.0, sigma=1.0: stats.lognorm(sigma, scale=math.exp(mu)),
+    "Normal": lambda mean=0.0, sd=1.0: stats.norm(mean, sd),
+    "Logistic": lambda mean=0.0, scale=1.0: stats.logistic(mean, scale),
+    "Rayleigh": lambda scale=1.0: stats.rayleigh(scale=scale),
+    "InverseGaussian": lambda mean=1.0, shape=1.0: stats.invgauss(mean / shape, scale=shape),
+    "Uniform": lambda low=0.0, high=1.0: stats.uniform(low, high - low),
+    "TriangularDist": lambda low, high, mode=None: stats.triang(
+        0.5 if mode is None else (mode - low) / (high - low), low, high - low
+    ),
+    "DiscreteUniform": lambda low, high: stats.randint(low, high + 1),
+    "DiscreteNonParametric": lambda values, chances: stats.rv_discrete(values=(values, chances)),
+    "Categorical": lambda *chances: stats.rv_discrete(
+        values=(np.arange(np.size(chances)) + 1, np.ravel(chances))
+    ),
+    "Bernoulli": lambda chance=0.5: stats.bernoulli(chance),
+    "Binomial": lambda trials, chance: stats.binom(int(trials), chance),
+}
+
+
+class Law(NamedTuple):
+    """A distribution of `family`, kept between two limits. A constant has no `frozen`."""
+
+    family: str
+    parameters: list[Any]
+    frozen: Any = None
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    @property
+    def is_cut(self) -> bool:
+        return self.frozen is not None and np.ptp(self._shares()) < 1 - 1e-9
+
+    @property
+    def mean(self) -> float:
+        if self.frozen is None:
+            return self.parameters[0]
+        return float(self.quantiles().mean() if self.is_cut else self.frozen.mean())
+
+    def chance_of(self, value: int) -> float:
+        if self.frozen is None:
+            return float(self.parameters[0] == value)
+        return float(self.frozen.cdf(value + 0.5) - self.frozen.cdf(value - 0.5))
+
+    def quantiles(self) -> np.ndarray:
+        """The mean of each of `QUANTILES` equally likely bands."""
+        count = QUANTILES * _POINTS_A_QUANTILE
+        low, high = self._shares()
+        points = self.frozen.ppf(low + (high - low) * (np.arange(count) + 0.5) / count)
+        return points.reshape(QUANTILES, -1).mean(axis=1)
+
+    def _shares(self) -> np.ndarray:
+        return self.frozen.cdf([self.lower, self.upper])
+
+    def in_minutes(self) -> Duration:
+        """Exactly, where the scenario has the family. Negative times become zero."""
+        if self.frozen is None:
+            return duration("constant", DAY * self.mean)
+        if not self.is_cut and self.family == "Exponential":
+            return duration("exponential", DAY * self.mean)
+        if not self.is_cut and self.family in ("Weibull", "Gamma", "Erlang"):
+            name = "weibull" if self.family == "Weibull" else "gamma"
+            return duration(name, DAY * self.frozen.kwds["scale"], self.frozen.args[0])
+        if not self.is_cut and self.family == "LogNormal":
+            return duration("lognormal", DAY * self.mean, DAY * self.frozen.std())
+        values = np.round(np.maximum(DAY * self.quantiles(), 0), 4)
+        return Duration(distribution="empirical", values=tuple(values.tolist()))
+
+
+def read_law(text: str, where: str) -> Law:
+    expression = parse(text, where)
+    try:
+        with np.errstate(all="ignore"):
+            law = _law(expression)
+            if 0 <= law.mean < math.inf and (law.frozen is None or law.frozen.cdf(law.upper) > 0):
+                return law
+    except KeyError as error:
+        raise InputError(
+            f"{where}: the distribution {error} is not known; use Dirac, truncated, "
+            f"{', '.join(_FAMILIES)}"
+        ) from None
+    except (TypeError, ValueError, ArithmeticError, IndexError):
+        pass
+    raise InputError(f"{where}: {brief(text)} has impossible parameters; correct them")
+
+
+def _law(expression: Any) -> Law:
+    if not isinstance(expression, Call):
+        return Law("Dirac", [float(expression)])
+    name, arguments, keywords = expression
+    if name == "TruncatedNormal":
+        name, arguments = "truncated", [Call("Normal", arguments[:2], {}), *arguments[2:]]
+    if name.lower() == "truncated":
+        law = _law(arguments[0])
+        unlimited = keywords.get("lower", -math.inf), keywords.get("upper", math.inf)
+        lower, upper = arguments[1:] or unlimited
+        if not lower < upper:
+            raise ValueError
+        return law._replace(lower=max(lower, law.lower), upper=min(upper, law.upper))
+    if name == "Dirac" or (name == "Normal" and arguments[1:] == [0]):
+        return Law("Dirac", [float(arguments[0])])
+    return Law(name, arguments, _FAMILIES[name](*arguments))

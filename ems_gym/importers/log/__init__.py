@@ -1,0 +1,1 @@
+"""Read call logs and lists of sites, as people really keep them."""

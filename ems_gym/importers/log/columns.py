@@ -1,0 +1,145 @@
+"""Decide which column of a table plays which role."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ems_gym.importers.log import names, numbers
+from ems_gym.importers.log.stamps import kind_of
+from ems_gym.importers.log.table import Table, find_table
+from ems_gym.importers.options import LogOptions
+from ems_gym.importers.report import Report
+from ems_gym.support.errors import InputError, brief, suggestion
+
+# A role has one column, or two for a date and a time of day that are kept apart.
+Roles = dict[str, tuple[int, ...]]
+
+_SITE_FLAGS = [f"{kind}.{role}" for kind in ("bases", "hospitals") for role in names.SITE_ROLES]
+_READERS = {
+    "lat": numbers.angle,
+    "lon": numbers.angle,
+    "location": numbers.pair,
+    "transported": numbers.truth,
+    "als": numbers.truth,
+    "scene_minutes": numbers.length_of_time,
+    "handover_minutes": numbers.length_of_time,
+    "ambulances": numbers.number,
+}
+
+
+def open_table(path: Path, kind: str, options: LogOptions, report: Report) -> tuple[Table, Roles]:
+    """`kind` is "calls", "bases" or "hospitals"."""
+    for flag in options.columns:
+        if flag not in (known := [*names.CALL_ROLES, *_SITE_FLAGS]):
+            raise InputError(f"--column: no role is named {brief(flag)}; {suggestion(flag, known)}")
+    prefix, wanted = ("", names.CALL_ROLES) if kind == "calls" else (f"{kind}.", names.SITE_ROLES)
+    given = {r: options.columns[prefix + r] for r in wanted if prefix + r in options.columns}
+    spelled = {names.squeezed(part) for name in given.values() for part in [name, *name.split("+")]}
+
+    def is_known(name: str) -> bool:
+        named = bool(name) and names.squeezed(name) in spelled
+        return named or any(names.rank(role, name) is not None for role in wanted)
+
+    table = find_table(path, options.encoding, is_known, report)
+    if table.sample.empty and any(map(is_known, table.names)):
+        raise InputError(f"{path}: has no rows below its header; check the export")
+    roles = _assign(table, wanted, given)
+    if "lat" in roles and "lon" in roles and not given.get("location"):
+        roles.pop("location", None)
+    elif "location" in roles:
+        roles = {role: at for role, at in roles.items() if role not in ("lat", "lon")}
+    else:
+        cure = f"--column {prefix}lat=NAME --column {prefix}lon=NAME"
+        raise _missing(table, "coordinates", f"{cure}, or --column {prefix}location=NAME")
+    if kind == "calls" and "time" not in roles:
+        roles["time"] = _only_stamp(table, roles, report)
+    listed = (
+        f"{role} = {' + '.join(table.names[at] for at in ats)}" for role, ats in roles.items()
+    )
+    report.read(f"columns of {path.name} (--column): {'; '.join(listed)}")
+    return table, roles
+
+
+def column_named(table: Table, name: str) -> int:
+    for same in (str.strip, names.squeezed):
+        if same(name) and same(name) in (spelled := [same(known) for known in table.names]):
+            return spelled.index(same(name))
+    known = [known for known in table.names if known]
+    raise InputError(f"{table.path}: has no column {brief(name)}; {suggestion(name, known)}")
+
+
+def _assign(table: Table, wanted: Sequence[str], given: Mapping[str, str]) -> Roles:
+    roles = {role: _given(table, role, name) for role, name in given.items() if name}
+    for role in wanted:
+        if role in given:
+            continue
+        taken = {at for columns in roles.values() for at in columns}
+        ranks = {at: names.rank(role, name) for at, name in enumerate(table.names)}
+        ranked = sorted((r, at) for at, r in ranks.items() if r is not None and at not in taken)
+        columns = [at for _, at in ranked]
+        if role in names.TIMES:
+            found = _time_columns(table, role, columns)
+        else:
+            found = tuple(at for at in columns if _could_be(table, role, at))[:1]
+        if found:
+            roles[role] = found
+    return roles
+
+
+def _given(table: Table, role: str, name: str) -> tuple[int, ...]:
+    apart = role in names.TIMES and name.count("+") == 1 and name not in table.names
+    columns = tuple(column_named(table, part) for part in (name.split("+") if apart else [name]))
+    texts = table.sample[columns[0]]
+    if role in names.TIMES and kind_of(texts) == "other":
+        raise InputError(
+            f"{table.path}: column {brief(name)} holds {brief(texts[texts != ''].iloc[0])}, which "
+            "is not read as a time; write times like 2020-02-04 23:46:08"
+        )
+    return columns
+
+
+def _time_columns(table: Table, role: str, columns: list[int]) -> tuple[int, ...]:
+    """A date with its time of day. After the call itself, a time of day alone will do."""
+    kinds = {at: kind_of(table.sample[at]) for at in columns}
+
+    def first(*wanted: str) -> tuple[int, ...]:
+        return tuple(at for at in columns if kinds[at] in wanted)[:1]
+
+    if first("date") and first("clock") and first("stamp", "date", "clock") != first("stamp"):
+        return first("date") + first("clock")
+    if role == "time":
+        return first("stamp") or first("date")
+    if "duration" in names.squeezed("".join(table.names[at] for at in first("clock"))):
+        return first("stamp")
+    return first("stamp") or first("clock") or first("blank")
+
+
+def _could_be(table: Table, role: str, at: int) -> bool:
+    texts = table.sample[at][lambda texts: texts != ""]
+    if texts.empty or role not in _READERS:
+        return not texts.empty or role in names.PLACES
+    values = numbers.each_distinct(texts, _READERS[role])
+    return bool(np.isfinite(values).mean() > (0.1 if role in names.PLACES else 0.5))
+
+
+def _only_stamp(table: Table, roles: Roles, report: Report) -> tuple[int, ...]:
+    """Failing a usual name, the time of the call is the only column of times, or the dispatch."""
+    taken = {at for columns in roles.values() for at in columns}
+    spelled = [at for at in table.sample if table.sample[at].str.contains(":").any()]
+    stamps = [(at,) for at in spelled if at not in taken and kind_of(table.sample[at]) == "stamp"]
+    if not stamps and "dispatched" in roles:
+        stamps = [roles["dispatched"]]
+    if len(stamps) != 1:
+        cure = "--column time=NAME, or --column time=DATE+TIME if they are kept apart"
+        raise _missing(table, "the date and time of the call", cure)
+    name = brief(table.names[stamps[0][0]])
+    report.guessed(f"column {name} is the time of the call (--column time=NAME)")
+    return stamps[0]
+
+
+def _missing(table: Table, what: str, cure: str) -> InputError:
+    return InputError(
+        f"{table.path}: found no column with {what} among {brief(table.names, 400)}; "
+        f"the file needs a header row, and an unusual name needs {cure}"
+    )

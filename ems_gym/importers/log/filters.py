@@ -1,0 +1,70 @@
+"""Keep the rows that `--where` asks for. A condition is compared as text, and never run."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ems_gym.importers.log.columns import column_named
+from ems_gym.importers.log.numbers import each_distinct, number, plain
+from ems_gym.importers.log.table import Table
+from ems_gym.support.errors import InputError, brief
+
+_CONDITION = re.compile(r"(.+?)\s*(!=|==?|!~|~)\s*(.*)", re.DOTALL)
+_MOST_VALUES_COUNTED = 1000
+
+
+def keyword(text: str) -> str:
+    """A value as it is compared: "Urgent." is "urgent", and "3.0" is "3"."""
+    text = " ".join(plain(text).casefold().split()).rstrip(".")
+    return str(int(value)) if (value := number(text)) % 1 == 0 else text
+
+
+def keywords(text: str) -> set[str]:
+    """The values in a list with commas, or the text itself, since a value may hold a comma."""
+    return {keyword(part) for part in [text, *text.split(",")]}
+
+
+class RowFilter:
+    """A row must meet every condition. Two alike on one column give more values to match."""
+
+    def __init__(self, table: Table, conditions: Sequence[str]) -> None:
+        self._table = table
+        self._wanted: dict[tuple[int, str], set[str]] = {}
+        self._seen: Counter[str] = Counter()
+        for condition in conditions:
+            if not (match := _CONDITION.fullmatch(condition)):
+                raise InputError(
+                    f"--where {brief(condition)} is not understood; "
+                    "write COLUMN=VALUE, COLUMN!=VALUE, COLUMN~PART or COLUMN!~PART"
+                )
+            test = column_named(table, match[1]), match[2].replace("==", "=")
+            self._wanted.setdefault(test, set()).update(keywords(match[3]))
+
+    @property
+    def columns(self) -> set[int]:
+        return {at for at, _ in self._wanted}
+
+    def passes(self, chunk: pd.DataFrame) -> np.ndarray:
+        keep = np.ones(len(chunk), bool)
+        for (at, operator), values in self._wanted.items():
+            keep &= _matches(chunk[at], values, "~" in operator) != operator.startswith("!")
+            if len(self._seen) < _MOST_VALUES_COUNTED:
+                self._seen.update(chunk[at])
+        return keep
+
+    def nothing_passed(self) -> InputError:
+        common = [value for value, _ in self._seen.most_common(8)]
+        return InputError(
+            f"{self._table.path}: no row meets --where; the usual values are {brief(common, 300)}"
+        )
+
+
+def _matches(texts: pd.Series, values: set[str], in_part: bool) -> np.ndarray:
+    def matches(text: str) -> bool:
+        word = keyword(text)
+        return any(value in word for value in values) if in_part else word in values
+
+    return each_distinct(texts, matches).astype(bool)

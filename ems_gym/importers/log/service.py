@@ -1,0 +1,114 @@
+"""How long calls take: measured call by call, then fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ems_gym.importers.fitting import LEAST_SAMPLE, duration, fit_duration, in_words, rounded
+from ems_gym.importers.report import Report
+from ems_gym.scenario.durations import Duration
+
+LONGEST_MINUTES = 720
+
+_USUAL_CHUTE = 1.0
+_USUAL_TRANSPORT = 0.75
+_USUAL_SCENE = duration("weibull", 20, 2)
+_USUAL_HANDOVER = duration("weibull", 30, 2.5)
+_USUAL_SCENE_AND_HOSPITAL = duration("weibull", 50, 2.5)
+
+
+def measure(calls: pd.DataFrame, hospitals: bool, report: Report) -> pd.DataFrame:
+    """Minutes for each call, and `transported` as 1 or 0. What the log does not show is NaN.
+
+    Without hospitals, `scene` runs until the ambulance is available again.
+    """
+
+    def column(role: str) -> pd.Series:
+        return calls[role] if role in calls else pd.Series(np.nan, calls.index)
+
+    def between(start: str, end: str) -> pd.Series:
+        return (column(end) - column(start)).round(6)
+
+    transported = column("transported")
+    if "left_scene" in calls or "at_hospital" in calls:
+        # Some services log leaving the scene on every call, so a hospital time decides then.
+        left, arrived = column("left_scene").notna(), column("at_hospital").notna()
+        always_logged = "at_hospital" in calls and left[column("on_scene").notna()].all()
+        transported = transported.fillna((arrived | (left & (not always_logged))).astype(float))
+    elif "handover_minutes" in calls:
+        transported = transported.fillna((calls["handover_minutes"] > 0).astype(float))
+    whole = between("on_scene", "available")
+    handover = column("handover_minutes").fillna(between("at_hospital", "available"))
+    if not hospitals:
+        scene = whole.fillna(column("scene_minutes") + column("handover_minutes").fillna(0))
+    else:
+        if "scene_minutes" not in calls and transported.isna().all() and whole.notna().any():
+            transported = transported.fillna(0.0)
+            report.unrepresented(
+                "trips to hospital: the log does not show them (--column left_scene=NAME), so "
+                "they count as time on scene and transport_probability is 0"
+            )
+        scene = between("on_scene", "left_scene").where(transported == 1, whole)
+        scene = column("scene_minutes").fillna(scene)
+    minutes = pd.DataFrame(
+        {
+            "handling": between("time", "dispatched"),
+            "chute": between("dispatched", "en_route"),
+            "drive": between("en_route" if "en_route" in calls else "dispatched", "on_scene"),
+            "response": between("time", "on_scene"),
+            "scene": scene,
+            "handover": handover.where((transported == 1) & hospitals),
+            "busy": between("dispatched", "available"),
+        }
+    )
+    absurd = (minutes < 0) | (minutes > LONGEST_MINUTES)
+    report.dropped(
+        f"chute, scene or handover time{{s}} below 0 or over {LONGEST_MINUTES // 60} hours",
+        absurd[["chute", "scene", "handover"]].to_numpy().sum(),
+    )
+    return minutes.mask(absurd).assign(transported=transported)
+
+
+@dataclass(frozen=True)
+class Service:
+    chute_minutes: float
+    scene: Duration
+    transport_probability: float = 0.0
+    handover: Duration = _USUAL_HANDOVER
+
+
+def fit_service(minutes: pd.DataFrame, hospitals: bool, report: Report) -> Service:
+    def fitted(name: str, what: str, usual: Duration) -> Duration:
+        sample = minutes[name].dropna().to_numpy()
+        if len(sample) < LEAST_SAMPLE:
+            report.guessed(f"{what}: {in_words(usual)}, since the log has too few or none")
+            return usual
+        law = fit_duration(sample)
+        report.read(f"{what}: {in_words(law)}", len(sample))
+        return law
+
+    chutes = minutes["chute"].dropna()
+    if len(chutes) >= LEAST_SAMPLE:
+        chute = round(float(chutes.mean()), 2)
+        report.read(f"chute times: {chute:g} minutes on average", len(chutes))
+    else:
+        chute = _USUAL_CHUTE
+        report.guessed(f"chute time: {chute:g} minute, since the log has too few or none")
+    if minutes["handling"].count() >= LEAST_SAMPLE and minutes["handling"].median() > 0:
+        report.unrepresented(
+            f"the wait from call to dispatch (median {minutes['handling'].median():.1f} minutes): "
+            "the response clock starts at dispatch"
+        )
+    if not hospitals:
+        what = "scene times, with any trip to hospital (--hospitals)"
+        return Service(chute, fitted("scene", what, _USUAL_SCENE_AND_HOSPITAL))
+    scene, transported = fitted("scene", "scene times", _USUAL_SCENE), minutes["transported"]
+    if transported.count():
+        probability = rounded(round(transported.mean(), 4))
+        report.read(f"trip{{s}} to hospital: {probability:.1%} of calls", int(transported.sum()))
+    else:
+        probability = _USUAL_TRANSPORT
+        report.guessed(f"{probability:.0%} of patients go to hospital, since the log does not say")
+    report.guessed("patients go to the nearest hospital")
+    return Service(chute, scene, probability, fitted("handover", "handover times", _USUAL_HANDOVER))

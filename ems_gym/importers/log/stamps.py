@@ -1,0 +1,176 @@
+"""Dates and times, however they are spelled.
+
+Whether the day or the month comes first is known only when a whole log has been read. So each
+text is split into a time of day and the rest, and the few distinct rests are read at the end.
+"""
+
+import re
+from datetime import date
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ems_gym.importers.log.numbers import each_distinct, number, plain
+from ems_gym.importers.report import Report
+from ems_gym.support.errors import InputError, brief
+
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+_CLOCK = re.compile(
+    r"(?<!\d)(\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,:]\d+)?)?(?:\s*([AaPp])\.? ?[Mm]\b\.?)?"
+)
+_DOTTED_CLOCK = re.compile(r"(?<=\d[ T])(\d\d?)\.(\d\d)(?:\.(\d\d))?(?![\d.])")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)?(?!\d)")
+_OFFSET = re.compile(r"\s*(?:(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?(?![\d/.-])|Z\b|UTC|GMT)")
+_MONTHS = (
+    "jan ene gen|feb fév fev|mar mär mrz mrt|apr avr abr|may mai mei mag|jun juin giu|"
+    "jul juil lug|aug aoû ago|sep set|oct okt out ott|nov|dec dez déc dic"
+)
+_MONTH_PREFIXES = [tuple(month.split()) for month in _MONTHS.split("|")]
+_UNIX_DAY = date(1970, 1, 1).toordinal()
+
+
+class Stamps:
+    """The times of one file."""
+
+    def __init__(self) -> None:
+        self._rests: dict[str, int] = {}
+
+    def split(self, texts: pd.Series) -> np.ndarray:
+        """Rows of (a code for the date and offset, seconds to add to it or NaN)."""
+        return each_distinct(texts, self._split).reshape(-1, 2)
+
+    def _split(self, text: str) -> tuple[int, float]:
+        text = text if text.isascii() else plain(text)
+        if text and ":" not in text:
+            if serial := _serial(text):
+                return self._rests.setdefault(serial[0], len(self._rests)), serial[1]
+            text = _COMPACT.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
+            text = _DOTTED_CLOCK.sub(lambda m: f"{m[1]}:{m[2]}:{m[3] or '00'}", text)
+        seconds = np.nan
+        if match := _CLOCK.search(text):
+            seconds = _seconds(match[0])
+            text = f"{text[: match.start()]}|{text[match.end() :]}" if seconds >= 0 else "?"
+        return self._rests.setdefault(text, len(self._rests)), seconds
+
+    def dateless(self) -> np.ndarray:
+        """By code, whether the text was only a time of day."""
+        return np.array([rest.strip() == "|" for rest in self._rests])
+
+    def offsets(self) -> np.ndarray:
+        """By code, minutes ahead of UTC, or NaN."""
+        return np.array([_offset(rest)[0] for rest in self._rests])
+
+    def days(self, order: str) -> np.ndarray:
+        """By code, days since 1970, or NaN."""
+        return np.array([_day(_offset(rest)[1], order) for rest in self._rests])
+
+    def order(self, path: Path, given: str | None, report: Report) -> str:
+        """The one order of day, month and year that the dates allow."""
+        if given:
+            return given
+        days = {order: self.days(order) for order in ORDERS}
+        # A two-digit year comes first only if that brings the dates closer together.
+        if not _spread(days["ymd"]) < min(_spread(days["dmy"]), _spread(days["mdy"])):
+            del days["ymd"]
+        best = max(days, key=lambda order: np.isfinite(days[order]).sum())
+        texts = [rest.replace("|", " ").strip() for rest in self._rests]
+        read, evidence = np.isfinite(days[best]), None
+        for other, theirs in days.items():
+            only_best, only_other = read & np.isnan(theirs), ~read & np.isfinite(theirs)
+            differ = read & np.isfinite(theirs) & (theirs != days[best])
+            cure = f"say which with --date-order {best} or --date-order {other}"
+            if only_other.any():
+                raise InputError(
+                    f"{path}: the date {brief(texts[only_best.argmax()])} has the {ORDERS[best]} "
+                    f"and {brief(texts[only_other.argmax()])} has the {ORDERS[other]}; mend the "
+                    f"wrong ones, or {cure} to drop them"
+                )
+            if differ.any() and not only_best.any():
+                raise InputError(
+                    f"{path}: the date {brief(texts[differ.argmax()])} may have the "
+                    f"{ORDERS[best]} or the {ORDERS[other]}, and no other date tells; {cure}"
+                )
+            evidence = texts[only_best.argmax()] if only_best.any() else evidence
+        if evidence:
+            report.read(f"dates with the {ORDERS[best]}, as {brief(evidence)} shows")
+        return best
+
+
+def _spread(days: np.ndarray) -> float:
+    known = days[np.isfinite(days)]
+    return float(np.ptp(known)) if len(known) else np.inf
+
+
+def _serial(text: str) -> tuple[str, float] | None:
+    """A spreadsheet's day number, or Unix time in seconds or milliseconds."""
+    value = number(text)
+    if 20_000 < value < 80_000:
+        return "1899-12-30", round(value * 86_400)
+    for per_second in (1, 1000):
+        if 4e8 < value / per_second < 4e9:
+            return "1970-01-01|Z", value / per_second
+    return None
+
+
+@lru_cache(maxsize=2**17)
+def _seconds(clock: str) -> float:
+    hour, minute, second, half = _CLOCK.findall(clock)[0]
+    hour, minute, second = int(hour), int(minute), int(second or 0)
+    if half and hour <= 12:
+        hour = hour % 12 + 12 * (half in "Pp")
+    seconds = 3600 * hour + 60 * minute + second
+    return seconds if minute < 60 and second <= 60 and seconds <= 86_400 else np.nan
+
+
+def _offset(rest: str) -> tuple[float, str]:
+    """Minutes ahead of UTC, and the text of the date."""
+    before, _, after = rest.partition("|")
+    if not (match := _OFFSET.match(after)):
+        return np.nan, f"{before} {after}"
+    minutes = 60 * int(match[2] or 0) + int(match[3] or 0)
+    return -minutes if match[1] == "-" else minutes, f"{before} {after[match.end() :]}"
+
+
+def _day(text: str, order: str) -> float:
+    parts = re.findall(r"\d{1,8}", text)
+    if len(parts) == 1 and len(parts[0]) == 8:
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    named = [
+        month
+        for word in re.findall(r"[^\W\d]{3,}", text.lower())
+        for month, prefixes in enumerate(_MONTH_PREFIXES, 1)
+        if word.startswith(prefixes)
+    ]
+    if len(parts) == 2 and named:
+        parts.insert(1, str(named[-1]))
+        order = "dmy"
+    if len(parts) != 3:
+        return np.nan
+    if len(parts[0]) == 4:
+        order = "ymd"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4) or len(day) > 2:
+        return np.nan
+    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    try:
+        return date(century + int(year), int(month), int(day)).toordinal() - _UNIX_DAY
+    except ValueError:
+        return np.nan
+
+
+def kind_of(texts: pd.Series) -> str:
+    """What a column mostly holds: "stamp", "date", "clock", "blank" or "other"."""
+    texts = texts[texts.str.contains(r"\d")] if texts.any() else texts[:0]
+    if texts.empty:
+        return "blank"
+    stamps = Stamps()
+    codes, seconds = stamps.split(texts[:200]).T
+    codes = codes.astype(int)
+    if stamps.dateless()[codes].mean() > 0.5:
+        return "clock"
+    if np.isfinite([stamps.days(order) for order in ORDERS]).any(axis=0)[codes].mean() <= 0.5:
+        return "other"
+    return "stamp" if (np.nan_to_num(seconds) % 86_400).any() else "date"

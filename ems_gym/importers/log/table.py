@@ -1,0 +1,168 @@
+"""Find the table in a delimited text file, and read it a chunk at a time.
+
+The csv module splits the rows, since pandas cannot tell a short row from one with empty fields,
+and loses a whole chunk to a last row that is cut inside quotes.
+"""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+
+from ems_gym.importers.report import Report
+from ems_gym.importers.sources import LEGACY_ENCODING, as_text, encoding_of, open_bytes
+from ems_gym.support.errors import InputError
+
+MAX_ROWS = 30_000_000
+
+_SEPARATORS = ",;\t|"
+_MOST_TITLE_LINES = 60
+_SAMPLE_LINES = 1000
+_LONGEST_LINE = 2**20
+_CHUNK_ROWS = 20_000
+_PADDING = " \t\n\x00\x1a\xa0\u200b\ufeff"
+_SPLIT_PAIR = re.compile(r"\(\s*-?[\d.]+")
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    encoding: str
+    separator: str
+    header_line: int  # the last line of the header, from 1
+    names: list[str]
+    sample: pd.DataFrame  # the first rows; columns are numbered
+
+    def chunks(self, columns: Iterable[int], report: Report) -> Iterator[pd.DataFrame]:
+        """The texts in some columns, indexed by line. Rows that are not whole are reported."""
+        rows, columns, total = self._rows(report), sorted(set(columns)), 0
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            if (total := total + len(chunk)) > MAX_ROWS:
+                raise InputError(f"{self.path}: has over {MAX_ROWS:,} rows; import a part of it")
+            texts = {at: [row[at].strip(_PADDING) for _, row in chunk] for at in columns}
+            yield pd.DataFrame(texts, [line for line, _ in chunk], dtype=object)
+        if not total:
+            raise InputError(f"{self.path}: has no whole row below its header; check the export")
+
+    def _rows(self, report: Report) -> Iterator[tuple[int, list[str]]]:
+        width, too_long, held = len(self.names), [], None
+        narrowest, shortest_end, last_text = width, _LONGEST_LINE, ""
+        for line, row, text in self._records():
+            if len(row) > width and any(row[width:]):
+                row = _with_pair_rejoined(row, self.separator)
+                if any(field.strip(_PADDING) for field in row[width:]):
+                    too_long.append(line)
+                    continue
+            if held is not None:
+                fields = held[1]
+                narrowest = min(narrowest, len(fields))
+                fields += [""] * (width - len(fields))
+                shortest_end = min(shortest_end, len(fields[width - 1]))
+                yield held
+            held, last_text = (line, row), text
+        if too_long:
+            where = f"of {self.path.name} with more fields than the header"
+            if held is None or len(too_long) > max(3, line / 10):
+                raise InputError(
+                    f"{len(too_long):,} rows {where}, the first at line {too_long[0]}; "
+                    f"put quotes around values that hold {self.separator!r}"
+                )
+            report.dropped(f"row{{s}} {where} (first at line {too_long[0]})", len(too_long))
+        if held is not None:
+            line, row = held
+            # A last value far shorter than all above it shows a cut only in a long file.
+            stunted = line > 100 and len(row[:width][-1]) < shortest_end - 1
+            unfinished = not last_text.endswith("\n") and (
+                stunted or _in_open_quote(last_text, row)
+            )
+            if len(row) < narrowest or unfinished:
+                report.dropped(f"last row of {self.path.name}, cut off (line {line})", 1)
+            else:
+                yield line, row + [""] * (width - len(row))
+
+    def _records(self) -> Iterator[tuple[int, list[str], str]]:
+        """Each row that is not blank: its first line's number, its fields, its last line."""
+        text, line = "", self.header_line + 1
+
+        def remembered(lines: Iterable[str]) -> Iterator[str]:
+            nonlocal text
+            for text in lines:  # noqa: UP028
+                yield text
+
+        with open_bytes(self.path) as stream:
+            lines = islice(as_text(stream, self.encoding), self.header_line, None)
+            reader = csv.reader(remembered(lines), delimiter=self.separator, skipinitialspace=True)
+            try:
+                for row in reader:
+                    end = self.header_line + reader.line_num
+                    if end > line and any(self._holds_a_row(field) for field in row):
+                        raise csv.Error
+                    is_remark = text.startswith("#") and len(row) < len(self.names)
+                    if "".join(row).strip(_PADDING) and not is_remark:
+                        yield line, row, text
+                    line = end + 1
+            except csv.Error:
+                raise InputError(
+                    f"{self.path}: line {line} opens a quote that it never closes; close it"
+                ) from None
+
+    def _holds_a_row(self, field: str) -> bool:
+        return "\n" in field[:-1] and field.count(self.separator) >= max(len(self.names) - 1, 4)
+
+
+def _in_open_quote(text: str, row: list[str]) -> bool:
+    return text.count('"') % 2 == 1 and text.endswith(f'"{row[-1]}')
+
+
+def _with_pair_rejoined(row: list[str], separator: str) -> list[str]:
+    """Mend a "(lat, lon)" that was written without quotes."""
+    for at, field in enumerate(row[:-1]):
+        if _SPLIT_PAIR.fullmatch(field) and row[at + 1].rstrip().endswith(")"):
+            return [*row[:at], f"{field}{separator} {row[at + 1]}", *row[at + 2 :]]
+    return row
+
+
+def find_table(
+    path: Path, encoding: str | None, is_known: Callable[[str], bool], report: Report
+) -> Table:
+    """The header is the early row with the most known names, under the separator that shows it."""
+    with open_bytes(path) as stream:
+        detected = encoding_of(stream)
+        # One flag serves several files, so it yields to a file that shows its own encoding.
+        chosen = encoding if encoding and detected == LEGACY_ENCODING else detected
+        text = as_text(stream, chosen)
+        lines = [line for _ in range(_SAMPLE_LINES) if (line := text.readline(_LONGEST_LINE))]
+    if detected == LEGACY_ENCODING and encoding is None:
+        report.guessed(f"{path.name} is not Unicode, so it is read as {chosen} (--encoding)")
+    candidates = []
+    for separator in _SEPARATORS:
+        rows = _split(lines, separator)
+        usual = Counter(len(row) for _, row in rows).most_common(1)
+        for at, (line, row) in enumerate(rows[:_MOST_TITLE_LINES]):
+            known = sum(map(is_known, row))
+            rank = (known * (len(row) > 1), len(row) == usual[0][0], usual[0][0], -at)
+            candidates.append((rank, separator, line, row, rows[at + 1 :]))
+    if not candidates:
+        raise InputError(f"{path}: holds no table; give a CSV file with a header row")
+    _, separator, line, names, below = max(candidates, key=lambda candidate: candidate[0])
+    padded = [
+        (_with_pair_rejoined(row, separator) + [""] * len(names))[: len(names)] for _, row in below
+    ]
+    sample = pd.DataFrame(padded, columns=range(len(names)), dtype=object)
+    return Table(path, chosen, separator, line, names, sample)
+
+
+def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
+    reader, rows = csv.reader(lines, delimiter=separator, skipinitialspace=True), []
+    try:
+        for row in reader:
+            if any(fields := [field.strip(_PADDING) for field in row]):
+                rows.append((reader.line_num, fields))
+    except csv.Error:
+        return rows  # the rest is not a table under this separator
+    return rows

@@ -1,0 +1,82 @@
+"""The [matrix] of an imported city. Its nodes are the bases, the hospitals, then the demand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ems_gym.importers.pooling import Demand
+from ems_gym.importers.report import Report
+from ems_gym.importers.travel import Travel
+from ems_gym.scenario import limits
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.support.errors import InputError
+
+_POINTS_TO_CHECK = 300_000
+
+
+@dataclass(frozen=True)
+class Sites:
+    bases: np.ndarray  # (bases, 2) in miles
+    hospitals: np.ndarray  # (hospitals, 2)
+    origin: tuple[float, float] | None
+
+    def __post_init__(self) -> None:
+        for kind, sites, most in (
+            ("bases", self.bases, limits.MAX_BASES),
+            ("hospitals", self.hospitals, limits.MAX_HOSPITALS),
+        ):
+            if len(sites) > most:
+                raise InputError(f"{len(sites):,} {kind} are listed; keep at most {most:,}")
+
+    @property
+    def hospital_nodes(self) -> list[int]:
+        return list(range(len(self.bases), len(self.bases) + len(self.hospitals)))
+
+
+def matrix_table(sites: Sites, nodes: Demand, to_calls: Travel, to_sites: Travel) -> dict:
+    """A trip that ends at a call is timed by `to_calls`, and any other by `to_sites`."""
+    fixed = np.concatenate([sites.bases, sites.hospitals])
+    xy = np.concatenate([fixed, nodes.xy])
+    minutes = to_calls.minutes(xy, xy)
+    if to_sites is not to_calls:
+        minutes[:, : len(fixed)] = to_sites.minutes(xy, fixed)
+    np.fill_diagonal(minutes, np.inf)
+    # A route passes the nodes that lie within about half the usual spacing of it.
+    spacing = np.median(minutes.min(axis=1))
+    np.fill_diagonal(minutes, 0.0)
+    return {
+        "travel_minutes": minutes.astype(np.float32),
+        "demand": np.concatenate([np.zeros(len(fixed)), nodes.weights]).astype(np.float32),
+        "xy_miles": xy.astype(np.float32),
+        "bases": list(range(len(sites.bases))),
+        "detour_minutes": round(float(spacing) / 2, 2),
+        "origin": sites.origin,
+    }
+
+
+def describe(
+    scenario: RedeployScenario, sites: Sites, points: Demand, travel: Travel, report: Report
+) -> None:
+    """Report the scenario's size, and how much pooling changed the demand that bases can reach."""
+    geography = scenario.geography
+    reach = scenario.threshold_minutes - scenario.chute_minutes
+    stride = -(-len(points.xy) // _POINTS_TO_CHECK)
+    from_base = travel.minutes_from_nearest(sites.bases, points.xy[::stride])
+    before = np.average(from_base <= reach, weights=points.weights[::stride])
+    from_base = geography.minutes_from(geography.base_nodes).min(axis=0)
+    after = np.average(from_base <= reach, weights=geography.weights)
+    nodes = int(np.count_nonzero(geography.weights))
+    report.read(
+        f"demand node{{s}}, pooled from {len(points.xy):,} points (--nodes); a base can reach "
+        f"{before:.1%} of demand in time before pooling, and {after:.1%} after",
+        nodes,
+    )
+    report.figures.update(
+        calls_per_hour=round(float(np.mean(scenario.hourly_rates)), 4),
+        bases=len(sites.bases),
+        hospitals=len(sites.hospitals),
+        ambulances=scenario.ambulances,
+        demand_nodes=nodes,
+        reachable_before_pooling=round(float(before), 4),
+        reachable_after_pooling=round(float(after), 4),
+    )
