@@ -1,0 +1,44 @@
+"""`perfect-information` against the printed program in PuLP, and its time on each shipped city."""
+
+import sys
+import time
+
+from benchmarks.timing import best_seconds, report
+from ems_gym import load_scenario
+from ems_gym.bounds.base import make_bound
+from ems_gym.envs.randomness import Purpose
+from ems_gym.envs.task import task_for
+from tests.hindsight.printed import ip2
+
+COMPARED = {"toy": 10, "small-city": 10, "islands": 5}
+
+
+def against_pulp(name: str, count: int) -> bool:
+    task = task_for(load_scenario(name))
+    episodes = task.episodes(Purpose.GRADE, count)
+    evaluate = make_bound("perfect-information", name).evaluator()
+    ours, integer, linear = best_seconds(
+        lambda: [evaluate(episode) for episode in episodes],
+        lambda: [ip2(task.city, episode, integer=True) for episode in episodes],
+        lambda: [ip2(task.city, episode, integer=False) for episode in episodes],
+        repeats=1,
+    )
+    report(f"{name}: times as fast as the printed program's relaxation", linear / ours)
+    return report(f"{name}: times as fast as the printed program", integer / ours, 10)
+
+
+def in_a_default_grade(name: str) -> None:
+    bound = make_bound("perfect-information", name)
+    episodes = task_for(bound.scenario).episodes(Purpose.GRADE, min(bound.quick_episodes(), 1000))
+    evaluate, started = bound.evaluator(), time.process_time()
+    for episode in episodes:
+        evaluate(episode)
+    seconds = time.process_time() - started
+    report(f"{name}: seconds for a default grade's {len(episodes)} episodes", seconds)
+
+
+if __name__ == "__main__":
+    met = [against_pulp(name, count) for name, count in COMPARED.items()]
+    for name in [*COMPARED, "two-centres", "synthetic-melbourne"]:
+        in_a_default_grade(name)
+    sys.exit(not all(met))

@@ -1,0 +1,75 @@
+"""The coefficients of a linear penalty, and the JSON file that holds them."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ems_gym.scenario.limits import MAX_MINUTES
+from ems_gym.support.checks import real_number, whole_number
+from ems_gym.support.errors import InputError, brief
+from ems_gym.support.files import read_text, write_text
+
+FORMAT = 1
+MAX_GAMMA = 1_000
+_MAX_FILE_BYTES = 64 * 2**20
+_KEYS = {"format", "bound", "period_minutes", "gamma"}
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    bound: str
+    period_minutes: float | None  # None if gamma is constant in time
+    gamma: np.ndarray  # a row for each period; a column for each base, or one for all
+
+    def write(self, path: Path) -> None:
+        head = {"format": FORMAT, "bound": self.bound, "period_minutes": self.period_minutes}
+        lines = [f"  {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
+        rows = ",\n".join(f"    {json.dumps(row)}" for row in self.gamma.tolist())
+        write_text(path, "\n".join(["{", *lines, '  "gamma": [', rows, "  ]", "}", ""]))
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        text = read_text(path, _MAX_FILE_BYTES)
+        try:
+            return cls._from_json(json.loads(text))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path}: not valid JSON ({error}); mend it or save it anew") from None
+
+    @classmethod
+    def _from_json(cls, stored: Any) -> Self:
+        cure = "name a file that a penalized bound saved"
+        if not isinstance(stored, dict) or "format" not in stored:
+            raise InputError(f"it has no key 'format'; {cure}")
+        if whole_number("format", stored["format"], 1) > FORMAT:
+            raise InputError(
+                f"it has format {stored['format']}, and this ems-gym reads format {FORMAT}; "
+                "upgrade ems-gym"
+            )
+        if odd := sorted(_KEYS ^ stored.keys()):
+            state = "missing" if odd[0] in _KEYS else "unknown"
+            raise InputError(f"the key {brief(odd[0])} is {state}; {cure}")
+        minutes = stored["period_minutes"]
+        minutes = None if minutes is None else checked_period(minutes)
+        return cls(stored["bound"], minutes, checked_gamma(stored["gamma"]))
+
+
+def checked_period(minutes: object) -> float:
+    return real_number("period_minutes", minutes, 0.01, MAX_MINUTES)
+
+
+def checked_gamma(values: Any) -> np.ndarray:
+    """Numbers within the limit, as an array of any shape."""
+    try:
+        gamma = np.asarray(values)
+    except ValueError:
+        raise InputError("gamma has rows of different lengths; make them equal") from None
+    if gamma.dtype.kind not in "iuf" or not (np.abs(gamma) <= MAX_GAMMA).all():
+        raise InputError(
+            f"gamma must hold numbers from {-MAX_GAMMA:,} to {MAX_GAMMA:,}, not {brief(values)}"
+        )
+    return gamma.astype(float)
