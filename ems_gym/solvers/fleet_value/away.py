@@ -14,6 +14,8 @@ from scipy import sparse
 
 from ems_gym.solvers.fleet_value.stand_in import StandIn
 
+_MOST_STEPS_A_CELL = 16
+
 
 class AwayValues(NamedTuple):
     """A place has rows for `lead` cells of driving, `working` of work and `freed` after it.
@@ -100,10 +102,12 @@ class _StepBack:
     def __init__(self, model: StandIn, cell: float) -> None:
         partial, choices = len(model.sets.added), model.choices
         others = (model.sets.away - 1) / model.away_ticks
-        self._steps = math.ceil(cell * (model.call_rate + others.max()) + 0.5)
+        fastest = model.call_rate + others.max()
+        self._steps = min(math.ceil(cell * fastest + 0.5), _MOST_STEPS_A_CELL)
+        ticks = min(cell / self._steps, 1 / fastest)
         rates = model.call_rate * choices.calls + sparse.diags(others) @ choices.returns
-        self._change = sparse.csr_array(rates)[:partial, :partial] * (cell / self._steps)
-        self._forgone = model.return_gain[:partial, None] * (cell / self._steps)
+        self._change = sparse.csr_array(rates)[:partial, :partial] * ticks
+        self._forgone = model.return_gain[:partial, None] * ticks
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         for _ in range(self._steps):
