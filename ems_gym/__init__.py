@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from ems_gym.grading.protocol import grade as grade
     from ems_gym.grading.results import Grade as Grade
     from ems_gym.grading.results import load_grade as load_grade
+    from ems_gym.plots.animation import watch as watch
+    from ems_gym.plots.report import write_report as write_report
     from ems_gym.scenario.dispatch import DispatchScenario as DispatchScenario
     from ems_gym.scenario.graph import graph_table as graph_table
     from ems_gym.scenario.loading import load_scenario as load_scenario
@@ -57,6 +59,8 @@ _HOMES = {
     "save_episodes": "envs.episode_files",
     "save_scenario": "scenario.saving",
     "solve": "solvers.dispatch",
+    "watch": "plots.animation",
+    "write_report": "plots.report",
 }
 __all__ = ["__version__", *_HOMES]
 

@@ -20,6 +20,12 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key; dotted for tables."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+PickleOption = Annotated[
+    bool,
+    typer.Option(
+        "--allow-pickle", help="Allow --agent to load a Stable-Baselines3 zip, which can run code."
+    ),
+]
 
 
 def output() -> Console:
@@ -32,7 +38,7 @@ def output() -> Console:
 
 def table(*headings: str, text_columns: int = 1) -> Table:
     """A table with text in its first columns and numbers in the rest."""
-    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     for index, heading in enumerate(headings):
         made.add_column(
             heading, justify="left" if index < text_columns else "right", overflow="fold"

@@ -22,7 +22,7 @@ class UsersAgent(Agent):
 
     def __init__(self, policy: Any, scenario: Scenario) -> None:
         if inspect.isclass(policy):
-            policy = policy(scenario) if _wants_scenario(policy) else policy()
+            policy = policy(*[scenario] * _wants_scenario(policy))
         # A Stable-Baselines3 model also holds its envs and log files, which do not copy.
         self._policy = policy.policy if hasattr(policy, "rollout_buffer") else policy
         self._inspect()

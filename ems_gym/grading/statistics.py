@@ -41,7 +41,7 @@ class Estimate:
         fewer, more = sorted((self, other), key=lambda estimate: len(estimate.errors))
         shared, freedom = errors[: len(fewer.errors)], fewer.freedom
         if len(shared) < len(errors) and errors.any():  # Welch and Satterthwaite's approximation
-            share = (shared @ shared) / (errors @ errors)
+            share = float(shared @ shared) / float(errors @ errors)
             freedom = 1 / (share**2 / freedom + (1 - share) ** 2 / (len(errors) - len(shared)))
             freedom = min(max(freedom, fewer.freedom), more.freedom)
         return Estimate(self.mean - other.mean, errors, freedom)

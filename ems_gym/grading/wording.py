@@ -1,8 +1,10 @@
-"""How a grade's numbers read, on a terminal and on a page."""
+"""How a grade reads, on a terminal and on a page."""
 
 from ems_gym.grading.results import Grade
 
-SERVICE_HEADINGS = {
+Rows = list[list[str]]  # the headings, then a row for each agent or bound
+
+_SERVICE_HEADINGS = {
     "mean_response_minutes": "Mean\nresponse",
     "p90_response_minutes": "90th pct\nresponse",
     "lost_fraction": "Lost",
@@ -11,6 +13,16 @@ SERVICE_HEADINGS = {
     "utilization": "Utilization",
     "moves_per_ambulance": "Moves\neach",
     "driving_minutes_per_ambulance": "Driving\neach",
+    "high_service_level": "High\nby ALS",
+    "high_by_bls_fraction": "High\nby BLS",
+    "high_lost_fraction": "High\nlost",
+    "low_service_level": "Low\nserved",
+    "low_by_als_fraction": "Low\nby ALS",
+    "low_lost_fraction": "Low\nlost",
+    "low_queued_fraction": "Low\nqueued",
+    "als_utilization": "ALS\nbusy",
+    "bls_utilization": "BLS\nbusy",
+    "mean_queue_length": "Mean\nqueue",
 }
 
 
@@ -25,11 +37,50 @@ def ranked_agents(grade: Grade) -> list[str]:
     return sorted(grade.agents, key=lambda label: -grade.agents[label].mean)
 
 
-def service_columns(grade: Grade) -> dict[str, list[str]]:
-    """The text of each service figure for the ranked agents, without those that are all zero."""
-    rows = [grade.agents[label].service for label in ranked_agents(grade)]
-    keys = [key for key in next(iter(rows), {}) if any(row[key] for row in rows)]
-    return {key: [_figure(key, row[key]) for row in rows] for key in keys}
+def summary(grade: Grade) -> str:
+    source = "replayed" if grade.replay else f"seed {grade.seed}"
+    metric = grade.metric.replace("_", " ")
+    return f"{metric} over {grade.episodes:,} episodes ({source}), with 95% intervals"
+
+
+def tables(grade: Grade) -> list[Rows]:
+    """Scores, bounds and service, without any that would be empty."""
+    metric = grade.metric.replace("_", " ").capitalize()
+    made = [_scores(grade, metric), _bounds(grade, metric), _service(grade)]
+    return [rows for rows in made if len(rows) > 1]
+
+
+def notes(grade: Grade) -> list[str]:
+    return [
+        f"{agent.illegal_action_fraction:.1%} of {label}'s actions were masked, and were replaced."
+        for label, agent in grade.agents.items()
+        if agent.illegal_action_fraction
+    ]
+
+
+def _scores(grade: Grade, metric: str) -> Rows:
+    rows, ranking = [["Agent", metric, "Gap to bound", "Behind the best"]], ranked_agents(grade)
+    for label in ranking:
+        agent, lead = grade.agents[label], grade.compare(ranking[0], label)
+        behind = "" if label == ranking[0] else interval(lead.difference, lead.half_width)
+        gap = interval(agent.gap, agent.gap_half_width)
+        rows.append([label, interval(agent.mean, agent.half_width), gap, behind])
+    return rows
+
+
+def _bounds(grade: Grade, metric: str) -> Rows:
+    """Tightest first."""
+    bounds = sorted(grade.bounds.items(), key=lambda item: item[1].mean)
+    rows = [[name, interval(b.mean, b.half_width), f"{b.episodes:,}"] for name, b in bounds]
+    return [["Upper bound", metric, "Episodes"], *rows]
+
+
+def _service(grade: Grade) -> Rows:
+    """Figures that are zero for every agent are left out."""
+    services = {label: grade.agents[label].service for label in ranked_agents(grade)}
+    keys = [key for key in _SERVICE_HEADINGS if any(each.get(key) for each in services.values())]
+    rows = [[label, *(_figure(key, each[key]) for key in keys)] for label, each in services.items()]
+    return [["Service", *(_SERVICE_HEADINGS[key] for key in keys)], *rows]
 
 
 def _figure(key: str, value: float | None) -> str:

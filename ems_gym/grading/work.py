@@ -49,11 +49,11 @@ class PlayAgent:
         agent = self.agent.fresh_copy() if isinstance(self.agent, UsersAgent) else self.agent
         with global_generators_kept():
             return [
-                self._play(task, env, agent, number, _episode(task, source))
+                self.play(task, env, agent, number, _episode(task, source))
                 for number, source in batch
             ]
 
-    def _play(self, task: Task, env: Any, agent: Agent, number: int, episode: Episode) -> Played:
+    def play(self, task: Task, env: Any, agent: Agent, number: int, episode: Episode) -> Played:
         observation, info = env.reset(options={"episode": episode})
         total, steps, illegal_steps, ended = 0.0, 0, 0, False
         while not ended:

@@ -1,5 +1,8 @@
 """Write a scenario as a TOML file that `load_scenario` reads back unchanged."""
 
+import re
+from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,10 +11,12 @@ import tomli_w
 
 from ems_gym.scenario.graph import Graph
 from ems_gym.scenario.map_files import write_matrix
-from ems_gym.scenario.matrix import Matrix
+from ems_gym.scenario.matrix import ARRAY_KEYS, Matrix
 from ems_gym.scenario.table import Scenario, Table
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import check_writable, write_text
+
+_LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")
 
 
 def save_scenario(scenario: Scenario, path: str | PathLike[str], comment: str = "") -> None:
@@ -20,20 +25,36 @@ def save_scenario(scenario: Scenario, path: str | PathLike[str], comment: str = 
     check_writable(path)
     if path.suffix == ".npz":
         raise InputError(f"{path}: a scenario file ends in .toml")
-    keys = _plain(scenario, path)
+    keys = _plain(scenario, partial(write_matrix, path=path.with_suffix(".npz")))
     if keys["name"] in (path.stem, Scenario.model_fields["name"].default):
         del keys["name"]
     printable = "".join(c if c.isprintable() or c == "\n" else " " for c in comment)
     heading = "".join(f"# {line}".rstrip() + "\n" for line in printable.splitlines())
-    write_text(path, heading + tomli_w.dumps(keys, indent=2))
+    write_text(path, heading + _toml(keys))
 
 
-def _plain(value: Any, path: Path) -> Any:
+def scenario_text(scenario: Scenario) -> str:
+    """The scenario as TOML, to be read by people. A matrix's arrays are left out."""
+
+    def without_arrays(matrix: Matrix) -> dict[str, Any]:
+        return {key: value for key, value in matrix.keys_given().items() if key not in ARRAY_KEYS}
+
+    return _toml(_plain(scenario, without_arrays))
+
+
+def _toml(keys: dict[str, Any]) -> str:
+    # tomli-w gives every number of a list its own line, which makes a demand map unreadable.
+    return _LIST_OF_NUMBERS.sub(
+        lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]", tomli_w.dumps(keys, indent=2)
+    )
+
+
+def _plain(value: Any, matrix_table: Callable[[Matrix], dict[str, Any]]) -> Any:
     if isinstance(value, Matrix):
-        return write_matrix(value, path.with_suffix(".npz"))
+        return matrix_table(value)
     if isinstance(value, Table):
-        table = {key: _plain(inner, path) for key, inner in value.keys_given().items()}
+        table = {key: _plain(inner, matrix_table) for key, inner in value.keys_given().items()}
         if isinstance(value, Graph):
             table.update({key: dict(table[key]) for key in ("demand", "xy") if key in table})
         return table
-    return [_plain(item, path) for item in value] if isinstance(value, tuple) else value
+    return [_plain(item, matrix_table) for item in value] if isinstance(value, tuple) else value

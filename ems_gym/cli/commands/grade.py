@@ -1,19 +1,30 @@
 """`ems-gym grade`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ems_gym.cli.common import JsonOption, ScenarioArgument, SetOption, print_json, stdout_diverted
+from ems_gym.cli.common import (
+    JsonOption,
+    PickleOption,
+    ScenarioArgument,
+    SetOption,
+    output,
+    print_json,
+    stdout_diverted,
+    table,
+)
 from ems_gym.scenario.loading import load_scenario
 from ems_gym.support.files import check_writable
 from ems_gym.support.options import parse_assignments
 
+if TYPE_CHECKING:
+    from ems_gym.grading.results import Grade
+
 _AGENT_HELP = "A built-in name, module:attribute, or a saved agent. Repeat it. [default: baselines]"
 _BOUND_HELP = "A bound, as name or name:option. Repeat it. [default: those that hold and are quick]"
 _REPLAY_HELP = "Play the days of a call log, or saved episodes, in place of sampled ones."
-_PICKLE_HELP = "Allow --agent to load a Stable-Baselines3 zip, which can run any code."
 
 
 def grade(
@@ -31,11 +42,10 @@ def grade(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Also write a page with pictures.")
     ] = None,
-    allow_pickle: Annotated[bool, typer.Option("--allow-pickle", help=_PICKLE_HELP)] = False,
+    allow_pickle: PickleOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Score agents, bound the optimum, and print each agent's gap."""
-    from ems_gym.cli.grade_tables import print_grade
     from ems_gym.grading import protocol
 
     overrides = parse_assignments(assignments or [])
@@ -62,7 +72,7 @@ def grade(
     if as_json:
         print_json(result.to_dict())
     else:
-        print_grade(result)
+        _print_tables(result)
     if report is not None:
         from ems_gym.plots.report import write_report
 
@@ -72,6 +82,21 @@ def grade(
         singles = {"episodes": episodes, "replay": replay}
         command += [f"--{flag}={value}" for flag, value in singles.items() if value is not None]
         write_report(result, loaded, report, command + ["--allow-pickle"] * allow_pickle)
+
+
+def _print_tables(result: "Grade") -> None:
+    from ems_gym.grading import wording
+
+    console = output()
+    console.print(f"{result.scenario}: {wording.summary(result)}", soft_wrap=True)
+    for headings, *rows in wording.tables(result):
+        listing = table(*headings)
+        for row in rows:
+            listing.add_row(*row)
+        console.print("", listing)
+    skipped = [f"Skipped {label}: {reason}" for label, reason in result.skipped.items()]
+    if remarks := wording.notes(result) + skipped:
+        console.print("", *remarks, sep="\n", soft_wrap=True)
 
 
 def register(app: typer.Typer) -> None:

@@ -1,0 +1,33 @@
+"""`ems-gym watch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ems_gym.cli.common import PickleOption, ScenarioArgument, SetOption, output
+from ems_gym.scenario.loading import load_scenario
+from ems_gym.support.options import parse_assignments
+
+_AGENT_HELP = "A built-in name, module:attribute, or a saved agent. [default: mexclp or optimal]"
+
+
+def watch(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="FILE.gif", help="Where to write the animation.")],
+    agent: Annotated[str | None, typer.Option(metavar="A", help=_AGENT_HELP)] = None,
+    seed: Annotated[int, typer.Option(metavar="S", help="Picks the episode.")] = 0,
+    frames: Annotated[int, typer.Option(metavar="N", help="Spread evenly over the horizon.")] = 240,
+    assignments: SetOption = None,
+    allow_pickle: PickleOption = False,
+) -> None:
+    """Animate an agent playing one episode."""
+    from ems_gym.plots import animation
+
+    loaded = load_scenario(scenario, parse_assignments(assignments or []))
+    animation.watch(loaded, out, agent, seed=seed, frames=frames, allow_pickle=allow_pickle)
+    output().print(f"Wrote {out}", soft_wrap=True)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(watch)

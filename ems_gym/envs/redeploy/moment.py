@@ -1,0 +1,106 @@
+"""One instant of a redeployment episode, in the terms that a viewer shows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.dynamics import advance, decide, fallback, is_legal, start
+from ems_gym.envs.redeploy.fleet import last_node_passed
+from ems_gym.envs.redeploy.kernels import Model
+from ems_gym.envs.redeploy.layout import Status
+from ems_gym.envs.redeploy.state import NONE, State
+from ems_gym.support.compiled import kernel
+
+OUTCOMES = ("timely", "late", "lost", "waiting")
+RECENT_MINUTES = 120
+
+
+@dataclass(frozen=True)
+class Moment:
+    minutes: float
+    status: np.ndarray  # (A,) of Status
+    base: np.ndarray  # (A,)
+    node: np.ndarray  # (A,) its base's node, its call's, or the one where its trip began
+    progress: np.ndarray  # (A,) the share of its trip to a base that is done, or 0
+    covered: np.ndarray  # (N,) whether an available ambulance would be in time
+    totals: dict[str, int]  # calls so far, by outcome
+    recent: dict[str, np.ndarray]  # the nodes of recent calls, by outcome
+
+    @property
+    def tally(self) -> str:
+        shown = (name for name in OUTCOMES if name != "waiting" or self.totals[name])
+        return ", ".join(f"{self.totals[name]} {name}" for name in shown)
+
+
+def moment_of(city: City, state: State) -> Moment:
+    """The present of world 0."""
+    world, fleet = _by_attribute(state.worlds[0]), _by_attribute(state.fleets[0])
+    now, calls = float(world.now), state.tapes[0, : world.next_call]
+    driving = ~fleet.on_call & (fleet.until > now + INSTANT)
+    status = np.select([fleet.on_call, driving], [Status.ON_CALL, Status.TO_BASE], Status.IDLE)
+    node = np.where(status == Status.IDLE, city.base_node[fleet.base], fleet.node)
+    if world.decision != NONE and world.subject >= 0:
+        status[world.subject], node[world.subject] = Status.IN_QUESTION, world.node
+    travel = [city.outbound[:, base] for base in set(fleet.base[status == Status.IDLE])]
+    if city.en_route:
+        on_the_road = map(_by_attribute, state.fleets[0][driving])
+        travel += [city.travel[last_node_passed(city, world, each)] for each in on_the_road]
+    nearest = np.min([np.full(len(city.demand), np.inf), *travel], axis=0)
+    response = calls["response"]
+    timely, late = response <= city.threshold + INSTANT, np.isfinite(response)
+    masks = zip(
+        OUTCOMES, (timely, late & ~timely, np.isinf(response), np.isnan(response)), strict=True
+    )
+    by_outcome = dict(masks)
+    is_recent = ((now - calls["time"]) * city.tick_minutes <= RECENT_MINUTES) | np.isnan(response)
+    return Moment(
+        minutes=now * city.tick_minutes,
+        status=status,
+        base=fleet.base.copy(),
+        node=node,
+        progress=driving * (now - fleet.since) / np.maximum(fleet.until - fleet.since, INSTANT),
+        covered=city.chute + nearest <= city.threshold + INSTANT,
+        totals={name: int(mask.sum()) for name, mask in by_outcome.items()},
+        recent={name: calls["node"][mask & is_recent] for name, mask in by_outcome.items()},
+    )
+
+
+def _by_attribute(records: Any) -> SimpleNamespace:
+    """Fields as attributes, as kernels read them. NumPy's own view hides the field `base`."""
+    return SimpleNamespace(**{name: records[name] for name in records.dtype.names})
+
+
+def moments_played(
+    model: Model, finished: State, actions: Sequence[int], count: int
+) -> Iterator[Moment]:
+    """Play a finished episode again, pausing at evenly spaced times."""
+    state = State(*(array[:1].copy() for array in finished))
+    state.tapes["response"] = np.nan
+    chosen, taken = np.array(actions, dtype=np.int64), 0
+    pauses = np.linspace(0, model.city.horizon, count)
+    pauses[-1] = np.inf  # calls may still wait at the horizon
+    for frame, pause in enumerate(pauses):
+        taken = _play_until(model, state, chosen, taken, pause, frame == 0)
+        yield moment_of(model.city, state)
+
+
+@kernel
+def _play_until(
+    model: Model, state: State, actions: np.ndarray, taken: int, pause: float, restart: bool
+) -> int:
+    city, world, fleet, calls = model.city, state.worlds[0], state.fleets[0], state.tapes[0]
+    if restart:
+        start(city, world, fleet)
+    while True:
+        advance(city, model.pay, world, fleet, calls, pause)
+        if world.decision == NONE or taken == len(actions):
+            return taken
+        action = actions[taken]
+        if not is_legal(city, world, fleet, action):
+            action = fallback(city, world, fleet)
+        decide(city, model.pay, world, fleet, calls, action)
+        taken += 1

@@ -1,0 +1,116 @@
+"""A map of a redeployment episode: demand, bases, coverage, ambulances and recent calls."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
+from matplotlib.patches import Patch
+
+from ems_gym.envs.redeploy.city import city_of
+from ems_gym.envs.redeploy.city_map import CityMap
+from ems_gym.envs.redeploy.layout import Status
+from ems_gym.envs.redeploy.moment import RECENT_MINUTES, Moment
+from ems_gym.envs.viewer import Picture, clock
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.support import drawing
+from ems_gym.support.drawing import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
+
+_AMBULANCES = {
+    Status.IDLE: ("Idle", "o", BLUE),
+    Status.TO_BASE: ("Driving to a base", "D", SKY),
+    Status.ON_CALL: ("On a call", "h", BLACK),
+    Status.IN_QUESTION: ("Awaiting a base", "*", "#F0E442"),
+}
+_CALLS = {
+    "timely": ("v", GREEN),
+    "late": ("^", ORANGE),
+    "lost": ("X", VERMILION),
+    "waiting": ("p", PURPLE),
+}
+_DEMAND = LinearSegmentedColormap.from_list("demand", ["white", "#8C8C8C"])
+_COVERED = (0.34, 0.71, 0.91, 0.4)
+
+
+class RedeployPicture(Picture):
+    def __init__(self, scenario: RedeployScenario, title: str) -> None:
+        self._city = city = city_of(scenario)
+        self.figure, (axes,) = drawing.new_figure(8.0, 6.0)
+        self.figure.set_dpi(100)
+        self.figure.set_layout_engine("none")
+        axes.set_position((0.09, 0.09, 0.62, 0.79))
+        self.figure.suptitle(drawing.literal(title, 50), x=0.4)
+        self._map = CityMap(scenario, axes)
+        self._size = float(np.clip(40 / np.sqrt(max(len(city.home), len(city.base_node))), 5, 12))
+        demand = self._map.shade(100 * city.demand, _DEMAND, Normalize(0))
+        scale = self.figure.add_axes((0.75, 0.12, 0.21, 0.02))
+        self.figure.colorbar(demand, scale, label="Calls at a node (%)", orientation="horizontal")
+        self._coverage = self._map.shade(
+            np.zeros(len(city.demand)), ListedColormap([(0, 0, 0, 0), _COVERED]), Normalize(0, 1)
+        )
+        self._sites = self._map.mark_sites(self._size * 1.5)
+        (self._routes,) = axes.plot([], [], ":", color=BLUE)
+        self._ambulances = {
+            status: self._markers(label, marker, colour, 1.6 if marker == "*" else 1)
+            for status, (label, marker, colour) in _AMBULANCES.items()
+        }
+        self._calls = {
+            outcome: self._markers(outcome.capitalize(), *look, 0.85)
+            for outcome, look in _CALLS.items()
+        }
+        self._heading = axes.set_title("", size="medium")
+        self._add_legends(scenario)
+
+    def _markers(self, label: str, marker: str, colour: str, scale: float) -> Any:
+        look: dict[str, Any] = {"mfc": colour, "mec": BLACK, "mew": 0.6, "ls": "", "clip_on": False}
+        return self._map.axes.plot(
+            [], [], marker=marker, ms=self._size * scale, label=label, **look
+        )[0]
+
+    def _add_legends(self, scenario: RedeployScenario) -> None:
+        reach = f"Within {scenario.threshold_minutes:g} min of an\navailable ambulance"
+        calls = [
+            line for name, line in self._calls.items() if name != "waiting" or self._city.queue
+        ]
+        groups = {
+            "Ambulances": list(self._ambulances.values()),
+            f"Calls of the last {RECENT_MINUTES // 60} hours": calls,
+            "Map": [*self._sites, Patch(color=_COVERED, label=reach)],
+        }
+        for top, (title, handles) in zip((0.92, 0.66, 0.4), groups.items(), strict=True):
+            look: dict[str, Any] = {"frameon": False, "alignment": "left", "labelspacing": 0.8}
+            self.figure.legend(
+                handles=handles, title=title, loc=2, bbox_to_anchor=(0.72, top), **look
+            )
+
+    def _update(self, moment: Moment) -> Iterator[Any]:
+        positions, city = self._map.positions, self._city
+        self._coverage.set_array(1.0 * moment.covered.reshape(self._coverage.get_array().shape))
+        ends = positions[city.base_node[moment.base]]
+        places = positions[moment.node] + moment.progress[:, None] * (ends - positions[moment.node])
+        driving = moment.status == Status.TO_BASE
+        trips = np.stack([places, ends, np.full_like(ends, np.nan)], axis=1)[driving]
+        self._routes.set_data(*trips.reshape(-1, 2).T)
+        # Markers that share a place stand side by side, and calls stand below ambulances.
+        step, taken = self._map.span * self._size / 330, Counter[Any]()
+        for status, line in self._ambulances.items():
+            line.set_data(*_side_by_side(places[moment.status == status], step, taken).T)
+        for outcome, line in self._calls.items():
+            below = positions[moment.recent[outcome]] - [0, 1.1 * step]
+            line.set_data(*_side_by_side(below, 0.7 * step, taken).T)
+        self._heading.set_text(
+            f"{clock(moment.minutes)}    {moment.tally}    "
+            f"{city.demand @ moment.covered:.0%} of demand covered"
+        )
+        yield from (self._coverage, *self._sites, self._routes, *self._calls.values())
+        yield from (*self._ambulances.values(), self._heading)
+
+
+def _side_by_side(places: np.ndarray, step: float, taken: Counter[Any]) -> np.ndarray:
+    spread = places.copy()
+    for row, place in enumerate(map(tuple, places)):
+        rank = min(taken[place], 6)
+        spread[row, 0] += step * ((rank + 1) // 2) * (-1) ** (rank + 1)
+        taken[place] += 1
+    return spread

@@ -1,0 +1,50 @@
+"""Redeployment as text, and the way to its picture."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ems_gym.envs.redeploy.layout import Status
+from ems_gym.envs.redeploy.moment import Moment, moment_of, moments_played
+from ems_gym.envs.viewer import Picture, Viewer, clock
+
+_WIDEST_TEXT_MAP = 40
+_LEGEND = "A idle  > to base  * on a call  ? in question  o empty base  + covered  . not covered"
+_SYMBOLS = {Status.TO_BASE: ">", Status.ON_CALL: "*", Status.IDLE: "A", Status.IN_QUESTION: "?"}
+_DOING = {
+    Status.IDLE: "idle at base {base}",
+    Status.TO_BASE: "driving to base {base}",
+    Status.ON_CALL: "on a call at node {node}",
+    Status.IN_QUESTION: "at node {node}, to be given a base",
+}
+
+
+class RedeployViewer(Viewer):
+    def present(self) -> Moment:
+        return moment_of(self.simulator.model.city, self.simulator.state)
+
+    def past(self, actions: Sequence[int], count: int) -> Iterator[Moment]:
+        return moments_played(self.simulator.model, self.simulator.state, actions, count)
+
+    def text(self, moment: Moment) -> str:
+        covered = self.simulator.model.city.demand @ moment.covered
+        lines = [f"{clock(moment.minutes)}  calls: {moment.tally}  demand covered: {covered:.0%}"]
+        grid = self.scenario.grid
+        if grid is not None and max(grid.shape) <= _WIDEST_TEXT_MAP:
+            cells = np.where(moment.covered, "+", ".")
+            cells[grid.base_nodes] = "o"
+            for status, symbol in _SYMBOLS.items():
+                cells[moment.node[moment.status == status]] = symbol
+            lines += [*(" ".join(row) for row in cells.reshape(grid.shape)), _LEGEND]
+        for number, status in enumerate(moment.status):
+            doing = _DOING[status].format(base=moment.base[number], node=moment.node[number])
+            lines.append(f"ambulance {number}: {doing}")
+        return "\n".join(lines) + "\n"
+
+    def _new_picture(self, title: str) -> Picture:
+        from ems_gym.envs.redeploy.picture import RedeployPicture
+
+        return RedeployPicture(self.scenario, title)
+
+
+VIEWER = RedeployViewer

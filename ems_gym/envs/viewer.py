@@ -1,0 +1,76 @@
+"""What a model's viewer offers: its present or its past, as text or as a picture."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from ems_gym.envs.simulator import Simulator
+
+
+class Viewer(ABC):
+    """Draws world 0 of a simulator. A moment is whatever a model needs to draw one instant."""
+
+    def __init__(self, simulator: Any) -> None:
+        self.simulator = simulator
+        self.scenario = simulator.scenario
+        self._picture: Picture | None = None
+
+    @abstractmethod
+    def present(self) -> Any:
+        """The moment that the world is at."""
+
+    @abstractmethod
+    def past(self, actions: Sequence[int], count: int) -> Iterator[Any]:
+        """Evenly spaced moments, first to last, of the episode that `actions` has just ended."""
+
+    @abstractmethod
+    def text(self, moment: Any) -> str: ...
+
+    @abstractmethod
+    def _new_picture(self, title: str) -> "Picture":
+        """Imports matplotlib, which text does not need."""
+
+    def image(self, moment: Any, title: str | None = None) -> np.ndarray:
+        """An RGB array of uint8. The title of the first image is kept for the rest."""
+        if self._picture is None:
+            self._picture = self._new_picture(title or self.scenario.name)
+        return self._picture.image(moment)
+
+
+class Picture(ABC):
+    """A figure whose fixed parts are drawn once, with the moving parts drawn over them."""
+
+    figure: Any
+    _background: Any = None
+
+    @abstractmethod
+    def _update(self, moment: Any) -> Iterable[Any]:
+        """Set the animated artists to a moment, and return them from back to front."""
+
+    def image(self, moment: Any) -> np.ndarray:
+        from ems_gym.support.drawing import missing_glyphs_ignored
+
+        canvas, artists = self.figure.canvas, list(self._update(moment))
+        with missing_glyphs_ignored():
+            if self._background is None:
+                for artist in artists:
+                    artist.set_animated(True)
+                canvas.draw()
+                self._background = canvas.copy_from_bbox(self.figure.bbox)
+            canvas.restore_region(self._background)
+            for artist in artists:
+                self.figure.draw_artist(artist)
+        return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def viewer_of(simulator: Simulator) -> Viewer:
+    viewer: Viewer = import_module(simulator.viewer).VIEWER(simulator)
+    return viewer
+
+
+def clock(minutes: float) -> str:
+    """Time since the start of the episode, as hours and minutes."""
+    return "{:02d}:{:02d}".format(*divmod(int(minutes + 1e-6), 60))

@@ -1,0 +1,75 @@
+"""An agent's episode as an animated GIF."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from ems_gym.agents.base import Agent
+from ems_gym.envs.randomness import Purpose, episode_keys
+from ems_gym.envs.task import task_for
+from ems_gym.envs.viewer import viewer_of
+from ems_gym.grading.adapter import global_generators_kept
+from ems_gym.grading.entrants import named_agents
+from ems_gym.grading.work import PlayAgent
+from ems_gym.scenario.loading import ScenarioLike, load_scenario
+from ems_gym.support.checks import whole_number
+from ems_gym.support.errors import InputError
+from ems_gym.support.files import check_writable, replacing
+from ems_gym.support.progress import track
+
+MAX_FRAMES = 2000
+_DEFAULT_AGENTS = {"redeploy": "mexclp", "dispatch": "optimal"}
+_FRAME_MILLISECONDS = 120
+_LAST_FRAME_MILLISECONDS = 3000
+
+
+def watch(
+    scenario: ScenarioLike,
+    out: str | PathLike[str],
+    agent: Any = None,
+    *,
+    seed: int = 0,
+    frames: int = 240,
+    allow_pickle: bool = False,
+) -> None:
+    """Write a GIF of `agent` playing the first episode that `grade` uses for `seed`.
+
+    `agent` is anything that `grade` takes; by default `mexclp`, or for dispatch `optimal`.
+    """
+    path, seed = Path(out), whole_number("seed", seed, 0)
+    frames = whole_number("frames", frames, 2, MAX_FRAMES)
+    if path.suffix.lower() != ".gif":
+        raise InputError(f"{path}: an animation's name must end in .gif")
+    check_writable(path)
+    task = task_for(load_scenario(scenario))
+    entry = _DEFAULT_AGENTS[task.scenario.kind] if agent is None else agent
+    ((label, player),) = named_agents([entry], task, allow_pickle).items()
+    recorder, env = _Recorder(player), task.env()
+    episode = task.episode(episode_keys(Purpose.GRADE, seed, 1)[0])
+    with global_generators_kept():
+        PlayAgent(task.scenario, label, recorder, seed).play(task, env, recorder, 0, episode)
+    viewer, title = viewer_of(env.simulator), f"{label} on {task.scenario.name}"
+    moments = track(viewer.past(recorder.actions, frames), "Drawing frames", frames)
+    images = [
+        Image.fromarray(viewer.image(moment, title)).quantize(method=Image.Quantize.FASTOCTREE)
+        for moment in moments
+    ]
+    durations = [_FRAME_MILLISECONDS] * (frames - 1) + [_LAST_FRAME_MILLISECONDS]
+    with replacing(path) as scratch:
+        images[0].save(scratch, save_all=True, append_images=images[1:], duration=durations, loop=0)
+
+
+class _Recorder(Agent):
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self.actions: list[int] = []
+
+    def reset(self, seed: int) -> None:
+        self._agent.reset(seed)
+
+    def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
+        self.actions.append(self._agent(observation, info))
+        return self.actions[-1]

@@ -1,0 +1,106 @@
+"""A grade as one self-contained HTML page. Everything that users can name is escaped."""
+
+import base64
+import shlex
+from collections.abc import Callable, Sequence
+from html import escape
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ems_gym.grading import wording
+from ems_gym.grading.results import Grade
+from ems_gym.plots import admissions, misses
+from ems_gym.plots.gaps import draw_gaps
+from ems_gym.scenario.loading import ScenarioLike, load_scenario
+from ems_gym.scenario.saving import scenario_text
+from ems_gym.scenario.table import Scenario
+from ems_gym.support.drawing import figure_bytes
+from ems_gym.support.errors import InputError
+from ems_gym.support.files import write_text
+
+_MAPS: dict[str, tuple[str, str, Callable[[Grade, str, Any], Figure | None]]] = {
+    "redeploy": ("Missed calls", misses.CAPTION, misses.draw_misses),
+    "dispatch": ("Policies", admissions.CAPTION, admissions.draw_admissions),
+}
+_LONGEST_DEFINITION = 200_000
+
+
+def write_report(
+    grade: Grade, scenario: ScenarioLike, path: str | PathLike[str], command: Sequence[str] = ()
+) -> None:
+    """Write the page for a grade of `scenario`. `command` is the command line that repeats it."""
+    scenario = load_scenario(scenario)
+    if grade.scenario_fingerprint != scenario.fingerprint:
+        raise InputError(f"this grade is not of {scenario.name} as given; pass the one graded")
+    definition = scenario_text(scenario)
+    if len(definition) > _LONGEST_DEFINITION:
+        definition = definition[:_LONGEST_DEFINITION] + "\n# ... cut here: keep the file itself"
+    texts = {
+        "scenario": grade.scenario,
+        "summary": wording.summary(grade).capitalize() + ".",
+        "headline": _headline(grade),
+        "version": grade.version,
+        "seed": str(grade.seed),
+        "definition": definition,
+        "fingerprint": grade.scenario_fingerprint,
+    }
+    page = Template(files("ems_gym.plots").joinpath("report.html").read_text(encoding="utf-8"))
+    html = page.substitute(
+        {name: escape(text) for name, text in texts.items()},
+        gaps=_image(draw_gaps(grade), "Agents and upper bounds; the tables below hold the figures"),
+        tables="\n".join(map(_table, wording.tables(grade))) + _list(wording.notes(grade)),
+        skipped=_list([f"{name}: {why}" for name, why in grade.skipped.items()], "Bounds skipped"),
+        maps=_maps(grade, scenario),
+        command=f"<pre>{escape(shlex.join(command))}</pre>" if command else "",
+    )
+    write_text(Path(path), html.encode(errors="replace").decode())
+
+
+def _headline(grade: Grade) -> str:
+    if not grade.agents:
+        return "No agent was graded."
+    label = wording.ranked_agents(grade)[0]
+    best = grade.agents[label]
+    text = f"The best agent, {label}, scores {wording.interval(best.mean, best.half_width)}."
+    if grade.tightest_bound is None:
+        return f"{text} No bound applies."
+    gap = wording.interval(best.gap, best.gap_half_width)
+    return f"{text} It is at most {gap} from optimal, by the {grade.tightest_bound} bound."
+
+
+def _maps(grade: Grade, scenario: Scenario) -> str:
+    heading, caption, draw = _MAPS[scenario.kind]
+    parts: list[str] = []
+    for label in wording.ranked_agents(grade):
+        if (figure := draw(grade, label, scenario)) is not None:
+            image = _image(figure, f"{heading}: {label}")
+            opened = "" if parts else " open"
+            parts.append(f"<details{opened}><summary>{escape(label)}</summary>{image}</details>")
+    return f"<h2>{heading}</h2>\n<p>{escape(caption)}</p>\n" + "\n".join(parts) if parts else ""
+
+
+def _image(figure: Figure, description: str) -> str:
+    data = base64.b64encode(figure_bytes(figure)).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    head = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in rows[0])
+    body = "\n".join(
+        f'<tr><th scope="row">{escape(name)}</th>'
+        + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+        + "</tr>"
+        for name, *cells in rows[1:]
+    )
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="scrolls">{table}</div>'
+
+
+def _list(items: Sequence[str], heading: str = "") -> str:
+    listed = "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"
+    return (f"<h2>{heading}</h2>" if heading else "") + listed if items else ""
