@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
 
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.task import task_for
@@ -105,10 +106,12 @@ class GapCallback(BaseCallback):
         self.latest["grade/score"] = score = self._mean(np.concatenate(rewards))
         if "grade/bound" in self.latest:
             self.latest["grade/gap"] = self.latest["grade/bound"] - score
+        # A dump of the model's own logger would write its pending figures at the wrong step.
+        logger = Logger(None, self.logger.output_formats)
         for key, value in self.latest.items():
-            self.logger.record(key, value)
+            logger.record(key, value)
         self._scored_at = self.model.num_timesteps
-        self.logger.dump(self._scored_at)
+        logger.dump(self._scored_at)
 
     def _play(self, episodes: list[Any]) -> np.ndarray:
         """Each episode's total reward. They run side by side, with one prediction for all."""

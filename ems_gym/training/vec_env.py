@@ -109,8 +109,8 @@ class StaggeredVecEnv(NativeVecEnv):
         self._is_partial = np.ones(self.num_envs, bool)
 
     def reset(self) -> np.ndarray:
-        generator = np.random.default_rng(self._seeds[0])
         observations, worlds = super().reset(), self._worlds
+        generator = worlds.np_random  # seeded with the worlds
         # Each world starts afresh when the leading one has this much of its episode left.
         restart_at = generator.random(self.num_envs)
         restart_at[0] = -1.0

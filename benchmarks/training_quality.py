@@ -1,0 +1,73 @@
+"""Whether PPO earns its place: three seeds with the default settings on each of three scenarios.
+
+    python -m benchmarks.training_quality [FOLDER]
+
+Runs go in FOLDER (runs/quality). One that is already there is graded, or resumed, not made again.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+from benchmarks.timing import report
+from ems_gym import grade
+from ems_gym.agents._stored import DESCRIPTION, read_description
+from ems_gym.grading.results import Grade
+from ems_gym.training import train
+
+SEEDS = (0, 1, 2)
+MOST_MINUTES = 15
+DISPATCH_EPISODES, CITY_EPISODES = 1000, 10_000
+
+
+def trained(scenario: str, seed: int, root: Path) -> tuple[Path, bool]:
+    """The run's folder, and whether it kept to the time allowed."""
+    folder, started = root / f"{scenario}-{seed}", time.process_time()
+    begun = (folder / DESCRIPTION).exists()
+    if begun and read_description(folder).finished:
+        return folder, True
+    train(scenario, folder, seed=seed, resume=begun, baselines=[], bounds=[])
+    minutes = (time.process_time() - started) / 60
+    report(f"{scenario}, seed {seed}: processor minutes{' since resuming' * begun}", minutes)
+    return folder, minutes <= MOST_MINUTES
+
+
+def median_seed(graded: Grade, rival: str) -> str:
+    """Print each seed against the rival, and name the one in the middle."""
+    seeds = [label for label in graded.agents if label.startswith("seed")]
+    for label, agent in graded.agents.items():
+        line = f"{graded.scenario}, {label}: {agent.mean:.4f} ± {agent.half_width:.4f}"
+        if label in seeds:
+            lead = graded.compare(label, rival)
+            line += f", less {rival} {lead.difference:+.4f} ± {lead.half_width:.4f}"
+        print(line)
+    return sorted(seeds, key=lambda label: graded.agents[label].mean)[len(seeds) // 2]
+
+
+def closes_the_distance(scenario: str, runs: dict[str, Path]) -> bool:
+    agents = {"myopic": "myopic", "optimal": "optimal", **runs}
+    graded = grade(scenario, agents, [], episodes=DISPATCH_EPISODES)
+    median = median_seed(graded, "optimal")
+    gained, distance = (graded.compare(each, "myopic").difference for each in (median, "optimal"))
+    return report(f"median, {median}: % of myopic to optimal", 100 * gained / distance, 90)
+
+
+def beats_mexclp(scenario: str, runs: dict[str, Path]) -> bool:
+    graded = grade(scenario, {"mexclp": "mexclp", **runs}, [], episodes=CITY_EPISODES)
+    median = median_seed(graded, "mexclp")
+    lead = graded.compare(median, "mexclp")
+    return report(f"median, {median}: lead in half-widths", lead.difference / lead.half_width, 1)
+
+
+def main(root: Path) -> bool:
+    met = []
+    checks = {"congested": closes_the_distance, "small-city": beats_mexclp, "islands": beats_mexclp}
+    for scenario, check in checks.items():
+        runs = {f"seed {seed}": trained(scenario, seed, root) for seed in SEEDS}
+        met += [in_time for _, in_time in runs.values()]
+        met.append(check(scenario, {label: folder for label, (folder, _) in runs.items()}))
+    return all(met)
+
+
+if __name__ == "__main__":
+    sys.exit(0 if main(Path(sys.argv[1] if sys.argv[1:] else "runs/quality")) else 1)

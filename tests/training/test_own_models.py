@@ -1,0 +1,87 @@
+"""Users' own Stable-Baselines3 runs."""
+
+import pickle
+import subprocess
+import sys
+
+import pytest
+
+pytest.importorskip("sb3_contrib")
+
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
+
+import ems_gym
+from ems_gym.agents.saved import load_agent
+from ems_gym.envs.randomness import Purpose
+from ems_gym.envs.task import task_for
+from ems_gym.support.errors import InputError
+from ems_gym.training import GapCallback, NativeVecEnv
+from tests.helpers.play import play
+from tests.helpers.training import scalars
+
+CITY = ems_gym.load_scenario("toy", {"dispatch": "agent", "horizon_hours": 4})
+SMALL = {"n_steps": 16, "batch_size": 64, "n_epochs": 1, "seed": 0}
+
+SCRIPT = """
+import gymnasium as gym
+
+if __name__ == "__main__":
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.env_util import make_vec_env
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    single = gym.make("ems_gym:EMSDispatch-v0")
+    workers = make_vec_env("ems_gym:EMSRedeploy-v0", 2, vec_env_cls=SubprocVecEnv)
+    for env in (single, workers):
+        print(PPO("MlpPolicy", env, n_steps=128, n_epochs=1).learn(256).num_timesteps)
+    workers.close()
+"""
+
+
+@pytest.mark.parametrize("algorithm", [PPO, MaskablePPO])
+def test_a_model_grades_alike_from_memory_and_from_its_zip(algorithm, cli, tmp_path):
+    model = algorithm("MlpPolicy", NativeVecEnv(CITY, 4), **SMALL).learn(128)
+    path = tmp_path / "model.zip"
+    model.save(path)
+    copied = pickle.loads(pickle.dumps(load_agent(path, CITY, allow_pickle=True)))
+    graded = ems_gym.grade(CITY, {"live": model, "copied": copied}, [], episodes=10).agents
+    assert (graded["live"].illegal_action_fraction == 0) == (algorithm is MaskablePPO)
+    assert graded["copied"] == graded["live"]
+
+    command = ["grade", "toy", "--agent", path, "--bound", "coverage", "--episodes", 10, "--json"]
+    changes = ["--set", "dispatch=agent", "--set", "horizon_hours=4"]
+    refused = cli(*command, *changes)
+    assert refused.code == 2
+    assert "--allow-pickle" in refused.err
+    loaded = cli(*command, *changes, "--allow-pickle").json["agents"][str(path)]
+    assert loaded["mean"] == graded["live"].mean
+    assert "trained for" in cli(*command, "--allow-pickle").err
+
+
+@pytest.mark.parametrize("algorithm", [PPO, MaskablePPO])
+def test_the_callback_scores_the_policy_as_it_acts(algorithm, tmp_path):
+    env = VecNormalize(NativeVecEnv(CITY, 4, move_price=0.5))
+    model = algorithm("MlpPolicy", env, tensorboard_log=str(tmp_path), **SMALL)
+    callback = GapCallback(CITY, every=128, episodes=8, baselines=["random"], bounds=[])
+    model.learn(320, callback, tb_log_name="own")
+    logged = scalars(tmp_path / "own_1")
+    assert list(logged["grade/score"]) == list(logged["baselines/random"]) == [0, 128, 256, 320]
+    assert "grade/gap" not in logged
+
+    def act(observation, info):
+        masks = {"action_masks": info["action_mask"]} if algorithm is MaskablePPO else {}
+        return model.predict(env.normalize_obs(observation), deterministic=True, **masks)[0]
+
+    task = task_for(CITY)
+    total = sum(play(task.env(), act, each) for each in task.episodes(Purpose.VALIDATE, 8))
+    assert logged["grade/score"][320] == pytest.approx(total / 8 / task.scale)
+    with pytest.raises(InputError, match="the scenario that the model trains on"):
+        model.learn(64, GapCallback("toy", episodes=2, baselines=[], bounds=[]))
+
+
+def test_plain_ppo_and_subprocess_envs_work_from_a_script_elsewhere(tmp_path):
+    (tmp_path / "mine.py").write_text(SCRIPT)
+    done = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.split() == ["256", "256"], done.stderr
