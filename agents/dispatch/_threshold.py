@@ -9,6 +9,7 @@ from ems_gym.envs.dispatch.layout import DispatchLayout
 from ems_gym.envs.dispatch.rules import Decision
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.solvers.dispatch.heuristics import (
+    QUICK_SEARCH_WORK,
     Family,
     admits_low,
     best_threshold,
@@ -16,8 +17,6 @@ from ems_gym.solvers.dispatch.heuristics import (
     search_work,
 )
 from ems_gym.support.checks import whole_number
-
-_QUICK_SEARCH_WORK = 500_000
 
 
 class ThresholdAgent(Agent):
@@ -35,7 +34,7 @@ class ThresholdAgent(Agent):
 
     @classmethod
     def is_baseline(cls, scenario: DispatchScenario) -> bool:
-        return search_work(scenario, cls.family) <= _QUICK_SEARCH_WORK
+        return search_work(scenario, cls.family) <= QUICK_SEARCH_WORK
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
         seen = self._layout.decode(observation)

@@ -1,5 +1,6 @@
 import math
 from dataclasses import asdict
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from ems_gym.solvers.dispatch import (
     myopic_policy,
     solve,
     solve_horizon,
+    stationary,
     threshold_policy,
 )
 from ems_gym.solvers.dispatch.mdp import Mdp
@@ -169,3 +171,18 @@ def test_a_policy_with_two_long_runs_is_refused():
     low[0, 2] = False
     with pytest.raises(InputError, match="more than one set of states"):
         evaluate(scenario, Policy(low, low))
+
+
+def test_worthless_calls_are_left_in_a_queue_that_takes_ages_to_fill():
+    solution = solve(system(3, 0, high=1, low=0.001, rewards=(1, 0.3, 0), queue=queue(40, 0, 0)))
+    assert not solution.policy.low.any()
+    assert solution.average_reward_per_hour == pytest.approx(1 - erlang_shares(3, 1)[-1])
+
+
+def test_policy_iteration_that_circles_is_refused_and_not_reported(monkeypatch):
+    noise = cycle([100, -100])
+    monkeypatch.setattr(
+        stationary, "_values", lambda mdp, *_: (next(noise) * (mdp.i + mdp.j) * 1.0, None)
+    )
+    with pytest.raises(NotApplicable, match="keeps policy iteration from settling"):
+        solve(system())

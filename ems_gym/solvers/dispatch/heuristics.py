@@ -8,14 +8,14 @@ from ems_gym.envs.dispatch.rules import grid_shape
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.solvers.dispatch import chains
-from ems_gym.solvers.dispatch.mdp import Mdp, Policy, size_refusal, state_count
+from ems_gym.solvers.dispatch.mdp import Mdp, Policy, size_refusal, stage_if, state_count
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError, NotApplicable, suggestion
-from ems_gym.support.progress import track
 
 Family = Literal["single", "diagonal"]
 
 MAX_SEARCH_WORK = 20_000_000  # thresholds times states
+QUICK_SEARCH_WORK = 500_000
 
 
 def admits_low(scenario: DispatchScenario, family: Family, threshold: int, i: Any, j: Any) -> Any:
@@ -67,7 +67,10 @@ def best_threshold(scenario: ScenarioLike, family: Family) -> int:
         )
     mdp = Mdp(scenario)
     gains = np.empty(largest_threshold(scenario, family) + 1)
-    for threshold in track(range(len(gains)), f"Trying {family} thresholds"):
-        yes = mdp.answers(threshold_policy(scenario, family, threshold))
-        gains[threshold] = chains.long_run(*mdp.chain(yes)).gain
+    is_long = search_work(scenario, family) > QUICK_SEARCH_WORK / 5
+    with stage_if(is_long, f"Trying {family} thresholds", len(gains)) as advance:
+        for threshold in range(len(gains)):
+            yes = mdp.answers(threshold_policy(scenario, family, threshold))
+            gains[threshold] = chains.long_run(*mdp.chain(yes)).gain
+            advance(1)
     return int(np.flatnonzero(gains >= gains.max() - 1e-13 * np.abs(gains).max())[-1])

@@ -14,10 +14,9 @@ import numpy as np
 from ems_gym.envs.dispatch.rules import Decision, rules_of
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import ScenarioLike, load_kind
-from ems_gym.solvers.dispatch.mdp import Mdp, Policy, size_refusal, state_count
+from ems_gym.solvers.dispatch.mdp import Mdp, Policy, size_refusal, stage_if, state_count
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import NotApplicable
-from ems_gym.support.progress import stage
 
 MAX_WORK = 3_000_000_000  # events times states
 _QUICK_WORK = 200_000_000
@@ -70,7 +69,7 @@ def induction(mdp: Mdp, fixed: np.ndarray | None = None) -> Iterator[Step]:
     level, relative, growth, settled = 0.0, np.zeros(mdp.size), 0.0, False
     yes = np.ones(len(mdp.pay), bool) if fixed is None else fixed
     largest_reward = max(np.abs(mdp.reward).max(), mdp.pay.max(initial=0))
-    with stage("Solving the episode", events) as advance:
+    with stage_if(_work(mdp.scenario) > _QUICK_WORK / 10, "Solving the episode", events) as advance:
         for left in range(events + 1):
             advantage = mdp.advantage(relative)
             magnitude = largest_reward + np.abs(relative).max()

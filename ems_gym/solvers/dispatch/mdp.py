@@ -10,6 +10,8 @@ that the next event raises each question. The tables come from the environment's
 """
 
 import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +22,7 @@ from ems_gym.envs.dispatch.moves import moves_from
 from ems_gym.envs.dispatch.rules import ASK_HIGH, ASK_LOW, NONE, grid_shape, rules_of
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.support.errors import InputError, NotApplicable, brief
+from ems_gym.support.progress import stage
 
 MAX_STATES = 250_000
 
@@ -49,6 +52,13 @@ def size_refusal(scenario: DispatchScenario) -> str | None:
         f"{scenario.name} has {state_count(scenario):,} states, and the solver's limit is "
         f"{MAX_STATES:,}; use a smaller fleet{' or queue' * (scenario.queue is not None)}"
     )
+
+
+def stage_if(
+    is_long: bool, description: str, total: int | None = None
+) -> AbstractContextManager[Callable[[int], None]]:
+    """Progress for long work only, since a study solves small systems by the hundred."""
+    return stage(description, total) if is_long else nullcontext(lambda units: None)
 
 
 class Mdp:

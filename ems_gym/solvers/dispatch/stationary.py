@@ -9,14 +9,16 @@ from ems_gym.envs.dispatch.service import ServiceLevels, service_levels, tally
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.solvers.dispatch import chains
-from ems_gym.solvers.dispatch.mdp import Mdp, Policy
+from ems_gym.solvers.dispatch.mdp import Mdp, Policy, stage_if
 from ems_gym.support.checks import real_number
-from ems_gym.support.errors import InputError
-from ems_gym.support.progress import stage
+from ems_gym.support.errors import InputError, NotApplicable
 
 MAX_DISCOUNT = 1 - 1e-8
+_STATES_SOLVED_AT_ONCE = 10_000
 # An answer changes only for a gain above this share of the largest value: less may be rounding.
 _TIE = 1e-13
+_NEAR_TIE = 1e-6
+_FIRST_SWEEPS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +63,11 @@ class Solution:
 
 
 def solve(scenario: ScenarioLike, *, discount: float | None = None) -> Solution:
-    """The optimal policy for long-run average reward, or for a `discount` at each event.
-
-    Where both answers are equally good, a unit is sent.
-    """
+    """The optimal policy for long-run average reward, or for a `discount` at each event."""
     discount = _checked(discount)
     mdp = Mdp(load_kind(DispatchScenario, scenario))
-    yes, tried = np.ones(len(mdp.pay), bool), set()
-    with stage("Improving the policy") as advance:
+    yes, tried = _first_guess(mdp, discount), set()
+    with stage_if(mdp.size > _STATES_SOLVED_AT_ONCE, "Improving the policy") as advance:
         # Exact arithmetic meets only the optimum twice; rounding could circle among ties.
         while yes.tobytes() not in tried:
             tried.add(yes.tobytes())
@@ -77,6 +76,11 @@ def solve(scenario: ScenarioLike, *, discount: float | None = None) -> Solution:
             tie = _TIE * np.abs(values).max()
             evaluated, yes = yes, np.where(np.abs(advantage) > tie, advantage > 0, yes)
             advance(1)
+    if (np.abs(advantage[yes != evaluated]) > _NEAR_TIE * mdp.pay.max(initial=0)).any():
+        raise NotApplicable(
+            f"{mdp.scenario.name}: rounding keeps policy iteration from settling, since some "
+            "states take almost for ever to leave; use less extreme rates or a shorter queue"
+        )
     return _solution(mdp, evaluated, discount, values, long_run)
 
 
@@ -91,6 +95,15 @@ def evaluate(scenario: ScenarioLike, policy: Policy, *, discount: float | None =
             "reward; let it send an ALS unit to a full queue when all of them are free"
         )
     return _solution(mdp, yes, discount, *_values(mdp, yes, discount))
+
+
+def _first_guess(mdp: Mdp, discount: float | None) -> np.ndarray:
+    """The best answers for a short horizon. Far worse ones can lead through ill-posed chains."""
+    values = np.zeros(mdp.size)
+    for _ in range(_FIRST_SWEEPS):
+        values = mdp.backup(values, np.maximum(mdp.advantage(values), 0))
+        values *= 1 if discount is None else discount
+    return mdp.advantage(values) >= -_TIE * np.abs(values).max()
 
 
 def _checked(discount: float | None) -> float | None:
