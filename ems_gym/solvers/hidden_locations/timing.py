@@ -1,0 +1,37 @@
+"""What the planner is told of an episode."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ems_gym.envs.redeploy.city import city_of, to_ticks
+from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.envs.redeploy.laws import draw_minutes
+from ems_gym.envs.redeploy.sampler import DRAWS_PER_CALL, HANDOVER, call_process_of
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.support.compiled import kernel
+
+
+class Timing(NamedTuple):
+    """K calls. Each has one of E *endings*: on scene, or at one of the hospitals."""
+
+    time: np.ndarray  # (K,)
+    finish: np.ndarray  # (K, E) when each ending would be over if driving took no time
+
+
+def timing_of(scenario: RedeployScenario, episode: RedeployEpisode) -> Timing:
+    """The ending hints at the location, so it stays hidden: every hospital's handover is told."""
+    process = call_process_of(scenario)
+    handovers = np.zeros((len(episode), len(process.laws)))
+    if len(process.hospital_node):
+        _draw_handovers(process.laws, process.listed, episode.key, handovers)
+    on_scene = episode.time + city_of(scenario).chute + episode.scene
+    return Timing(episode.time, on_scene[:, None] + to_ticks(scenario, handovers))
+
+
+@kernel
+def _draw_handovers(laws: np.ndarray, listed: np.ndarray, key: int, minutes: np.ndarray) -> None:
+    for call in range(len(minutes)):
+        for ending in range(1, len(laws)):
+            position = call * DRAWS_PER_CALL + HANDOVER
+            minutes[call, ending] = draw_minutes(laws[ending], listed, key, position)

@@ -1,0 +1,108 @@
+"""The recursion against plain versions of itself and of the true problem, one timing at a time."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ems_gym.envs.redeploy.city import city_of
+from ems_gym.envs.task import task_for
+from ems_gym.solvers.hidden_locations import schedules
+from ems_gym.solvers.hidden_locations.backward import planner_value
+from ems_gym.solvers.hidden_locations.tables import tables_of
+from ems_gym.solvers.idle_sets import members_table
+from tests.helpers.cities import tiny_city
+from tests.large_city.references import (
+    optimum_in_environment,
+    random_timing,
+    relaxed_optimum,
+    true_optimum,
+)
+
+EVERY_SET = 10**8
+
+
+def small_case(seed):
+    hospitals = seed % 4 == 0
+    scenario = tiny_city(seed, hospitals=hospitals, time_step_minutes=1 if seed % 2 else None)
+    return scenario, random_timing(scenario, seed, calls=4 if hospitals else 6)
+
+
+def many_bases(seed, ambulances):
+    rng = np.random.default_rng(seed)
+    travel = rng.integers(1, 10, (9, 9)) * (1 - np.eye(9))
+    matrix = {"travel_minutes": travel, "demand": rng.integers(0, 4, 9) + np.eye(9)[0]}
+    matrix |= {"bases": list(range(5)), "detour_minutes": 1}
+    homes = rng.integers(5, size=ambulances).tolist()
+    return tiny_city(seed, "matrix", ambulances=ambulances, home_bases=homes, matrix=matrix)
+
+
+@given(st.integers(0, 10**6))
+@settings(max_examples=40)
+def test_the_planner_solves_its_relaxation_which_is_above_the_true_optimum(seed):
+    scenario, timing = small_case(seed)
+    relaxed = relaxed_optimum(scenario, timing)
+    assert true_optimum(scenario, timing) <= relaxed + 1e-12
+    assert relaxed <= planner_value(tables_of(scenario), timing, EVERY_SET) <= relaxed + 1e-3
+
+
+@given(st.integers(0, 10**6), st.integers(2, 4))
+@settings(max_examples=8)
+def test_less_effort_only_errs_upward(seed, ambulances):
+    scenario = many_bases(seed, ambulances)
+    tables, timing = tables_of(scenario), random_timing(scenario, seed, calls=6)
+    relaxed = relaxed_optimum(scenario, timing)
+    values = [planner_value(tables, timing, effort) for effort in (0, 3, 20, 100, 400, EVERY_SET)]
+    assert relaxed <= min(values)
+    assert values[-1] <= relaxed + 1e-3
+
+
+def test_passes_over_several_blocks_of_sets_agree_with_the_plain_recursion():
+    scenario = many_bases(0, ambulances=7)
+    tables, timing = tables_of(scenario), random_timing(scenario, 0, calls=3)
+    relaxed = relaxed_optimum(scenario, timing)
+    assert tables.counts[-1] == 330
+    assert relaxed <= planner_value(tables, timing, EVERY_SET) <= relaxed + 1e-3
+
+
+@pytest.mark.parametrize(("seed", "freedom"), [(198, "may_skip"), (306, "may_lose")])
+def test_policies_that_gain_by_coming_back_late_do_not_beat_it(seed, freedom):
+    scenario, timing = small_case(seed)
+    best = true_optimum(scenario, timing)
+    assert relaxed_optimum(scenario, timing, **{freedom: False}) < best - 0.03
+    assert best <= planner_value(tables_of(scenario), timing, EVERY_SET)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_true_optimum_is_that_of_the_environment(seed):
+    hospitals = seed % 4 == 0
+    scenario = tiny_city(seed, hospitals=hospitals, ambulances=1 + seed % 2)
+    timing = random_timing(scenario, seed, calls=2 if hospitals else 3)
+    played = optimum_in_environment(task_for(scenario).env(), scenario, timing)
+    assert true_optimum(scenario, timing) == pytest.approx(played)
+
+
+def test_tables_of_sets_match_their_definitions():
+    scenario = many_bases(1, ambulances=4)
+    city, tables = city_of(scenario), tables_of(scenario)
+
+    def coverage(bases):
+        return city.demand @ city.covers[:, list(bases)].any(axis=1)
+
+    for size, sets in enumerate(tables.sets):
+        for position, members in enumerate(members_table(5, size)[sets.rank]):
+            reach = [
+                max(coverage([*members, *joined]) for joined in members_table(5, count))
+                for count in range(5 - size)
+            ]
+            assert sets.reach[:, position] == pytest.approx(reach, abs=1e-6)
+            for base, slot in zip(*np.unique(members, return_index=True), strict=True):
+                alone = coverage(members) - coverage(members[members != base])
+                assert sets.level.alone[slot, position] == pytest.approx(alone, abs=1e-6)
+
+
+def test_an_episode_with_too_many_schedules_counts_every_call(monkeypatch):
+    scenario, timing = small_case(69)
+    assert planner_value(tables_of(scenario), timing, 100) < 5.9
+    monkeypatch.setattr(schedules, "MAX_SCHEDULES", 3)
+    assert planner_value(tables_of(scenario), timing, 100) == 6
