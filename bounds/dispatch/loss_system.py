@@ -2,6 +2,7 @@
 
 from ems_gym.bounds.dispatch._optimum import OptimumBound
 from ems_gym.scenario.dispatch import DispatchScenario
+from ems_gym.scenario.limits import MAX_DISPATCH_UNITS
 
 
 class LossSystem(OptimumBound):
@@ -23,4 +24,9 @@ class LossSystem(OptimumBound):
             return "it holds for a loss system, and with a [queue] a call that waits can beat it"
         if rewards.high_bls > rewards.high_als:
             return "it needs rewards.high_als to be at least rewards.high_bls"
+        if self.scenario.als + self.scenario.bls > MAX_DISPATCH_UNITS:
+            return f"the pooled fleet passes the limit of {MAX_DISPATCH_UNITS:,} units"
         return super().refusal()
+
+    def quick_episodes(self) -> int:
+        return 0 if self.refusal() else super().quick_episodes()

@@ -167,6 +167,13 @@ def test_a_system_out_of_reach_is_refused_before_any_work(name, units):
     assert made.quick_episodes() == 0
 
 
+def test_a_fleet_past_every_limit_is_graded_without_bounds():
+    result = grade(system(als=9000, bls=9000, hours=0.2), episodes=4)
+    assert set(result.agents) >= {"myopic", "random"}
+    assert not result.bounds
+    assert "limit of 10,000 units" in result.skipped["loss-system"]
+
+
 def test_a_grade_finds_no_gap_for_the_optimal_agent():
     result = grade("congested", agents=["optimal", "myopic"], episodes=60)
     assert result.tightest_bound == "exact"

@@ -130,7 +130,7 @@ def happen(
     The reward includes the cost of holding the queue until the event.
     """
     effect = _look_up(rules, effects, i, j, kind)
-    reward, question = effect.reward, np.int64(effect.question)
+    reward, question = effect.reward, effect.question
     waiting = max(j - rules.bls, 0)
     i, j = i + effect.di, j + effect.dj
     if rules.capacity:

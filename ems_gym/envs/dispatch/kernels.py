@@ -22,7 +22,7 @@ class Model(NamedTuple):
 def advance(model: Model, world: Any, tape: np.ndarray) -> None:
     """Play events until one raises a question, or none is left."""
     rules, key, position = model.rules, world.key, int(world.position)
-    i, j, earned, question = np.int64(world.i), np.int64(world.j), 0.0, NONE
+    i, j, earned, question = world.i, world.j, 0.0, NONE
     while question == NONE and position < rules.events:
         event = tape[position] if key == ON_TAPE else event_at(model.law, key, position)
         kind = kind_of(rules, i, j, event)
