@@ -12,6 +12,7 @@ from ems_gym.bounds.base import Bound, bound_names, make_bound
 from ems_gym.envs.task import Task
 from ems_gym.grading.adapter import UsersAgent
 from ems_gym.scenario.table import Scenario
+from ems_gym.support.catalogue import option_defaults
 from ems_gym.support.errors import InputError, NotApplicable, brief
 from ems_gym.support.options import import_attribute, split_options
 
@@ -61,7 +62,7 @@ def named_agents(entries: Any, task: Task, allow_pickle: bool) -> dict[str, Agen
     scenario, agents, to_tune = task.scenario, {}, {}
     entries = labelled(entries)
     for label, entry in entries.items():
-        if isinstance(entry, str) and _is_built_in(entry):
+        if isinstance(entry, str) and _is_built_in(entry, scenario.kind):
             name, options = split_options(entry)
             agent_class(name, scenario.kind)
             to_tune[label] = partial(make_agent, name, scenario, **options)
@@ -70,13 +71,14 @@ def named_agents(entries: Any, task: Task, allow_pickle: bool) -> dict[str, Agen
     return {label: agents[label] if label in agents else to_tune[label]() for label in entries}
 
 
-def _is_built_in(spec: str) -> bool:
-    """`name` and `name:key=value` are; `module:attribute` and paths are not."""
+def _is_built_in(spec: str, kind: str) -> bool:
+    """`name`, `name:option` and `name:key=value` are; `module:attribute` and paths are not."""
     name, colon, rest = spec.partition(":")
     if colon:
-        return "=" in rest
-    is_known = any(name in agent_names(kind) for kind in ("redeploy", "dispatch"))
-    return is_known or not (_exists(spec) or "/" in spec or spec.endswith(".zip"))
+        options = option_defaults(agent_class(name, kind)) if name in agent_names(kind) else {}
+        return "=" in rest or rest.partition(",")[0] in options
+    looks_like_path = _exists(spec) or "/" in spec or spec.endswith(".zip")
+    return name in agent_names(kind) or not looks_like_path
 
 
 def _exists(spec: str) -> bool:

@@ -25,10 +25,15 @@ def class_named(package: str, name: str) -> Any:
     return next(found for found in classes if vars(found).get("name") == name)
 
 
-def check_options(name: str, factory: Callable[..., Any], options: dict[str, Any]) -> None:
-    """Refuse options that are not keyword-only arguments of `factory`, or not of their type."""
+def option_defaults(factory: Callable[..., Any]) -> dict[str, Any]:
+    """The options of an agent or a bound, which are its keyword-only arguments."""
     parameters = inspect.signature(factory).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
+def check_options(name: str, factory: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Refuse options that are unknown, and switches that are not true or false."""
+    defaults = option_defaults(factory)
     for option, value in options.items():
         if option not in defaults:
             cure = suggestion(option, defaults) if defaults else "it takes none"

@@ -75,7 +75,7 @@ def test_map_shows_every_call_missed_in_the_corner_that_no_ambulance_covers():
 
 
 def test_stationary_optimum_sends_exactly_where_the_dots_are():
-    scenario, label = ems_gym.load_scenario("congested"), "optimal:stationary=true"
+    scenario, label = ems_gym.load_scenario("congested"), "optimal:stationary"
     axes = draw_admissions(ems_gym.grade(scenario, [label], [], episodes=50), label, scenario).axes[
         0
     ]

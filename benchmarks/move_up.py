@@ -1,0 +1,72 @@
+"""What move-up gains, and the most that it could: `python -m benchmarks.move_up [SCENARIO]...`.
+
+The gain is the best agent with move-up less the best without, paired on common episodes. No policy
+with move-up beats the tightest bound, and the optimum without it is at least the best agent, so
+their difference is the most that move-up could add to the optimum.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+import ems_gym
+from ems_gym.agents.base import Agent
+from ems_gym.envs.randomness import Purpose, episode_keys
+from ems_gym.envs.task import task_for
+from ems_gym.grading.statistics import Estimate, controlled_mean
+from ems_gym.grading.wording import interval, ranked_agents
+from ems_gym.grading.work import EvaluateBound, PlayAgent
+
+EPISODES = 4000
+CHOOSING_EPISODES = 1000
+CHOOSING_SEED = 1
+
+
+def estimate(work: Any, episodes: int) -> tuple[Estimate, list[Any]]:
+    task = task_for(work.scenario)
+    results = work(list(enumerate(episode_keys(Purpose.GRADE, 0, episodes))))
+    rewards, offers = np.array([(each.reward, each.offer) for each in results]).T
+    return controlled_mean(rewards / task.scale, offers - task.expected_offer), results
+
+
+def best_agent(scenario: ems_gym.Scenario) -> tuple[str, Agent, ems_gym.Grade]:
+    """Chosen, like the tightest bound, on other episodes than those reported."""
+    bounds = None if getattr(scenario, "move_up", False) else []
+    grade = ems_gym.grade(scenario, None, bounds, episodes=CHOOSING_EPISODES, seed=CHOOSING_SEED)
+    name = ranked_agents(grade)[0]
+    return name, ems_gym.make_agent(name, scenario), grade
+
+
+def shown(value: Estimate) -> str:
+    return interval(value.mean, value.half_width())
+
+
+def study(scenario: ems_gym.Scenario) -> list[str]:
+    cells, scores = [], []
+    for move_up in (False, True):
+        variant = scenario.replace(move_up=move_up)
+        name, agent, grade = best_agent(variant)
+        score, played = estimate(PlayAgent(variant, name, agent, 0), EPISODES)
+        figures = task_for(variant).service([each.record for each in played]).figures
+        moves, driving = figures["moves_per_ambulance"], figures["driving_minutes_per_ambulance"]
+        cells.append(f"{shown(score)}, `{name}`: {moves:.1f} moves, {driving:.0f} min")
+        scores.append(score)
+    name = str(grade.tightest_bound)
+    work = EvaluateBound(variant, name, ems_gym.make_bound(name, variant).evaluator())
+    bound, _ = estimate(work, grade.bounds[name].episodes)
+    return [*cells, shown(scores[1] - scores[0]), f"{shown(bound - scores[0])}, by `{name}`"]
+
+
+def main(sources: list[str]) -> None:
+    print("| Scenario | Dispatch en route | Without move-up | With move-up | Gain | At most |")
+    print("|---|---|---|---|---|---|")
+    for source in sources:
+        for en_route in (False, True):
+            scenario = ems_gym.load_scenario(source, {"en_route_dispatch": en_route})
+            cells = [f"`{scenario.name}`", "yes" if en_route else "no", *study(scenario)]
+            print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ["small-city"])

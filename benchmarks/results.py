@@ -1,0 +1,80 @@
+"""Every agent and bound on every shipped scenario, written to the Markdown page named."""
+
+import sys
+from pathlib import Path
+
+from joblib import Parallel, delayed
+
+import ems_gym
+from ems_gym.agents.base import agent_names
+from ems_gym.bounds.base import bound_names
+from ems_gym.grading.results import Grade
+from ems_gym.grading.wording import interval, ranked_agents
+from ems_gym.scenario.loading import describe_shipped
+from ems_gym.support.files import write_text
+
+INTRODUCTION = """\
+# Results
+
+Every agent and bound on every shipped scenario, written by `make results`. Each figure is a mean
+with its 95% interval, from `ems_gym.grade` with seed 0. Agents play 1,000 episodes. A slow bound
+reads the first ones only, and their number follows it in brackets. The best agent and the tightest
+bound are in bold, and the gap is between those two. A dash means that the agent or bound is refused
+there, for [its rules](bounds/README.md) or its size. The figures do not depend on the machine.
+"""
+HEADINGS = {"redeploy": "Redeployment: timely fraction", "dispatch": "Dispatch: reward per hour"}
+
+
+def grade_everything(name: str) -> Grade:
+    scenario, agents = ems_gym.load_scenario(name), {}
+    for agent in agent_names(scenario.kind):
+        try:
+            agents[agent] = ems_gym.make_agent(agent, scenario)
+        except ems_gym.NotApplicable as reason:
+            print(f"{name}: {reason}", file=sys.stderr)
+    grade = ems_gym.grade(scenario, agents, bound_names(scenario.kind))
+    print(f"{name}: done", file=sys.stderr)
+    return grade
+
+
+def row(grade: Grade, kind: str) -> list[str]:
+    best = ranked_agents(grade)[0]
+    cells = [
+        f"`{grade.scenario}`",
+        interval(grade.agents[best].gap, grade.agents[best].gap_half_width),
+    ]
+    for names, results, leader in (
+        (agent_names(kind), grade.agents, best),
+        (bound_names(kind), grade.bounds, grade.tightest_bound),
+    ):
+        for name in names:
+            if (result := results.get(name)) is None:
+                cells.append("-")
+                continue
+            episodes = getattr(result, "episodes", grade.episodes)
+            text = interval(result.mean, result.half_width)
+            text = f"**{text}**" if name == leader else text
+            cells.append(text if episodes == grade.episodes else f"{text} ({episodes})")
+    return [cell.replace(" ", "\u00a0") for cell in cells]
+
+
+def table(kind: str, grades: list[Grade]) -> str:
+    headings = ["Scenario", "Gap", *(f"`{name}`" for name in agent_names(kind))]
+    headings += [f"Bound `{name}`" for name in bound_names(kind)]
+    rows = [headings, ["---"] * len(headings), *(row(grade, kind) for grade in grades)]
+    return f"\n## {HEADINGS[kind]}\n\n" + "".join(f"| {' | '.join(cells)} |\n" for cells in rows)
+
+
+def main(page: Path) -> None:
+    shipped = describe_shipped()
+    names = sorted(shipped, key=lambda name: name.startswith("synthetic"))
+    grades = Parallel(n_jobs=-1, batch_size=1)(map(delayed(grade_everything), names))
+    tables = (
+        table(kind, [grade for grade in grades if shipped[grade.scenario]["kind"] == kind])
+        for kind in HEADINGS
+    )
+    write_text(page, INTRODUCTION + "".join(tables))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
