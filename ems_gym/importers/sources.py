@@ -79,15 +79,15 @@ def as_text(stream: IO[bytes], encoding: str | None = None) -> IO[str]:
 
 def xml_elements(stream: IO[bytes], path: Path) -> Iterator[Element]:
     """Each element as it closes, the root last, with the namespace taken off its tag."""
-    text = as_text(stream)
-    start = text.tell()
-    while (letter := text.read(1)).isspace() or letter == "\ufeff":
-        start = text.tell()
-    text.seek(start)
     try:
-        for _, element in ElementTree.iterparse(text):
-            element.tag = element.tag.rpartition("}")[2]
-            yield element
+        with as_text(stream) as text:
+            start = text.tell()
+            while (letter := text.read(1)).isspace() or letter == "\ufeff":
+                start = text.tell()
+            text.seek(start)
+            for _, element in ElementTree.iterparse(text):
+                element.tag = element.tag.rpartition("}")[2]
+                yield element
     except DefusedXmlException:
         raise InputError(
             f"{path}: declares XML entities, which are refused; remove its DOCTYPE"

@@ -95,7 +95,8 @@ class Tables:
 
     def __init__(self, files: Files, path: Path) -> None:
         self.path = path
-        lines = as_text(io.BytesIO(files.read(path))).read().lstrip("\ufeff").split("\n")
+        with as_text(io.BytesIO(files.read(path))) as text:
+            lines = text.read().lstrip("\ufeff").split("\n")
         separator = max(",;\t", key=lambda mark: sum(mark in line for line in lines[:50]))
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         try:
@@ -104,9 +105,11 @@ class Tables:
             raise InputError(f"{path}: line {reader.line_num} is not CSV ({error})") from None
 
     def __getitem__(self, name: str) -> Table:
-        starts = (at for at, (_, row) in enumerate(self._rows[:-1]) if _is_title(row, name))
-        if (start := next(starts, None)) is None:
+        # The last such row, since a title that someone put above the table may be its name too.
+        starts = [at for at, (_, row) in enumerate(self._rows[:-1]) if _is_title(row, name)]
+        if not starts:
             raise InputError(f"{self.path}: has no table {name}; start one with a row of that name")
+        start = starts[-1]
         (_, title), (line, header) = self._rows[start : start + 2]
         header = [*map(squeezed, header), ""]
         width = header.index("")

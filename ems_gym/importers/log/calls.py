@@ -82,7 +82,7 @@ def _faults(
     miles = miles_to_nearest(degrees[fine], sites)
     if limit is None:
         limit = max(_LEAST_FAR_MILES, _FAR_OVER_USUAL * float(np.median(miles)))
-    fault[fine[miles > limit]] = places.FAR
+    places.mark_far(fault, degrees, fine[miles > limit])
     return fault, limit
 
 
@@ -150,6 +150,10 @@ def _call_numbers(rows: pd.DataFrame, report: Report) -> np.ndarray:
     call = np.empty(len(rows), np.int64)
     call[order] = np.concatenate([[0], starts.cumsum()])
     calls = call.max() + 1
+    moved = (np.diff(time[order]) > 0) & (np.abs(np.diff(rows["lat"].to_numpy()[order])) > 0.001)
+    if "id" in rows and (moved & ~starts).sum() > len(rows) / 4:
+        report.guessed("the id column does not number calls: its rows differ in time and place")
+        return _call_numbers(rows.drop(columns="id"), report)
     if "id" not in rows:
         text = "further row{s} with the time and place of another: merged (--column id=NAME)"
         report.guessed(text, len(rows) - calls)

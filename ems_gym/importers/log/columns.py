@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ems_gym.importers.log import names, numbers
-from ems_gym.importers.log.stamps import kind_of
+from ems_gym.importers.log.stamps import Stamps, kind_of
 from ems_gym.importers.log.table import Table, find_table
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
@@ -45,13 +46,18 @@ def open_table(path: Path, kind: str, options: LogOptions, report: Report) -> tu
     if table.sample.empty and any(map(is_known, table.names)):
         raise InputError(f"{path}: has no rows below its header; check the export")
     roles = _assign(table, wanted, given)
-    if "lat" in roles and "lon" in roles and not given.get("location"):
-        roles.pop("location", None)
-    elif "location" in roles:
-        roles = {role: at for role, at in roles.items() if role not in ("lat", "lon")}
-    else:
+    forms = [form for form in (("lat", "lon"), ("location",)) if roles.keys() >= set(form)]
+    if not forms:
         cure = f"--column {prefix}lat=NAME --column {prefix}lon=NAME"
         raise _missing(table, "coordinates", f"{cure}, or --column {prefix}location=NAME")
+
+    def merit(form: tuple[str, ...]) -> tuple[bool, bool]:
+        written = coordinates(table.sample, {role: roles[role] for role in form})
+        in_degrees = (np.abs(written) <= 180).all(axis=1).mean() > 0.1
+        return any(given.get(role) for role in form), bool(in_degrees)
+
+    unused = names.PLACES.keys() - set(max(forms, key=merit))
+    roles = {role: columns for role, columns in roles.items() if role not in unused}
     if kind == "calls" and "time" not in roles:
         roles["time"] = _only_stamp(table, roles, report)
     listed = (
@@ -59,6 +65,14 @@ def open_table(path: Path, kind: str, options: LogOptions, report: Report) -> tu
     )
     report.read(f"columns of {path.name} (--column): {'; '.join(listed)}")
     return table, roles
+
+
+def coordinates(chunk: pd.DataFrame, roles: Roles) -> np.ndarray:
+    """Two numbers a row, in the order written."""
+    if "location" in roles:
+        return numbers.each_distinct(chunk[roles["location"][0]], numbers.pair).reshape(-1, 2)
+    columns = [chunk[roles[role][0]] for role in ("lat", "lon")]
+    return np.column_stack([numbers.each_distinct(texts, numbers.angle) for texts in columns])
 
 
 def column_named(table: Table, name: str) -> int:
@@ -79,7 +93,7 @@ def _assign(table: Table, wanted: Sequence[str], given: Mapping[str, str]) -> Ro
         ranked = sorted((r, at) for at, r in ranks.items() if r is not None and at not in taken)
         columns = [at for _, at in ranked]
         if role in names.TIMES:
-            found = _time_columns(table, role, columns)
+            found = _time_columns(table, columns, roles.get("time"), role == "time")
         else:
             found = tuple(at for at in columns if _could_be(table, role, at))[:1]
         if found:
@@ -99,7 +113,9 @@ def _given(table: Table, role: str, name: str) -> tuple[int, ...]:
     return columns
 
 
-def _time_columns(table: Table, role: str, columns: list[int]) -> tuple[int, ...]:
+def _time_columns(
+    table: Table, columns: list[int], call: tuple[int, ...] | None, is_call: bool
+) -> tuple[int, ...]:
     """A date with its time of day. After the call itself, a time of day alone will do."""
     kinds = {at: kind_of(table.sample[at]) for at in columns}
 
@@ -108,11 +124,17 @@ def _time_columns(table: Table, role: str, columns: list[int]) -> tuple[int, ...
 
     if first("date") and first("clock") and first("stamp", "date", "clock") != first("stamp"):
         return first("date") + first("clock")
-    if role == "time":
+    if is_call:
         return first("stamp") or first("date")
-    if "duration" in names.squeezed("".join(table.names[at] for at in first("clock"))):
-        return first("stamp")
-    return first("stamp") or first("clock") or first("blank")
+    clock = [at for at in first("clock") if call and _soon_after(table, at, call[-1])]
+    return first("stamp") or tuple(clock) or first("blank")
+
+
+def _soon_after(table: Table, clock: int, call: int) -> bool:
+    """Tells a time of day from a length of time, such as a response of 00:07:30."""
+    later, earlier = (Stamps().split(table.sample[at])[:, 1] for at in (clock, call))
+    hours = (later - earlier) / 3600 % 24
+    return bool((hours < 4).sum() > 0.8 * np.isfinite(hours).sum())
 
 
 def _could_be(table: Table, role: str, at: int) -> bool:

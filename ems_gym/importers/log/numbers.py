@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+NO_VALUE = {"", "na", "n/a", "nan", "nat", "null", "none", "-", "#n/a"}
+
 _TRUTH = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "als"], 1.0)
 _TRUTH |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "bls"], 0.0)
 _DECIMAL = r"\d+(?:[.,]\d+)?"
@@ -17,7 +19,7 @@ _ANGLE = re.compile(
 )
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d)")
 _WITH_UNIT = re.compile(rf"({_DECIMAL})\s*(?:MIN\w*\.?)?")
-_PLAIN_PAIR = re.compile(r"(?:POINT ?)?[(\[]?(-?\d+\.\d+)[,; ] ?(-?\d+\.\d+)[)\]]?")
+_PLAIN_PAIR = re.compile(r"(?:POINT ?)?\((-?\d+\.\d+)[, ] ?(-?\d+\.\d+)\)")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
 _MARKS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2032": "'", "\u2019": "'", "\u201d": '"'})
 

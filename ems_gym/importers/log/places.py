@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from ems_gym.importers.earth import miles_to_nearest
-from ems_gym.importers.log import names, numbers
+from ems_gym.importers.log import names
 from ems_gym.importers.log.columns import Roles
 from ems_gym.importers.log.table import Table
 from ems_gym.importers.report import Report
@@ -19,18 +18,15 @@ _SAME_REGION_MILES = 100
 _SAMPLE = 1000
 
 
-def coordinates(chunk: pd.DataFrame, roles: Roles) -> np.ndarray:
-    """Two numbers a row, in the order written."""
-    if "location" in roles:
-        return numbers.each_distinct(chunk[roles["location"][0]], numbers.pair).reshape(-1, 2)
-    columns = [chunk[roles[role][0]] for role in ("lat", "lon")]
-    return np.column_stack([numbers.each_distinct(texts, numbers.angle) for texts in columns])
-
-
 def faults(degrees: np.ndarray) -> np.ndarray:
     """Why each row is unusable, or FINE."""
-    blank, zero = np.isnan(degrees).any(axis=1), (degrees == 0).any(axis=1)
+    blank, zero = np.isnan(degrees).any(axis=1), (degrees == 0).all(axis=1)
     return np.select([blank, zero, (np.abs(degrees) > (90, 360)).any(axis=1)], [BLANK, ZERO, FAR])
+
+
+def mark_far(fault: np.ndarray, degrees: np.ndarray, far: np.ndarray) -> None:
+    """`far` indexes rows. One zero is a real coordinate at Greenwich, and a blank elsewhere."""
+    fault[far] = np.where((degrees[far] == 0).any(axis=1), ZERO, FAR)
 
 
 def report_faults(

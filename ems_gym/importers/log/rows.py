@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log import names, numbers
-from ems_gym.importers.log.columns import Roles, open_table
+from ems_gym.importers.log.columns import Roles, coordinates, open_table
 from ems_gym.importers.log.filters import RowFilter, keyword
-from ems_gym.importers.log.places import Places, coordinates
+from ems_gym.importers.log.numbers import NO_VALUE
+from ems_gym.importers.log.places import Places
 from ems_gym.importers.log.stamps import Stamps
 from ems_gym.importers.log.table import Table
 from ems_gym.importers.options import LogOptions
@@ -17,8 +18,6 @@ from ems_gym.importers.rates import DAY
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import brief
 from ems_gym.support.progress import stage
-
-_NO_VALUE = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
 
 
 class Rows(NamedTuple):
@@ -82,16 +81,16 @@ def _as_numbers(
         elif role in ("transported", "als"):
             values[role] = numbers.each_distinct(texts, numbers.truth)
         elif role == "id":
-            known = ~texts.str.lower().isin(_NO_VALUE).to_numpy()
-            digests = pd.util.hash_array(texts.str.removesuffix(".0").to_numpy(object))
-            values[role] = digests * known
+            ids = [text if text.isascii() else numbers.plain(text) for text in texts]
+            digests = pd.util.hash_array(np.array([id_.removesuffix(".0") for id_ in ids], object))
+            values[role] = digests * np.array([id_.lower() not in NO_VALUE for id_ in ids])
     return pd.DataFrame(values, chunk.index)
 
 
 def _codes(texts: pd.Series, known: dict[str, int]) -> np.ndarray:
     def code(text: str) -> float:
         word = keyword(text)
-        return np.nan if word in _NO_VALUE else known.setdefault(word, len(known))
+        return np.nan if word in NO_VALUE else known.setdefault(word, len(known))
 
     return numbers.each_distinct(texts, code)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ems_gym.importers.earth import miles_to_nearest
 from ems_gym.importers.log import numbers, places
-from ems_gym.importers.log.columns import open_table
+from ems_gym.importers.log.columns import coordinates, open_table
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief
@@ -26,7 +26,7 @@ def read_sites(path: Path, kind: str, options: LogOptions, report: Report) -> Si
     """`kind` is "bases" or "hospitals"."""
     table, roles = open_table(path, kind, options, report)
     rows = pd.concat(table.chunks([at for (at,) in roles.values()], report))
-    written = places.Places.read(table, roles, places.coordinates(rows, roles), report)
+    written = places.Places.read(table, roles, coordinates(rows, roles), report)
     ambulances = rows[roles["ambulances"][0]] if "ambulances" in roles else None
     return SiteList(written, rows.index.to_numpy(), ambulances)
 
@@ -38,7 +38,7 @@ def usable_sites(
     degrees = sites.places.beside(calls, options.coordinate_order, report).degrees
     fault, limit = places.faults(degrees), max(_FAR_MILES, options.max_miles or 0)
     fine = np.flatnonzero(fault == places.FINE)
-    fault[fine[miles_to_nearest(degrees[fine], calls) > limit]] = places.FAR
+    places.mark_far(fault, degrees, fine[miles_to_nearest(degrees[fine], calls) > limit])
     places.report_faults(fault, sites.lines, kind, limit, "every call (--max-miles)", report)
     kept = pd.DataFrame(degrees, sites.lines, ["lat", "lon"])[fault == places.FINE]
     path = sites.places.table.path

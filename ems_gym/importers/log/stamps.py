@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.log.numbers import each_distinct, number, plain
+from ems_gym.importers.log.numbers import NO_VALUE, each_distinct, number, plain
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief
 
@@ -163,7 +163,7 @@ def _day(text: str, order: str) -> float:
 
 def kind_of(texts: pd.Series) -> str:
     """What a column mostly holds: "stamp", "date", "clock", "blank" or "other"."""
-    texts = texts[texts.str.contains(r"\d")] if texts.any() else texts[:0]
+    texts = texts[~texts.str.lower().isin(NO_VALUE)]
     if texts.empty:
         return "blank"
     stamps = Stamps()

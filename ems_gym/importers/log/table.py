@@ -7,7 +7,8 @@ and loses a whole chunk to a last row that is cut inside quotes.
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -94,8 +95,8 @@ class Table:
             for text in lines:  # noqa: UP028
                 yield text
 
-        with open_bytes(self.path) as stream:
-            lines = islice(as_text(stream, self.encoding), self.header_line, None)
+        with closing(_lines(self.path, self.encoding)) as all_lines:
+            lines = islice(all_lines, self.header_line, None)
             reader = csv.reader(remembered(lines), delimiter=self.separator, skipinitialspace=True)
             try:
                 for row in reader:
@@ -113,6 +114,16 @@ class Table:
 
     def _holds_a_row(self, field: str) -> bool:
         return "\n" in field[:-1] and field.count(self.separator) >= max(len(self.names) - 1, 4)
+
+
+def _lines(path: Path, encoding: str) -> Generator[str, None, None]:
+    with open_bytes(path) as stream, as_text(stream, encoding) as text:
+        while line := text.readline(_LONGEST_LINE):
+            if len(line) == _LONGEST_LINE:
+                raise InputError(
+                    f"{path}: has a line of over a million characters; give a CSV file"
+                )
+            yield line
 
 
 def _in_open_quote(text: str, row: list[str]) -> bool:
@@ -133,10 +144,10 @@ def find_table(
     """The header is the early row with the most known names, under the separator that shows it."""
     with open_bytes(path) as stream:
         detected = encoding_of(stream)
-        # One flag serves several files, so it yields to a file that shows its own encoding.
-        chosen = encoding if encoding and detected == LEGACY_ENCODING else detected
-        text = as_text(stream, chosen)
-        lines = [line for _ in range(_SAMPLE_LINES) if (line := text.readline(_LONGEST_LINE))]
+    # One flag serves several files, so it yields to a file that shows its own encoding.
+    chosen = encoding if encoding and detected == LEGACY_ENCODING else detected
+    with closing(_lines(path, chosen)) as all_lines:
+        lines = list(islice(all_lines, _SAMPLE_LINES))
     if detected == LEGACY_ENCODING and encoding is None:
         report.guessed(f"{path.name} is not Unicode, so it is read as {chosen} (--encoding)")
     candidates = []

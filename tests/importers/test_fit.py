@@ -1,0 +1,165 @@
+"""What is fitted to a log agrees with what the log was made from."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from ems_gym import load_scenario
+from ems_gym.importers.earth import miles_to_nearest
+from ems_gym.importers.fitting import fit_duration
+from ems_gym.importers.log.fleet import smallest_fleet
+from ems_gym.importers.pooling import Demand, pool
+from ems_gym.support.errors import InputError
+from tests.helpers.logs import BASES, STAMPS, true_calls
+
+CALLS = true_calls(4800, days=20)
+
+
+def test_rates_and_service_times_are_recovered(folder):
+    city = folder.load(CALLS, nodes=60)
+    rates = np.array(city.calls_per_hour)
+    assert rates == pytest.approx(np.bincount(CALLS.received.dt.hour) / 20, abs=1e-3)
+    assert (rates[:12].mean(), rates[12:].mean()) == pytest.approx((5, 15), rel=0.07)
+    scene, hospitals = city.scene_minutes, city.hospitals
+    assert (scene.distribution, hospitals.handover_minutes.distribution) == ("weibull", "lognormal")
+    assert (scene.scale, scene.shape) == pytest.approx((20, 3), rel=0.04)
+    assert hospitals.handover_minutes.log_parameters == pytest.approx((3, 0.5), rel=0.05)
+    assert hospitals.transport_probability == pytest.approx(CALLS.hospital.notna().mean(), abs=1e-4)
+    assert city.chute_minutes == 1.5
+    assert (np.count_nonzero(city.matrix.demand), city.matrix.demand.sum()) == (60, len(CALLS))
+
+    tiers = load_scenario(folder.path / "city-dispatch.toml")
+    counts = CALLS.priority.value_counts()
+    assert (tiers.high_per_hour, tiers.low_per_hour) == pytest.approx(counts[[1, 2]] / 480, 1e-3)
+    busy = (CALLS.available - CALLS.dispatched).mean().total_seconds() / 60
+    assert tiers.service_minutes == pytest.approx(busy, abs=0.01)
+    assert tiers.als + tiers.bls == city.ambulances
+
+
+def test_without_hospitals_the_whole_time_counts_as_scene_time(folder):
+    calls = CALLS[:300]
+    city = folder.load(calls, hospitals=None)
+    whole = (calls.available - calls.on_scene).mean().total_seconds() / 60
+    assert city.hospitals is None
+    assert city.scene_minutes.mean_minutes == pytest.approx(whole, rel=1e-4)
+
+
+def test_lengths_of_time_may_be_given_directly(folder):
+    log = CALLS[:300].drop(columns=STAMPS[1:]).assign(scene_seconds=600, handover_min="0:20:00")
+    city = folder.load(log.assign(transported=["Yes", "no", "no"] * 100))
+    assert (city.scene_minutes.value, city.hospitals.handover_minutes.value) == (10, 20)
+    assert city.hospitals.transport_probability == 0.3333
+
+
+def test_a_bare_log_imports_and_its_guesses_are_reported(folder):
+    folder.load(CALLS[["received", "lat", "lon"]][:300])
+    guesses = " ".join(note.text for note in folder.report.notes["guessed"])
+    for guess in (
+        "scene times",
+        "handover times",
+        "chute",
+        "go to hospital",
+        "--ambulances",
+        "mph",
+    ):
+        assert guess in guesses
+    assert not (folder.path / "city-dispatch.toml").exists()
+
+
+def test_a_hole_in_the_log_does_not_lower_the_rate(folder):
+    city = folder.load(CALLS[~CALLS.received.dt.day.between(15, 27)])
+    assert np.mean(city.calls_per_hour) == pytest.approx(10, rel=0.06)
+    assert folder.count("guessed", "not kept") == 1
+
+
+def test_a_log_of_dates_alone_gets_an_even_rate(folder):
+    log = CALLS[:2000].assign(received=CALLS.received.dt.date)[["received", "lat", "lon"]]
+    assert folder.load(log).calls_per_hour == pytest.approx(2000 / 24 / 9, abs=1e-3)
+
+
+@pytest.mark.parametrize("labels", [{1: 3, 2: 2}, {1: "Urgent", 2: "Non-urgent"}, {1: "A", 2: "B"}])
+def test_the_high_priority_is_inferred_whichever_way_the_scale_runs(folder, labels):
+    calls = CALLS[:300]
+    folder.load(calls.assign(priority=calls.priority.map(labels)))
+    assert folder.count("read", "high-priority") == (calls.priority == 1).sum()
+
+
+def test_the_high_priority_can_be_named(folder):
+    folder.load(CALLS[:300], high_priority="2")
+    assert folder.count("read", "high-priority") == (CALLS.priority[:300] == 2).sum()
+    with pytest.raises(InputError, match=r"its priorities are \['1', '2'\]"):
+        folder.load(CALLS[:300], high_priority="red")
+
+
+def test_travel_without_roads_is_distance_over_speed(folder):
+    city = folder.load(CALLS[:100], speed_mph=30, distance="straight")
+    miles = miles_to_nearest(np.array(BASES[:1]), np.array(BASES[1:2]))[0]
+    assert miles == pytest.approx(3.568, abs=0.005)  # 2.073 north and 2.904 east
+    assert city.matrix.travel_minutes[0, 1] == pytest.approx(2 * miles, rel=1e-3)
+    minutes = folder.load(CALLS[:100], speed_mph=30).matrix.travel_minutes
+    assert minutes[0, 1] == pytest.approx(2 * (2.073 + 2.904), rel=1e-3)
+
+
+def test_bases_may_list_their_ambulances_and_bad_ones_are_dropped(folder):
+    rows = ["45.52,-122.68,2", "0,0,1", "45.55,-122.62,", "48.5,-122.6,1", "45.48,-122.60,1"]
+    folder.bases.write_text("\n".join(["Latitude,Longitude,Ambulances", *rows]))
+    assert folder.load(CALLS[:100]).home_bases == (0, 0, 2)
+    assert (folder.count("dropped", "zero"), folder.count("dropped", "far off")) == (1, 1)
+
+
+def test_no_single_call_can_be_found_in_the_scenario(folder):
+    lone = CALLS[:1].assign(call_id=987654321, lat=45.7, lon=-122.9)
+    city = folder.load(pd.concat([CALLS[:200], lone]), nodes=5000)
+    demand = city.matrix.demand
+    assert demand[demand > 0].min() >= 5
+    assert np.abs(city.matrix.xy_miles).max() < 8  # the lone call is 12 miles each way
+    assert city.scene_minutes.values is None
+    for path in folder.path.glob("*.toml"):
+        assert "987654321" not in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "law"),
+    [
+        ("exponential", stats.expon(scale=12)),
+        ("gamma", stats.gamma(3, scale=5)),
+        ("weibull", stats.weibull_min(2.5, scale=34)),
+        ("lognormal", stats.lognorm(0.6, scale=20)),
+    ],
+)
+def test_each_family_is_recognised(name, law):
+    fitted = fit_duration(law.ppf((np.arange(3000) + 0.5) / 3000))
+    assert fitted.distribution == name
+    assert fitted.cdf(law.ppf([0.1, 0.5, 0.9])) == pytest.approx([0.1, 0.5, 0.9], abs=0.005)
+
+
+@given(st.lists(st.integers(0, 43_200), min_size=5, max_size=40))
+def test_a_fit_keeps_the_mean(seconds):
+    minutes = np.array(seconds) / 60
+    assert fit_duration(minutes).mean_minutes == pytest.approx(minutes.mean(), rel=1e-4)
+
+
+@given(st.integers(1, 300), st.integers(1, 40), st.integers(0, 99))
+def test_pooling_keeps_the_total_and_the_centre_of_gravity(points, nodes, seed):
+    xy = np.random.default_rng(seed).normal(0, 3, (points, 2))
+    pooled = pool(Demand.of_calls(xy), nodes)
+    assert len(pooled.xy) <= nodes
+    assert pooled.weights.sum() == points
+    assert pooled.weights.min() >= min(5, points)
+    assert np.average(pooled.xy, 0, pooled.weights) == pytest.approx(xy.mean(axis=0), abs=1 / 32)
+
+
+def test_pooling_finds_separate_towns():
+    towns = np.array([[0, 20], [-9, 3], [8, 1], [30, -7]])
+    xy = np.repeat(towns, [50, 10, 200, 5], axis=0)
+    pooled = pool(Demand.of_calls(xy + np.random.default_rng(0).normal(0, 0.1, xy.shape)), 4)
+    assert pooled.weights.tolist() == [50, 10, 200, 5]
+    assert pooled.xy == pytest.approx(towns, abs=0.2)
+
+
+def test_the_guessed_fleet_follows_erlangs_table():
+    # At 2% loss, 10 servers carry 5.08 erlangs.
+    assert (smallest_fleet([5.0], 60), smallest_fleet([5.2], 60)) == (10, 11)

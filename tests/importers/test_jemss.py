@@ -1,0 +1,198 @@
+import tarfile
+import zipfile
+
+import numpy as np
+import pytest
+from PIL import Image, TiffImagePlugin
+
+from ems_gym.importers.jemss.laws import read_law
+from ems_gym.support.errors import InputError
+from tests.helpers.jemss import MINUTE, PLACED, Town
+
+CONFIG = "run/sim_config.xml"
+
+
+@pytest.fixture
+def town(tmp_path):
+    return Town(tmp_path / "jemss")
+
+
+def test_the_town_is_converted(town, cli):
+    city = town.load()
+    assert (city.home_bases, city.calls_per_hour) == ((1, 0, 1), 3)
+    assert (city.threshold_minutes, city.chute_minutes) == (8, 0.5)
+    assert (city.scene_minutes.distribution, city.scene_minutes.parameters) == ("gamma", (7, 2))
+    assert city.hospitals.handover_minutes.parameters == (18, 1.5)
+    assert (city.hospitals.sites, city.hospitals.transport_probability) == ((2, 3), 0.8)
+    assert (city.when_all_busy, city.en_route_dispatch, city.move_up) == ("queue", True, False)
+    assert city.matrix.demand[4:] / city.matrix.demand.sum() == pytest.approx([0.25, 0.75])
+    # The eastern station is 1 km off the road. Calls are reached in mode 1, and sites in mode 2.
+    minutes = city.matrix.travel_minutes
+    assert minutes[:2, 4:] == pytest.approx(np.array([[0, 8], [9, 1]]), abs=0.08)
+    assert minutes[4, :4] == pytest.approx([0, 14, 6, 0], abs=0.15)
+    assert "lowPriority calls (40.0%, target 12 minutes)" in str(town.report)
+    report = cli("import", "jemss", town.config, "--out", town.out, "--json").json
+    assert (report["bases"], report["hospitals"], report["ambulances"]) == (2, 2, 3)
+
+
+@pytest.mark.parametrize(
+    ("module", "move_up"),
+    [("comp_table", True), ("zhang_ip", True), ("dmexclp", False), ("priority_list", False)],
+)
+def test_move_up_is_on_for_modules_that_move_idle_ambulances(town, module, move_up):
+    town.edit(CONFIG, "none", module)
+    assert town.load().move_up is move_up
+
+
+def zipped(town):
+    for archive, names in (("roads/roads", ("nodes.csv", "arcs.csv")), ("people", ("people.tif",))):
+        path = town.file(f"{archive}.zip")
+        with zipfile.ZipFile(path, "w") as packed:
+            packed.writestr(f"../{names[0]}", "not this one")
+            for name in names:
+                packed.write(path.with_name(name), name)
+                path.with_name(name).unlink()
+
+
+def tarred(town):
+    with tarfile.open(town.file("roads/roads.gz"), "w:gz") as packed:
+        packed.add(town.file("roads/arcs.csv"), "./arcs.csv")
+    town.file("roads/arcs.csv").unlink()
+
+
+def saved_by_a_spreadsheet(town):
+    for path in town.folder.rglob("*.csv"):
+        text = path.read_text().replace(",", ";").replace(".", ",")
+        path.write_text(text, encoding="utf-8-sig", newline="\r\n")
+
+
+def older_names(town):
+    town.edit("gen.xml", "transport", "transfer")
+    town.edit("gen.xml", "handover", "transfer")
+    town.edit("priorities.csv", "Duration", "Time")
+    town.edit(CONFIG, "$jemssDir/data/cities/town", r"$(configFileDir)\..\data\cities\town")
+
+
+def raster_with_no_data(town):
+    values = np.array([[10, 255, 30]], np.uint8)
+    town.write_raster(values, [*PLACED, (42113, "s", 0, "255")], compression="zlib")
+
+
+def raster_by_matrix_and_wider_than_the_map(town):
+    matrix = (6, 0, 0, 0, 0, 6, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1)
+    town.write_raster(np.array([[1, np.nan, 3], [9, 9, 9]]), [(34264, "d", 16, matrix)])
+
+
+def raster_in_lzw(town):
+    tags = TiffImagePlugin.ImageFileDirectory_v2()
+    for code, _, _, values in PLACED:
+        tags[code], tags.tagtype[code] = tuple(map(float, values)), 12
+    image = Image.fromarray(np.array([[1, -9999, 3]], np.float32))
+    image.save(town.file("people.tif"), compression="tiff_lzw", tiffinfo=tags)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        zipped,
+        tarred,
+        saved_by_a_spreadsheet,
+        older_names,
+        raster_with_no_data,
+        raster_by_matrix_and_wider_than_the_map,
+        raster_in_lzw,
+    ],
+)
+def test_another_form_gives_the_same_city_and_unpacks_nothing(town, change):
+    clean = town.load()
+    change(town)
+    files = set(town.root.parent.rglob("*"))
+    assert town.load() == clean
+    assert set(town.root.parent.rglob("*")) == files
+
+
+def test_a_file_of_calls_is_fitted(town):
+    rows = (
+        f"{n},2,{(3, 15, 15, 15)[n % 4]},3,{n / 96},{MINUTE},{11 * MINUTE},{n % 2},2,{9 * MINUTE}\n"
+        for n in range(1, 193)
+    )
+    header = "index,priority,x,y,arrivalTime,dispatchDelay,onSceneDuration,transport,"
+    header += "hospitalIndex,handoverDuration\n"
+    town.add("calls", f"miscData,,\nstartTime\n0\n\ncalls,,\n{header}{''.join(rows)}")
+    city = town.load()
+    assert (city.calls_per_hour, city.chute_minutes, city.threshold_minutes) == (4, 1, 10)
+    assert (city.scene_minutes.value, city.hospitals.handover_minutes.value) == (11, 9)
+    assert (city.hospitals.transport_probability, city.hospitals.shares) == (0.5, (0, 1))
+    assert city.matrix.demand[4:].tolist() == [48, 144]
+
+
+def test_the_travel_set_in_force_longest_and_the_mobilisation_delay_are_used(town):
+    town.edit("travel.csv", "\n0,1\n", "\n0,1\n0.25,2\n1,1\n1.25,2\n")
+    town.add("mobilisationDelay", 'mobilisationDelay,\nuse,distribution\ntrue,"Uniform(0, 1/720)"')
+    city = town.load()
+    assert city.matrix.travel_minutes[0, 5] == pytest.approx(12, abs=0.15)
+    assert city.chute_minutes == 1.5
+    assert "2 travel sets that change with time" in str(town.report)
+
+
+def test_without_a_raster_calls_are_uniform(town):
+    town.edit("gen.xml", "people.tif", "")
+    matrix = town.load().matrix
+    spread = np.sqrt(np.average(matrix.xy_miles**2, 0, matrix.demand)) * 1.609344
+    assert spread == pytest.approx(np.array([18, 6]) / np.sqrt(12), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("text", "family", "mean"),
+    [
+        ("Exponential(12/60/24)", "exponential", 12),
+        ("Distributions.LogNormal(log(10/1440), 0.5)", "lognormal", 10 * np.exp(0.125)),
+        ("Erlang(3, 2^2/1440)", "gamma", 12),
+        ("Dirac(1//96)", "constant", 15),
+        ("Uniform(10/1440, 20/1440)", "empirical", 15),
+        ("TriangularDist(0, 30/1440, 6/1440)", "empirical", 12),
+        ("truncated(Exponential(12/1440), 2/1440, Inf)", "empirical", 14),
+        ("truncated(Normal(0, 10/1440); lower=0)", "empirical", 10 * np.sqrt(2 / np.pi)),
+    ],
+)
+def test_distributions_keep_their_means(text, family, mean):
+    law = read_law(text, "here").in_minutes()
+    assert (law.distribution, law.mean_minutes) == (family, pytest.approx(mean, rel=1e-3))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("gen.xml", "Gamma(2, 7/60/24)", "__import__('os').mkdir('ran')", "not understood"),
+        ("gen.xml", "Gamma(2, 7/60/24)", "9^9^9^9", "not understood"),
+        ("gen.xml", "Gamma(2,", "Cauchy(2,", "'Cauchy' is not known"),
+        ("gen.xml", "Gamma(2,", "Gamma(-2,", "impossible parameters"),
+        ("gen.xml", "0.6, 0, 0.4", "0.5, 0, 0, 0.5", "<priority> must give 1, 2 or 3"),
+        ("gen.xml", "people.tif", "map.csv", "not a GeoTIFF"),
+        (CONFIG, "map.csv", "$(mkdir(1))", "not evaluated"),
+        (CONFIG, "map.csv", "../../../../map.csv", "outside --root"),
+        (CONFIG, "map.csv", "nap.csv", "does not exist"),
+        (CONFIG, "<map>map.csv</map>", "", "<simFiles/map> is missing"),
+        (CONFIG, "simConfig", "genConfig", "<simConfig>"),
+        (CONFIG, "?>", '?><!DOCTYPE s [<!ENTITY e SYSTEM "gen.xml">]>', "entities"),
+        ("ambulances.csv", "3,2,1", "3,7,1", "line 5: stationIndex is '7'"),
+        ("stations.csv", "15,4", "15,400", "line 4: y is '400'"),
+        ("priorities.csv", "priorities,3", "priorities,4", "its first row says 4"),
+        ("roads/arcs.csv", "mode_2", "other", "no column mode_2"),
+        ("roads/arcs.csv", "undirected", "directed", "no two nodes"),
+        ("travel.csv", "1,lowPriority,2\n", "", "no row for lowPriority"),
+    ],
+)
+def test_refusals_name_the_cause_and_write_nothing(town, monkeypatch, name, old, new, words):
+    monkeypatch.chdir(town.root)
+    town.edit(name, old, new)
+    with pytest.raises(InputError, match=words):
+        town.load()
+    assert sorted(path.name for path in town.root.iterdir()) == ["data", "run"]
+
+
+def test_a_damaged_archive_is_named(town):
+    zipped(town)
+    town.file("roads/roads.zip").write_text("version https://git-lfs")
+    with pytest.raises(InputError, match=r"roads\.zip: cannot be read"):
+        town.load()
