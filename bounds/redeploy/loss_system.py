@@ -49,6 +49,6 @@ class AdmittedReward:
 
 def release_calls(time: np.ndarray, service: np.ndarray) -> np.ndarray:
     """For each call and service time, the first later call that finds its server free again."""
-    # One instant is the environment's own; the other covers rounding in the sums.
+    # The environment may end a call, and then the trip back, an instant early each.
     first_free = time.searchsorted(time[:, None] + service - 2 * INSTANT)
     return np.maximum(first_free, np.arange(1, len(time) + 1)[:, None])

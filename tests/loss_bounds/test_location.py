@@ -41,7 +41,7 @@ def test_median_bounds_hold_however_early_the_search_stops_or_the_rows_end(
     rng = np.random.default_rng(seed)
     demand, values = rng.dirichlet(np.ones(12)), rng.integers(0, 5, (12, sites)) / 4
     listed = [np.ascontiguousarray(table[:, :ranks]) for table in ranked(values)]
-    bounds = median_bounds(demand, *listed, 9, steps)
+    bounds = median_bounds(demand, *listed, 9, steps, spacing=1 + seed % 3 / 2)
     assert (bounds >= by_enumeration(demand, values, 9) - 1e-12).all()
     assert (np.diff(bounds) >= 0).all()
 

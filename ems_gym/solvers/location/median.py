@@ -14,17 +14,22 @@ import numpy as np
 
 from ems_gym.support.compiled import kernel
 
-_LADDER_RATIO = 1.15
 _SOLVED = 1e-9
 
 
 def median_bounds(
-    demand: np.ndarray, sites: np.ndarray, values: np.ndarray, most: int, steps: int
+    demand: np.ndarray,
+    sites: np.ndarray,
+    values: np.ndarray,
+    most: int,
+    steps: int,
+    spacing: float = 1.15,
 ) -> np.ndarray:
     """Nondecreasing upper bounds for p = 1, ..., `most`.
 
     Row i of `sites` lists sites from best to worst for node i, and row i of `values` what they
-    are worth there. A site that a row leaves out counts as that row's last.
+    are worth there. A site that a row leaves out counts as that row's last. Levels are
+    searched for `steps` steps, at values of p that grow by the factor `spacing`.
     """
     site_count = int(sites.max()) + 1
     bounds = np.full(most, demand @ values[:, 0])
@@ -42,7 +47,7 @@ def median_bounds(
             paid = _find_gains(demand, sites, values, levels, gains)
             totals = paid + np.cumsum(np.sort(gains)[::-1])[:most]
             bounds[: len(totals)] = np.minimum(bounds[: len(totals)], totals)
-            next_searched = round(count * _LADDER_RATIO)
+            next_searched = round(count * spacing)
     return np.maximum.accumulate(bounds)
 
 

@@ -17,6 +17,7 @@ from ems_gym.support.progress import track
 # Effort follows the number of pairs of a node and a site. Past the first limit a node keeps its
 # nearest sites, and the others count as being no farther.
 _MOST_PAIRS = 1_000_000
+_MANY_PAIRS = 200_000
 _PAIR_TIMES = 20_000_000
 _PAIR_STEPS = 2_000_000
 _ROUNDING_ERROR = 1e-10
@@ -44,18 +45,21 @@ def service_laws(lattice: Lattice, fleet: int) -> ServiceLaws:
     ranks = min(sites, max(_MOST_PAIRS // nodes, 2))
     grid_size = int(np.clip(_PAIR_TIMES / (nodes * ranks), 96, 400))
     steps = int(np.clip(_PAIR_STEPS / (nodes * ranks), 40, 100))
-    inputs = (lattice, fleet, ranks, grid_size, steps)
+    spacing = 1.15 if nodes * ranks < _MANY_PAIRS else 1.5
+    inputs = (lattice, fleet, ranks, grid_size, steps, spacing)
     return ServiceLaws(**cached_arrays("service-laws", inputs, lambda: _solve(*inputs)))
 
 
-def _solve(lattice: Lattice, fleet: int, ranks: int, grid_size: int, steps: int) -> Arrays:
+def _solve(
+    lattice: Lattice, fleet: int, ranks: int, grid_size: int, steps: int, spacing: float
+) -> Arrays:
     sites = np.argsort(lattice.response, axis=1, kind="stable")[:, :ranks].astype(np.uint16)
     response = np.take_along_axis(lattice.response, sites, axis=1)
     grid = _grid(lattice, response, grid_size)
     chances, cdf = np.empty(response.shape), np.empty((fleet, len(grid) - 1))
     for index, limit in enumerate(track(grid[1:] - 1, "Bounding service times")):
         _chances_within(limit, response, lattice.onward, lattice.chance, lattice.care_cdf, chances)
-        cdf[:, index] = median_bounds(lattice.demand, sites, chances, fleet, steps)
+        cdf[:, index] = median_bounds(lattice.demand, sites, chances, fleet, steps, spacing)
     # What bounds a distribution function at one time bounds it at all earlier ones.
     cdf = np.minimum.accumulate(cdf[:, ::-1], axis=1)[:, ::-1]
     return {"times": grid * lattice.step, "cdf": cdf + _ROUNDING_ERROR}
