@@ -6,26 +6,38 @@ DAY = 1440.0
 
 # A silence of this many usual gaps between calls is a hole in the log, not chance.
 _HOLE_GAPS = 40
-# A log that comes within this many usual gaps of midnight is taken to reach it.
-_EDGE_GAPS = 8
+# A log is taken to reach a midnight if no more calls than this were to be expected on the way.
+_EDGE_CALLS = 8
 _LEAST_CALLS_A_SPAN = 3
 
 
 def logged_spans(times: np.ndarray) -> np.ndarray:
     """Rows of (start, end). Holes of over a day are left out, and so are stray calls in them."""
-    gaps = np.diff(times)
-    if not (times % DAY).any():
-        times, gaps, edge = times + DAY / 2, gaps[gaps > 0], DAY
-        hole = 7 * _usual(gaps)
-    else:
-        edge, hole = _EDGE_GAPS * _usual(gaps), max(DAY, _HOLE_GAPS * _usual(gaps))
-    runs = np.split(times, np.flatnonzero(np.diff(times) > hole) + 1)
-    runs = [run for run in runs if len(run) >= _LEAST_CALLS_A_SPAN] or [times]
+    gaps, has_clock = np.diff(times), (times % DAY).any()
+    usual = _usual(gaps if has_clock else gaps[gaps > 0])
+    hole = max(DAY, _HOLE_GAPS * usual) if has_clock else 7 * usual
+    runs = np.split(times, np.flatnonzero(gaps > hole) + 1)
+    runs = [run for run in runs if not _is_stray(run, times)] or [times]
     starts, ends = np.array([[run[0], run[-1]] for run in runs]).T
-    since_midnight, to_midnight = starts % DAY, DAY - ends % DAY
-    starts = np.where(since_midnight <= edge, starts - since_midnight, starts)
-    ends = np.where(to_midnight <= edge, ends + to_midnight, ends + 1 / 60)
+    if not has_clock:
+        return np.column_stack([starts, ends + DAY])
+    opening, closing, days = starts % DAY, ends % DAY, (ends - starts).sum() / DAY
+    before, after = opening / usual, (DAY - closing) / usual
+    if days > 2:
+        # The other days show how many calls to expect at those hours.
+        clock = np.sort(np.concatenate(runs) % DAY)
+        before = np.searchsorted(clock, opening) / (days - 1)
+        after = (len(clock) - np.searchsorted(clock, closing, side="right")) / (days - 1)
+    starts = np.where(before <= _EDGE_CALLS, starts - opening, starts)
+    ends = np.where(after <= _EDGE_CALLS, ends - closing + DAY, ends + 1 / 60)
     return np.column_stack([starts, ends])
+
+
+def _is_stray(run: np.ndarray, times: np.ndarray) -> bool:
+    """A few mistyped dates, or a stand-in for a missing one such as 1900-01-01."""
+    years_away = abs(run[0] - times[len(times) // 2]) / (365 * DAY)
+    is_brief = len(run) < _LEAST_CALLS_A_SPAN or run[0] == run[-1]
+    return is_brief or (years_away > 1 and run[-1] - run[0] < DAY and len(run) < len(times) / 20)
 
 
 def _usual(gaps: np.ndarray) -> float:

@@ -75,6 +75,19 @@ def test_a_hole_in_the_log_does_not_lower_the_rate(folder):
     assert folder.count("guessed", "not kept") == 1
 
 
+def test_a_stand_in_date_on_many_rows_is_dropped(folder):
+    undated = CALLS[300:330].assign(received=pd.Timestamp("1900-01-01"))
+    folder.load(pd.concat([CALLS[:300], undated]))
+    assert folder.count("dropped", "dated far") == 30
+
+
+def test_a_service_that_closes_at_night_has_whole_days(folder):
+    calls = CALLS[(CALLS.received < "2021-03-16") & CALLS.received.dt.hour.between(8, 19)]
+    city = folder.load(calls, days_out=folder.path / "days.npz")
+    assert sum(city.calls_per_hour) == pytest.approx(len(calls) / 4)
+    assert folder.report.figures["days"] == 4
+
+
 def test_a_log_of_dates_alone_gets_an_even_rate(folder):
     log = CALLS[:2000].assign(received=CALLS.received.dt.date)[["received", "lat", "lon"]]
     assert folder.load(log).calls_per_hour == pytest.approx(2000 / 24 / 9, abs=1e-3)

@@ -100,5 +100,5 @@ def test_broken_pairs(text):
     ],
 )
 def test_usual_names(role, usual, unlike):
-    assert all(names.rank(role, name) is not None for name in usual)
-    assert all(names.rank(role, name) is None for name in unlike)
+    assert all(role in names.ranks(name) for name in usual)
+    assert all(role not in names.ranks(name) for name in unlike)

@@ -2,6 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -68,24 +69,24 @@ def _scenario(setup: Configuration, nodes: int, report: Report) -> RedeployScena
     to_calls, to_sites = read_roads(setup, priority, report)
     matrix = maps.matrix_table(sites, pool(calls.points, nodes), to_calls, to_sites)
     report.guessed("an episode lasts 24 hours and starts with every ambulance at its station")
+    keys: dict[str, Any] = {
+        "ambulances": len(homes),
+        "home_bases": homes,
+        "calls_per_hour": calls.per_hour,
+        "horizon_hours": 24,
+        "threshold_minutes": threshold,
+        "chute_minutes": chute,
+        "scene_minutes": calls.scene,
+        "matrix": matrix,
+        "hospitals": {
+            "sites": sites.hospital_nodes,
+            "transport_probability": calls.transport_probability,
+            "handover_minutes": calls.handover,
+            "shares": calls.hospital_shares,
+        },
+    }
     try:
-        scenario = RedeployScenario(
-            ambulances=len(homes),
-            home_bases=homes,
-            calls_per_hour=calls.per_hour,
-            horizon_hours=24,
-            threshold_minutes=threshold,
-            chute_minutes=chute,
-            scene_minutes=calls.scene,
-            matrix=matrix,
-            hospitals={
-                "sites": sites.hospital_nodes,
-                "transport_probability": calls.transport_probability,
-                "handover_minutes": calls.handover,
-                "shares": calls.hospital_shares,
-            },
-            **rules,
-        )
+        scenario = RedeployScenario(**keys, **rules)
     except InputError as error:
         raise InputError(f"{setup.config.path}: {error} (JEMSS's times are in days)") from None
     maps.describe(scenario, sites, calls.points, to_calls, report)

@@ -47,7 +47,7 @@ class Configuration:
         return (latitude, longitude) if in_degrees else None
 
     def on_map(self, xy: np.ndarray) -> np.ndarray:
-        return ((xy >= self.low) & (xy <= self.high)).all(axis=1)
+        return np.logical_and.reduce((xy >= self.low) & (xy <= self.high), axis=1)
 
     def miles(self, xy: np.ndarray) -> np.ndarray:
         return (xy - self._centre) * self._miles

@@ -45,11 +45,13 @@ class Table:
         if np.isnan(values).any():
             values = each_distinct(texts, _worked_out)
         self.refuse(np.isnan(values), columns, "a number")
-        self.refuse(values < least, columns, f"at least {least:g}" if least != _TINY else "above 0")
+        self.refuse(values < least, columns, f"at least {least:g}")
         return values
 
     def positive(self, *columns: str) -> np.ndarray:
-        return self.numbers(*columns, least=_TINY)
+        values = self.numbers(*columns)
+        self.refuse(values <= 0, columns, "above 0")
+        return values
 
     def priorities(self, column: str) -> np.ndarray:
         """From 0, the highest."""
@@ -74,9 +76,6 @@ class Table:
                 f"{self.path}: line {texts.index[0]}: {columns[0]} is {brief(texts.iloc[0])}; "
                 f"it must be {right}"
             )
-
-
-_TINY = np.finfo(float).tiny
 
 
 def _worked_out(text: str) -> float:

@@ -40,7 +40,7 @@ def open_table(path: Path, kind: str, options: LogOptions, report: Report) -> tu
 
     def is_known(name: str) -> bool:
         named = bool(name) and names.squeezed(name) in spelled
-        return named or any(names.rank(role, name) is not None for role in wanted)
+        return named or not names.ranks(name).keys().isdisjoint(wanted)
 
     table = find_table(path, options.encoding, is_known, report)
     if table.sample.empty and any(map(is_known, table.names)):
@@ -85,13 +85,13 @@ def column_named(table: Table, name: str) -> int:
 
 def _assign(table: Table, wanted: Sequence[str], given: Mapping[str, str]) -> Roles:
     roles = {role: _given(table, role, name) for role, name in given.items() if name}
+    ranks = [names.ranks(name) for name in table.names]
     for role in wanted:
         if role in given:
             continue
         taken = {at for columns in roles.values() for at in columns}
-        ranks = {at: names.rank(role, name) for at, name in enumerate(table.names)}
-        ranked = sorted((r, at) for at, r in ranks.items() if r is not None and at not in taken)
-        columns = [at for _, at in ranked]
+        ranked = sorted((rank[role], at) for at, rank in enumerate(ranks) if role in rank)
+        columns = [at for _, at in ranked if at not in taken]
         if role in names.TIMES:
             found = _time_columns(table, columns, roles.get("time"), role == "time")
         else:

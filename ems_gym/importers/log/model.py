@@ -95,7 +95,10 @@ def fit_model(
             f"traffic: logged drives to a call take {minutes['drive'].mean():.1f} minutes on "
             f"average, and the model's take {drive:.1f} from the nearest base"
         )
-    keys = _fleet(bases, choices.ambulances, hourly_rates, busy + drive, report)
+    keys = {
+        "matrix": matrix,
+        **_fleet(bases, choices.ambulances, hourly_rates, busy + drive, report),
+    }
     if not hospitals.empty:
         keys["hospitals"] = {
             "sites": sites.hospital_nodes,
@@ -107,12 +110,11 @@ def fit_model(
         report.guessed(f"a response is timely within {threshold:g} minutes (--threshold-minutes)")
     report.guessed("the default rules: the closest idle ambulance goes, or else the call is lost")
     scenario = RedeployScenario(
-        calls_per_hour=hourly_rates if len(hourly_rates) > 1 else hourly_rates[0],
+        calls_per_hour=tuple(hourly_rates) if len(hourly_rates) > 1 else hourly_rates[0],
         horizon_hours=24,
         threshold_minutes=threshold,
         chute_minutes=service.chute_minutes,
         scene_minutes=service.scene,
-        matrix=matrix,
         **keys,
     )
     maps.describe(scenario, sites, points, travel, report)

@@ -1,20 +1,31 @@
 """The usual names of columns, most telling first.
 
 A name is compared without case, accents, spaces or punctuation, and without the filler words of
-its role: "First_On_Scene_DateTime" is "onscene".
+its role: "First_On_Scene_DateTime" is "onscene". A `*` stands for a bare date or time.
 """
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cache
 
+_LONGEST_NAME = 100
 _TIME_WORDS = (
-    "date time dttm dt tm datetime timestamp stamp ts utc local iso epoch unix ms "
-    "datum zeit uhrzeit zeitpunkt zeitstempel tijd fecha hora heure"
+    *("date", "time", "dttm", "dt", "tm", "datetime", "timestamp", "stamp", "ts"),
+    *("utc", "local", "iso", "epoch", "unix", "ms"),
+    *("datum", "zeit", "uhrzeit", "zeitpunkt", "zeitstempel", "tijd", "fecha", "hora", "heure"),
 )
-_FILLER = "the of and at was first primary unit vehicle ambulance incident call event"
-_PLACE_WORDS = "deg degrees dd decimal wgs84 wgs 84 gps coord station base hospital site scene"
-_UNIT_WORDS = "minutes minute mins min seconds secs sec s hours hrs h duration time in"
+_FILLER = (
+    *("the", "of", "and", "at", "was", "first", "primary"),
+    *("unit", "vehicle", "ambulance", "incident", "call", "event"),
+)
+_PLACE_WORDS = (
+    *("deg", "degrees", "dd", "decimal", "wgs84", "wgs", "84", "gps", "coord"),
+    *("station", "base", "hospital", "site", "scene"),
+)
+_UNIT_WORDS = (
+    *("minutes", "minute", "mins", "min", "seconds", "secs", "sec", "s", "hours", "hrs", "h"),
+    *("duration", "time", "in"),
+)
 
 TIMES = {
     "time": "received receipt receive recv rcvd create created creation reported alarm "
@@ -54,19 +65,21 @@ OTHERS = {
     "kind": "calltype incidenttype finalcalltype eventtype type",
     "ambulances": "ambulances numambulances numberofambulances ambulancecount units vehicles",
 }
-_FILLERS = (
-    (TIMES, f"{_TIME_WORDS} {_FILLER}"),
-    (PLACES, f"{_PLACE_WORDS} {_FILLER}"),
-    (LENGTHS, f"{_UNIT_WORDS} {_FILLER}"),
-    (OTHERS, ""),
+_FILLERS: tuple[tuple[dict[str, str], tuple[str, ...]], ...] = (
+    (TIMES, _TIME_WORDS + _FILLER),
+    (PLACES, _PLACE_WORDS + _FILLER),
+    (LENGTHS, _UNIT_WORDS + _FILLER),
+    (OTHERS, ()),
 )
 SITE_ROLES = (*PLACES, "ambulances")
 CALL_ROLES = tuple(role for names, _ in _FILLERS for role in names if role != "ambulances")
 
 
 def words_of(name: str) -> list[str]:
-    letters = unicodedata.normalize("NFKD", name.replace("#", " number " * (name[:1] != "#")))
-    letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    letters = name.replace("#", " " if name.startswith("#") else " number ")
+    if not letters.isascii():
+        letters = unicodedata.normalize("NFKD", letters)
+        letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", letters).casefold())
 
 
@@ -74,25 +87,27 @@ def squeezed(name: str) -> str:
     return "".join(words_of(name))
 
 
-@lru_cache(maxsize=4096)
-def rank(role: str, name: str) -> int | None:
-    """How far down the role's list a column's name is. `*` stands for a bare date or time."""
-    names, filler = next(entry for entry in _FILLERS if role in entry[0])
-    usual, text = names[role].split(), squeezed(name[:100])
-    if names is TIMES and text and re.fullmatch(_run_of(filler), text):
-        dated = any(word in text for word in _TIME_WORDS.split())
-        return usual.index("*") if dated and "*" in usual else None
-    kept = "".join(word for word in words_of(name[:100]) if word not in filler.split())
-    match = re.fullmatch(
-        f"{_run_of(filler)}?({'|'.join(usual).replace('*|', '')}){_run_of(filler)}", text
-    )
-    found = [usual.index(core) for core in (text, kept, match and match[1]) if core in usual]
-    return found[0] if found else None
+def ranks(name: str) -> dict[str, int]:
+    """For each role that a column's name suggests, how far down the role's list it is."""
+    words = words_of(name[:_LONGEST_NAME])
+    text, found = "".join(words), {}
+    for names, filler in _FILLERS if text[:1].isalpha() else ():
+        kept = "".join(word for word in words if word not in filler)
+        for role, usual in names.items():
+            match = _run_together(usual, filler).fullmatch(text)
+            cores = [core for core in (text, kept, match and match[1]) if core in usual.split()]
+            if match and not match[1] and any(word in text for word in _TIME_WORDS):
+                cores = ["*"] * ("*" in usual)
+            if cores:
+                found[role] = usual.split().index(cores[0])
+    return found
 
 
-def _run_of(words: str) -> str:
-    """A pattern for a few filler words run together, as in "CALLDATETIME"."""
-    return f"(?:{'|'.join(words.split())}){{0,5}}"
+@cache
+def _run_together(usual: str, filler: tuple[str, ...]) -> re.Pattern[str]:
+    """Matches names without breaks between their words, as in "CALLDATETIME"."""
+    run = f"(?:{'|'.join(filler)}){{0,5}}"
+    return re.compile(f"{run}?({'|'.join(usual.replace('*', '').split())})?{run}")
 
 
 def minutes_per_unit(name: str) -> float:

@@ -171,6 +171,6 @@ def kind_of(texts: pd.Series) -> str:
     codes = codes.astype(int)
     if stamps.dateless()[codes].mean() > 0.5:
         return "clock"
-    if np.isfinite([stamps.days(order) for order in ORDERS]).any(axis=0)[codes].mean() <= 0.5:
+    if np.isfinite([stamps.days(order)[codes] for order in ORDERS]).any(axis=0).mean() <= 0.5:
         return "other"
     return "stamp" if (np.nan_to_num(seconds) % 86_400).any() else "date"

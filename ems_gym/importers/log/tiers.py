@@ -10,7 +10,7 @@ from ems_gym.importers.log.calls import Log
 from ems_gym.importers.log.filters import keywords
 from ems_gym.importers.log.numbers import number
 from ems_gym.importers.report import Report
-from ems_gym.scenario.dispatch import DispatchScenario
+from ems_gym.scenario.dispatch import DispatchScenario, Rewards
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError, brief
 
@@ -54,7 +54,7 @@ def dispatch_scenario(
         low_per_hour=round(rate * (1 - share), 4),
         service_minutes=max(round(busy_minutes, 2), 0.01),
         horizon_hours=city.horizon_hours,
-        rewards=_REWARDS,
+        rewards=Rewards(**_REWARDS),
     )
 
 
@@ -74,7 +74,7 @@ def _inferred(log: Log, minutes: pd.DataFrame, report: Report) -> list[int]:
     words, priority = log.priorities, log.calls["priority"]
     high = [c for c, word in enumerate(words) if _URGENT.search(word) and not _NEGATED.search(word)]
     why = "by the words"
-    if not high:
+    if len(high) in (0, len(words)):
         scale = sorted(
             range(len(words)), key=lambda c: (np.nan_to_num(number(words[c]), nan=np.inf), words[c])
         )
@@ -83,7 +83,7 @@ def _inferred(log: Log, minutes: pd.DataFrame, report: Report) -> list[int]:
         why = "as such calls are reached sooner"
         if abs(trend) < _CLEAR_Z:
             # In the Medical Priority Dispatch System, E is the most urgent.
-            trend = -1 if {"c", "d"} <= set(words) <= set("oabcde") - {"o"} else 1
+            trend = -1 if {"c", "d"} <= set(words) <= set("abcde") else 1
             why = "by convention alone, so check it"
         scale = scale if trend > 0 else scale[::-1]
         shares = priority.value_counts(normalize=True).reindex(scale, fill_value=0).cumsum()
