@@ -22,11 +22,13 @@ class TimedBuffer(MaskableRolloutBuffer):
         *arguments: Any,
         discount_time: float,
         trace_time: float,
+        reward_unit: float = 1.0,
         latest_observations: Callable[[], np.ndarray],
         **keywords: Any,
     ) -> None:
         super().__init__(*arguments, **keywords)
         self.discount_time, self.trace_time = discount_time, trace_time
+        self.reward_unit = reward_unit
         self._latest_observations = latest_observations
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
@@ -37,7 +39,7 @@ class TimedBuffer(MaskableRolloutBuffer):
         discounted_time = -np.expm1(-elapsed / self.discount_time) * self.discount_time
         rate = self.rewards.sum(dtype=float) / max(discounted_time.sum(), 1e-12)
         next_values = np.vstack([self.values[1:], last_values.cpu().numpy().ravel()])
-        surprise = self.rewards - rate * discounted_time - self.values
+        surprise = (self.rewards - rate * discounted_time) / self.reward_unit - self.values
         surprise += discount * goes_on * next_values
         carried = discount * goes_on * np.exp(-elapsed / self.trace_time)
         advantage = np.zeros(self.n_envs)

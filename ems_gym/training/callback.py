@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from ems_gym.envs.randomness import Purpose
+from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.task import task_for
 from ems_gym.grading.entrants import baseline_agents, named_agents
 from ems_gym.grading.protocol import grade
@@ -20,7 +20,7 @@ from ems_gym.support.errors import InputError
 from ems_gym.support.progress import track
 
 _MAX_EPISODES = 100_000
-_EPISODES_AT_ONCE = 256
+_EPISODES_AT_ONCE, _BYTES_AT_ONCE = 256, 2**28
 _log = logging.getLogger("ems_gym")
 
 
@@ -52,9 +52,10 @@ class GapCallback(BaseCallback):
         self._every = whole_number("every", every, 1)
         count = whole_number("episodes", episodes, 2, _MAX_EPISODES)
         self._task = task = task_for(load_scenario(scenario))
-        self._episodes = task.episodes(Purpose.VALIDATE, count)
-        self._offers = np.array([task.offer(each) for each in self._episodes], dtype=float)
-        self._envs = [task.env() for _ in range(min(count, _EPISODES_AT_ONCE))]
+        self._keys = episode_keys(Purpose.VALIDATE, 0, count)
+        self._offers = np.array([task.offer(task.episode(key)) for key in self._keys], dtype=float)
+        fitting = 1 + _BYTES_AT_ONCE // sum(part.nbytes for part in task.simulator(1).state)
+        self._envs = [task.env() for _ in range(min(count, fitting, _EPISODES_AT_ONCE))]
         self._scored_at: int | None = None
         self.latest: dict[str, float] = {}
         self._score_baselines(baselines)
@@ -67,7 +68,7 @@ class GapCallback(BaseCallback):
         else:
             agents = named_agents(baselines, self._task, allow_pickle=False)
         for label, agent in track(agents.items(), "Scoring baselines"):
-            played = PlayAgent(scenario, label, agent, 0)(list(enumerate(self._episodes)))
+            played = PlayAgent(scenario, label, agent, 0)(list(enumerate(self._keys)))
             self.latest[f"baselines/{label}"] = self._mean([each.reward for each in played])
 
     def _find_bound(self, bounds: Any) -> None:
@@ -101,8 +102,8 @@ class GapCallback(BaseCallback):
         self._log_score()
 
     def _log_score(self) -> None:
-        starts = range(0, len(self._episodes), len(self._envs))
-        rewards = [self._play(self._episodes[at : at + len(self._envs)]) for at in starts]
+        starts = range(0, len(self._keys), len(self._envs))
+        rewards = [self._play(self._keys[at : at + len(self._envs)]) for at in starts]
         self.latest["grade/score"] = score = self._mean(np.concatenate(rewards))
         if "grade/bound" in self.latest:
             self.latest["grade/gap"] = self.latest["grade/bound"] - score
@@ -113,9 +114,10 @@ class GapCallback(BaseCallback):
         self._scored_at = self.model.num_timesteps
         logger.dump(self._scored_at)
 
-    def _play(self, episodes: list[Any]) -> np.ndarray:
+    def _play(self, keys: list[int]) -> np.ndarray:
         """Each episode's total reward. They run side by side, with one prediction for all."""
-        envs, model = self._envs[: len(episodes)], self.model
+        envs, model = self._envs[: len(keys)], self.model
+        episodes = map(self._task.episode, keys)
         starts = (env.reset(options={"episode": e}) for env, e in zip(envs, episodes, strict=True))
         observations = np.stack([observation for observation, _ in starts])
         masks = np.stack([env.action_masks() for env in envs])

@@ -14,6 +14,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from ems_gym.agents._network import Features, features_for
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.rewards import coverage_refusal
+from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError
@@ -45,6 +46,7 @@ class Learner(MaskablePPO):
             clip_range=settings.clip_range,
             rollout_buffer_class=TimedBuffer,
             rollout_buffer_kwargs={
+                "reward_unit": _reward_unit(scenario),
                 "latest_observations": lambda: self._last_obs,
                 "discount_time": settings.discount_busy_times / features.horizon_busy_times,
                 "trace_time": settings.trace_busy_times / features.horizon_busy_times,
@@ -105,6 +107,13 @@ def _reward_for(scenario: Scenario) -> dict[str, Any]:
     if isinstance(scenario, RedeployScenario) and not coverage_refusal(city_of(scenario)):
         return {"reward": "coverage"}
     return {}
+
+
+def _reward_unit(scenario: Scenario) -> float:
+    """The most that a call pays. Values are learnt in this unit, whatever the user's currency."""
+    if isinstance(scenario, DispatchScenario):
+        return max(scenario.rewards.model_dump().values()) or 1.0
+    return 1.0
 
 
 def _check_size(features: Features, settings: Settings) -> None:

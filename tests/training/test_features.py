@@ -7,7 +7,7 @@ from scipy import integrate
 from ems_gym import load_scenario
 from ems_gym.agents._network import features_for
 from ems_gym.agents.base import make_agent
-from ems_gym.agents.redeploy import _ppo_features as columns
+from ems_gym.agents.redeploy import _ppo_columns as columns
 from ems_gym.agents.redeploy._ppo_tables import WORK_STEPS, tables_of
 from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
 from ems_gym.envs.redeploy.layout import Status

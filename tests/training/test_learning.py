@@ -15,7 +15,7 @@ from ems_gym.envs.task import task_for
 from ems_gym.training.learner import Learner
 from ems_gym.training.settings import changed_settings, default_settings
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
-from tests.helpers.training import TINY, scalars, visited
+from tests.helpers.training import TINY, scalars, train_tiny, visited
 
 SCENARIOS = {
     **{
@@ -51,6 +51,16 @@ def test_the_saved_network_equals_the_torch_policy(name):
         weights = np.exp(agent.scores(observation).astype(float)) * info["action_mask"]
         np.testing.assert_allclose(weights / weights.sum(), expected, atol=1e-5, equal_nan=False)
         assert expected[agent(observation, info)] == pytest.approx(expected.max(), abs=1e-5)
+
+
+def test_the_currency_of_rewards_changes_nothing(tmp_path):
+    scenario = ems_gym.load_scenario("congested", {"horizon_hours": 4})
+    dearer = {name: 1024 * reward for name, reward in scenario.rewards.model_dump().items()}
+    first, second = (
+        train_tiny(each, tmp_path / each.name).agent.scores(np.full(7, 0.5))
+        for each in (scenario, scenario.replace(name="dearer", rewards=dearer))
+    )
+    np.testing.assert_allclose(first, second, rtol=1e-4)
 
 
 def test_a_short_run_learns_and_its_events_read_back(cli, tmp_path):
