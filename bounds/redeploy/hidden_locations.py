@@ -8,7 +8,7 @@ from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import whole_number
 
 MAX_EFFORT = 100_000_000
-_QUICK_COST = 400_000_000  # in sets valued
+_QUICK_COST = 330_000_000  # in sets valued
 _FEWEST_QUICK_EPISODES = 10
 _MOST_QUICK_EPISODES = 40
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.task import task_for
 from ems_gym.solvers.hidden_locations import schedules
-from ems_gym.solvers.hidden_locations.backward import planner_value
+from ems_gym.solvers.hidden_locations.backward import final_values, planner_value, step_back
 from ems_gym.solvers.hidden_locations.tables import tables_of
 from ems_gym.solvers.idle_sets import members_table
 from tests.helpers.cities import tiny_city
@@ -55,6 +55,31 @@ def test_less_effort_only_errs_upward(seed, ambulances):
     values = [planner_value(tables, timing, effort) for effort in (0, 3, 20, 100, 400, EVERY_SET)]
     assert relaxed <= min(values)
     assert values[-1] <= relaxed + 1e-3
+
+
+@given(st.integers(0, 10**6), st.integers(2, 5))
+@settings(max_examples=20)
+def test_a_short_prefix_lowers_the_value_of_no_state(seed, ambulances):
+    scenario, rng = many_bases(seed, ambulances), np.random.default_rng(seed)
+    tables, timing = tables_of(scenario), random_timing(scenario, seed, calls=8)
+
+    def every_value(values):
+        for schedule, idle in enumerate(values.idle):
+            for size in range(idle + 1):
+                row = np.empty(tables.counts[size], np.float32)
+                values.write_row(schedule, size, row)
+                yield from row + values.shift
+
+    ahead = final_values(tables)
+    for call, stage in reversed(list(enumerate(schedules.list_stages(tables, timing)))):
+        _, chances = tables.delays.of_call(timing, call)
+        lengths = np.array([rng.choice(list(tables.rests[idle])) for idle in stage.idle])
+        short, ahead = (
+            step_back(ahead, stage, each * (stage.idle > 0), chances)
+            for each in (lengths, tables.counts[stage.idle])
+        )
+        assert np.subtract(list(every_value(short)), list(every_value(ahead))).min() > -1e-5
+        assert (short.excess + short.shift > ahead.excess + ahead.shift - 1e-5).all()
 
 
 def test_passes_over_several_blocks_of_sets_agree_with_the_plain_recursion():

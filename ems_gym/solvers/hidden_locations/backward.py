@@ -17,11 +17,10 @@ def planner_value(tables: Tables, timing: Timing, sets_a_call: int) -> float:
     stages = list_stages(tables, timing)
     if not stages:
         return float(len(timing.time))
-    zero, total = np.zeros(1), 0.0
-    values = Values(tables, np.array([tables.ambulances]), [_NO_SETS], Loose(zero, zero, zero))
+    values, total = final_values(tables), 0.0
     for call, stage in reversed(list(enumerate(stages))):
         _, chances = tables.delays.of_call(timing, call)
-        values = _step_back(values, stage, prefix_lengths(tables, stage, sets_a_call), chances)
+        values = step_back(values, stage, prefix_lengths(tables, stage, sets_a_call), chances)
         total += values.shift + _rounding_allowance(tables, len(chances), timing.finish.shape[1])
     start = np.empty(tables.home + 1, np.float32)
     values.write_row(0, tables.ambulances, start)
@@ -35,7 +34,13 @@ def _rounding_allowance(tables: Tables, releases: int, endings: int) -> float:
     return steps * _ROUNDING * (DEPTH + 1)
 
 
-def _step_back(ahead: Values, stage: Stage, lengths: np.ndarray, chances: np.ndarray) -> Values:
+def final_values(tables: Tables) -> Values:
+    """After the last call there is one schedule, and every set is worth nothing."""
+    return Values(tables, np.array([tables.ambulances]), [_NO_SETS], Loose(*np.zeros((3, 1))))
+
+
+def step_back(ahead: Values, stage: Stage, lengths: np.ndarray, chances: np.ndarray) -> Values:
+    """The values before a call, from those before the next, with a prefix length a schedule."""
     tables = ahead.tables
     soonest = chances[:, tables.nearest_cells].sum(axis=1, dtype=float)
     top = _this_or_later(ahead.top[stage.served]) @ soonest

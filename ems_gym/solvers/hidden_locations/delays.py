@@ -45,7 +45,7 @@ class Delays:
         self.mean = np.zeros(len(cells.shrunk))  # each cell's part of the mean delay
         self._laws = []
         for base, (first, nodes) in enumerate(zip(cells.first, cells.nodes, strict=True)):
-            for ending in np.flatnonzero(endings.chance.any(axis=0)):
+            for ending in np.flatnonzero(endings.chance.any(axis=0)).tolist():
                 chance = endings.chance[:, ending]
                 delay = outbound[:, base] + endings.onward[:, ending]
                 order = np.flatnonzero(chance)

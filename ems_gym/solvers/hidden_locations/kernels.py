@@ -12,12 +12,11 @@ BLOCK = 256
 @kernel
 def place_best(child: np.ndarray, values: np.ndarray, best: np.ndarray) -> None:
     """Raise `best`, over the sets one smaller, to the most that adding any base gives."""
-    for start in range(0, len(values), BLOCK):
-        block = values[start : start + BLOCK]
-        for slot in range(len(child)):
-            smaller = child[slot, start:]
-            for index in range(len(block)):
-                best[smaller[index]] = max(best[smaller[index]], block[index])
+    for index, value in enumerate(values):
+        if value > -np.inf:
+            for slot in range(len(child)):
+                smaller = child[slot, index]
+                best[smaller] = value if value > best[smaller] else best[smaller]
 
 
 def answer_call(

@@ -32,7 +32,7 @@ def list_stages(tables: Tables, timing: Timing) -> list[Stage] | None:
     """A stage for each call, or None if they pass `MAX_SCHEDULES` in all."""
     stages, room = [], MAX_SCHEDULES
     schedules: list[Schedule] = [()]
-    chance = np.ones(1)
+    chance: np.ndarray = np.ones(1)
     loss = _LOSS_GUESS * (1 - tables.best_coverage) ** 3
     loss[0] = 1.0
     for call in range(len(timing.time)):
