@@ -65,7 +65,9 @@ def test_a_late_dispatch_brings_a_misplaced_ambulance_to_the_demand():
 )
 def test_it_equals_a_search_over_all_policies_in_the_environment(seed, keys):
     city = short_city(seed, **keys)
-    assert optimal_total(city) == pytest.approx(best_policy_total(city, knows_endings=True))
+    # With one scene time and no hospital, the agent's own observations are enough.
+    best = best_policy_total(city, knows_endings="scenes" in keys)
+    assert optimal_total(city) == pytest.approx(best)
 
 
 def test_an_agent_that_does_not_learn_how_calls_end_does_no_better():

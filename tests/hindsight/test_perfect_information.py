@@ -139,6 +139,9 @@ def test_generated_arcs_reach_the_printed_optimum_of_a_busy_city_and_never_under
     episode = task.episode(0)
     optimum = printed.ip2(task.city, episode, integer=False)
     assert bound_of(city)(episode) == pytest.approx(optimum)
+    monkeypatch.setattr(planner, "_ROWS_WORTH_PRESOLVING", 0)
+    monkeypatch.setattr(planner, "_PATIENCE", 0)
+    assert bound_of(city)(episode) == pytest.approx(optimum)
     monkeypatch.setattr(planner, "_MOST_ROUNDS", 1)
     assert bound_of(city)(episode) > optimum + 0.1
 
@@ -167,6 +170,16 @@ def test_no_built_in_agent_beats_it_on_a_whole_day(rules):
     agents = [make_agent(name, city) for name in ("home", "nearest-base", "compliance-table")]
     for episode in task.episodes(Purpose.GRADE, 3):
         assert max(play(task.env(), agent, episode) for agent in agents) <= evaluate(episode)
+
+
+def test_fractional_optima_occur_in_a_busy_city_and_integer_mends_them():
+    city = ems_gym.load_scenario("islands").replace(ambulances=3, home_bases=None, horizon_hours=4)
+    task, linear, integer = task_for(city), bound_of(city), bound_of(city, integer=True)
+    episodes = task_for(city.replace(calls_per_hour=6)).episodes(Purpose.GRADE, 150)
+    fractional = [episode for episode in episodes if linear(episode) % 1][:2]
+    assert fractional
+    for episode in fractional:
+        assert integer(episode) == pytest.approx(printed.ip2(task.city, episode, integer=True))
 
 
 def test_the_largest_shipped_city_is_within_reach():

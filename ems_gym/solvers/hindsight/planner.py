@@ -6,7 +6,7 @@ every round. The prices come from the program over the arcs found so far, the be
 arcs, and the two values meet at the optimum over all arcs.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,17 @@ from ems_gym.solvers.hindsight.network import DISPATCH, MOVE, Network, landings
 from ems_gym.solvers.hindsight.paths import Pay, arcs_ahead, best_paths
 from ems_gym.solvers.hindsight.program import flow_program
 
-TOLERANCE = 1e-6
 ARCS_WORTH_ONE_SOLVE = 2_500  # so few are quicker to load at once than to generate
+_LEAST_FLOW = 1e-6
 _MOST_ROUNDS = 100
+_RELATIVE_GAP = 1e-7
 _ROWS_WORTH_PRESOLVING = 600
-_PRIMAL_SIMPLEX = 4
+# After a change of objective the old basis is still feasible, which suits the primal simplex.
+_WARM_SIMPLEX = {"presolve": "off", "simplex_strategy": 4}
+# Where many prices are optimal, those from the middle of their set need far fewer rounds.
+_INTERIOR_POINT = {"solver": "ipm", "run_crossover": "off"}
+# They cost more, so they take over once the rounds times the bases that cover a call pass this.
+_PATIENCE = 50
 
 
 class Plan(NamedTuple):
@@ -34,12 +40,13 @@ class Planner:
     def __init__(self, network: Network, first_arcs: np.ndarray) -> None:
         self.landing = landings(network)
         self.fleet = network.fleet
+        self._bases_a_call = network.timely.sum() / max(len(network.time), 1)
         self._use(first_arcs)
 
     def solve(self, pay: Pay, ceiling: float = np.inf) -> Plan:
         """The best fractional plan. `ceiling` is a bound that is known already."""
         bound = ceiling
-        for _ in range(_MOST_ROUNDS):
+        for rounds in range(1, _MOST_ROUNDS + 1):
             objective = np.zeros(self._width)
             objective[: len(self.arcs)] = pay.of(self.arcs)
             self._solver.set_objective(objective)
@@ -47,21 +54,23 @@ class Planner:
             flows = solution.columns[: len(self.arcs)]
             priced, best_arcs = self._price(pay, solution.row_prices)
             bound = min(bound, priced)
-            plan = Plan(bound, self.arcs[flows > TOLERANCE], flows[flows > TOLERANCE])
-            if bound <= solution.value + TOLERANCE:
+            plan = Plan(bound, self.arcs[flows > _LEAST_FLOW], flows[flows > _LEAST_FLOW])
+            if bound - solution.value <= _RELATIVE_GAP * (1 + abs(bound)):
                 break
             more = np.union1d(self.arcs, self._arcs_ahead_of(plan.arcs, best_arcs))
             if len(more) == len(self.arcs):
                 break
-            self._use(more)
+            self._use(more, rounds)
         return plan
 
-    def _use(self, arcs: np.ndarray) -> None:
+    def _use(self, arcs: np.ndarray, rounds: int = 0) -> None:
         program = flow_program(self.landing, self.fleet, arcs)
-        is_small = len(program.row_upper) < _ROWS_WORTH_PRESOLVING
-        # After a change of objective the old basis is still feasible, which suits the primal.
-        options = {"presolve": "off", "simplex_strategy": _PRIMAL_SIMPLEX} if is_small else {}
         self.arcs, self._width = arcs, len(program.objective)
+        options: dict[str, Any] = {}
+        if len(program.row_upper) < _ROWS_WORTH_PRESOLVING:
+            options = _WARM_SIMPLEX
+        elif rounds * self._bases_a_call > _PATIENCE:
+            options = _INTERIOR_POINT
         self._solver = Solver(program, **options)
 
     def _price(self, pay: Pay, row_prices: np.ndarray) -> tuple[float, np.ndarray]:

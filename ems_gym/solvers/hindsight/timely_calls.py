@@ -10,10 +10,11 @@ from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.solvers.highs import solve
 from ems_gym.solvers.hindsight.network import DISPATCH, Network, network_of
 from ems_gym.solvers.hindsight.paths import Pay
-from ems_gym.solvers.hindsight.planner import ARCS_WORTH_ONE_SOLVE, TOLERANCE, Planner
+from ems_gym.solvers.hindsight.planner import ARCS_WORTH_ONE_SOLVE, Planner
 from ems_gym.solvers.hindsight.program import flow_program
 from ems_gym.solvers.hindsight.quick_limits import calls_within_reach, greedy_arcs
 
+_NOISE = 1e-4
 _MOST_BRANCH_NODES = 2_000
 
 
@@ -26,9 +27,9 @@ def most_timely_calls(city: City, episode: RedeployEpisode, integer: bool = Fals
     pay = timely_pay(network)
     planner = Planner(network, _first_arcs(network, greedy))
     plan = planner.solve(pay, ceiling)
-    if not integer:
-        return round(plan.bound, 6)  # so that noise never leaves it just under a whole number
-    best = math.floor(plan.bound + TOLERANCE)
+    best = math.floor(plan.bound + _NOISE)
+    if not integer:  # a plan earns a whole number, so this stays a bound
+        return float(best) if plan.bound - best < _NOISE else plan.bound
     if np.allclose(plan.flows, 1.0) or _whole_plans(planner, planner.arcs, pay)[0] >= best:
         return float(best)
     return float(min(best, _whole_plans(planner, np.arange(planner.landing.size), pay)[1]))
@@ -58,4 +59,4 @@ def _whole_plans(planner: Planner, arcs: np.ndarray, pay: Pay) -> tuple[float, i
     program.objective[: len(arcs)] = pay.of(arcs)
     is_arc = np.arange(len(program.objective)) < len(arcs)
     solution = solve(replace(program, integer=is_arc), mip_max_nodes=_MOST_BRANCH_NODES)
-    return solution.value + TOLERANCE, math.floor(solution.bound + TOLERANCE)
+    return solution.value + _NOISE, math.floor(solution.bound + _NOISE)

@@ -60,7 +60,9 @@ class _Sample:
         idle_at_a_base = (
             (1 - busy_share(task.scenario)) * len(periods.city.home) / len(periods.cover)
         )
-        self._control = idle_at_a_base * sum(each.surplus_calls() for each in self._programs)
+        self._control = idle_at_a_base * np.sum(
+            [each.surplus_calls() for each in self._programs], 0
+        )
 
     def mean_bound(self, gamma: np.ndarray) -> tuple[float, np.ndarray]:
         """And a subgradient in the shape of `gamma`, whose axes of length 1 are shared."""

@@ -62,7 +62,7 @@ class Statuses:
         city, bases = self._city, len(self.idle)
         rows, columns, chances = [], [], []
         for index, node in enumerate(self.call_nodes):
-            for end_node, drive, work in self._endings(node):
+            for end_node, drive, work in self._endings(int(node)):
                 steps = city.chute + city.outbound[node][:, None] + drive + np.arange(len(work))
                 due = self.due[np.searchsorted(self.end_nodes, end_node)]
                 columns.append(due + np.minimum(steps, self.horizon).astype(int).ravel())
