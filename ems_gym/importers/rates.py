@@ -43,7 +43,7 @@ def _is_stray(run: np.ndarray, times: np.ndarray) -> bool:
 def _usual(gaps: np.ndarray) -> float:
     """The mean gap, without the longest hundredth and the very longest."""
     kept = np.sort(gaps)[: max(1, int(0.99 * len(gaps)))]
-    return float(kept.mean()) if len(kept) else DAY
+    return max(float(kept.mean()), 1 / 60)
 
 
 def inside(times: np.ndarray, spans: np.ndarray) -> np.ndarray:

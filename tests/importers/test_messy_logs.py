@@ -52,6 +52,13 @@ FORMS = {
     "well-known text": paired("POINT ({lon} {lat})"),
     "address and pair": paired("1 Oak St\nTown, OR\n({lat}, {lon})"),
     "projected beside a pair": paired("({lat}, {lon})").assign(x=7_650_000, y=680_000),
+    "pair under an odd name": paired("{lat} {lon}").rename(columns={"Location": "wo"}),
+    "other coordinates first": CALLS.rename(columns={"lat": "pickup_lat", "lon": "pickupLon"})
+    .assign(hospital_lat=45.5, hospital_lon=-122.7)
+    .iloc[:, ::-1],
+    "clock in figures": CALLS.assign(
+        received=CALLS.received.dt.date, call_time=CALLS.received.dt.strftime("%H%M%S").astype(int)
+    ),
     "swapped names": CALLS.rename(columns={"lat": "lon", "lon": "lat"}),
     "dates apart": with_dates_apart(),
     "a row for each unit": with_a_row_for_each_unit(),
@@ -92,6 +99,12 @@ def test_bad_rows_are_dropped_and_counted(folder, clean):
     assert folder.load(pd.concat([CALLS, bad])) == clean
     kinds = ("blank or unreadable coord", "zero", "far off", "unreadable time", "dated far")
     assert [folder.count("dropped", words) for words in kinds] == [2, 3, 2, 2, 1]
+
+
+def test_a_stand_in_place_is_dropped_even_from_most_calls(folder, clean):
+    unplaced = true_calls(200, seed=1).assign(call_id=range(200), lat=-1, lon=-1)
+    assert folder.load(pd.concat([CALLS, unplaced])) == clean
+    assert folder.count("dropped", "far off") == 200
 
 
 @pytest.mark.parametrize("log", [CALLS, paired("({lat}, {lon})")], ids=["columns", "pair"])
@@ -139,6 +152,7 @@ def test_cities_on_the_meridians(folder, centre):
         (gzip.compress(TEXT.encode())[:-40], {}, "cannot be unpacked"),
         (TEXT.replace("\n1005", '\n"1005'), {}, "line 7 opens a quote"),
         (CALLS.to_csv(index=False, decimal=",").replace('"', ""), {}, "more fields"),
+        (CALLS.assign(received="2021-03-12 10:00"), {}, "at different times"),
         (CALLS.drop(columns="lon"), {}, "--column lat=NAME"),
         (CALLS.drop(columns=STAMPS), {}, "--column time=NAME"),
         (CALLS.assign(lat=680_000, lon=7_650_000), {}, "not degrees"),

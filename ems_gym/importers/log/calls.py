@@ -55,10 +55,10 @@ def calls_of(rows: Rows, sites: np.ndarray, options: LogOptions, report: Report)
     others = "every base (--max-miles)"
     places.report_faults(fault, calls.index.to_numpy(), "call", limit, others, report)
     calls = calls[fault == places.FINE].sort_values(["time", "lat", "lon"], kind="stable")
-    if len(calls) < 2:
+    if calls["time"].nunique() < 2:
         raise InputError(
-            f"{path}: {len(calls)} of its {len(fault):,} calls can be used, and a rate needs two; "
-            "check the coordinates, the filters and --max-miles"
+            f"{path}: {len(calls):,} of its {len(fault):,} calls can be used, and a rate needs two "
+            "at different times; check the times, the coordinates, the filters and --max-miles"
         )
     times = calls["time"].to_numpy()
     spans = logged_spans(times)
@@ -81,7 +81,8 @@ def _faults(
     fine = np.flatnonzero(fault == places.FINE)
     miles = miles_to_nearest(degrees[fine], sites)
     if limit is None:
-        limit = max(_LEAST_FAR_MILES, _FAR_OVER_USUAL * float(np.median(miles)))
+        nearby = miles[miles < places.SAME_REGION_MILES]
+        limit = max(_LEAST_FAR_MILES, _FAR_OVER_USUAL * np.median(nearby) if len(nearby) else 0)
     places.mark_far(fault, degrees, fine[miles > limit])
     return fault, limit
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log import names, numbers
-from ems_gym.importers.log.stamps import Stamps, kind_of
+from ems_gym.importers.log.stamps import Stamps, clock_width, kind_of
 from ems_gym.importers.log.table import Table, find_table
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
@@ -48,8 +48,7 @@ def open_table(path: Path, kind: str, options: LogOptions, report: Report) -> tu
     roles = _assign(table, wanted, given)
     forms = [form for form in (("lat", "lon"), ("location",)) if roles.keys() >= set(form)]
     if not forms:
-        cure = f"--column {prefix}lat=NAME --column {prefix}lon=NAME"
-        raise _missing(table, "coordinates", f"{cure}, or --column {prefix}location=NAME")
+        roles["location"], forms = _only_pair(table, prefix, report), [("location",)]
 
     def merit(form: tuple[str, ...]) -> tuple[bool, bool]:
         written = coordinates(table.sample, {role: roles[role] for role in form})
@@ -125,7 +124,8 @@ def _time_columns(
     if first("date") and first("clock") and first("stamp", "date", "clock") != first("stamp"):
         return first("date") + first("clock")
     if is_call:
-        return first("stamp") or first("date")
+        figures = tuple(at for at in columns if clock_width(table.sample[at]))[:1]
+        return first("stamp") or (first("date") and first("date") + figures)
     clock = [at for at in first("clock") if call and _soon_after(table, at, call[-1])]
     return first("stamp") or tuple(clock) or first("blank")
 
@@ -143,6 +143,18 @@ def _could_be(table: Table, role: str, at: int) -> bool:
         return not texts.empty or role in names.PLACES
     values = numbers.each_distinct(texts, _READERS[role])
     return bool(np.isfinite(values).mean() > (0.1 if role in names.PLACES else 0.5))
+
+
+def _only_pair(table: Table, prefix: str, report: Report) -> tuple[int, ...]:
+    """Failing a usual name, the place is the only column of pairs of degrees."""
+    pairs = [at for at in table.sample if table.sample[at].str.count(r"\d\.\d{3}").median() == 2]
+    pairs = [at for at in pairs if _could_be(table, "location", at)]
+    if len(pairs) != 1:
+        cure = f"--column {prefix}lat=NAME --column {prefix}lon=NAME"
+        raise _missing(table, "coordinates", f"{cure}, or --column {prefix}location=NAME")
+    name = brief(table.names[pairs[0]])
+    report.guessed(f"column {name} holds the places (--column {prefix}location=NAME)")
+    return (pairs[0],)
 
 
 def _only_stamp(table: Table, roles: Roles, report: Report) -> tuple[int, ...]:

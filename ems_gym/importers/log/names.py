@@ -9,6 +9,7 @@ import unicodedata
 from functools import cache
 
 _LONGEST_NAME = 100
+_LAST_RESORT = 100
 _TIME_WORDS = (
     *("date", "time", "dttm", "dt", "tm", "datetime", "timestamp", "stamp", "ts"),
     *("utc", "local", "iso", "epoch", "unix", "ms"),
@@ -100,6 +101,12 @@ def ranks(name: str) -> dict[str, int]:
                 cores = ["*"] * ("*" in usual)
             if cores:
                 found[role] = usual.split().index(cores[0])
+    axes = [axis for axis in ("lat", "lon") if set(words) & set(PLACES[axis].split()[:3])]
+    if len(axes) == 1:
+        found.setdefault(axes[0], _LAST_RESORT)
+    # In a call log, a hospital's or a station's coordinates are not the call's.
+    if set(words) & {"hospital", "destination", "station", "base"}:
+        found |= {role: found[role] + 2 * _LAST_RESORT for role in found.keys() & PLACES.keys()}
     return found
 
 

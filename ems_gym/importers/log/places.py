@@ -13,8 +13,8 @@ from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError
 
 FINE, BLANK, ZERO, FAR = range(4)
+SAME_REGION_MILES = 100
 
-_SAME_REGION_MILES = 100
 _SAMPLE = 1000
 
 
@@ -86,7 +86,7 @@ class Places:
         """These places settled, and checked against `others`, whose order is known."""
         ways = {"lat-lon": self.degrees, "lon-lat": self.degrees[:, ::-1]}
         miles = {way: _usual_miles(degrees, others) for way, degrees in ways.items()}
-        near = [way for way in ways if miles[way] < _SAME_REGION_MILES]
+        near = [way for way in ways if miles[way] < SAME_REGION_MILES]
         path, chosen = self.table.path, "lat-lon" if self.settled else order
         if not self.settled and len(near) == 1:
             chosen = near[0]

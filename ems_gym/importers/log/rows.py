@@ -11,7 +11,7 @@ from ems_gym.importers.log.columns import Roles, coordinates, open_table
 from ems_gym.importers.log.filters import RowFilter, keyword
 from ems_gym.importers.log.numbers import NO_VALUE
 from ems_gym.importers.log.places import Places
-from ems_gym.importers.log.stamps import Stamps
+from ems_gym.importers.log.stamps import Stamps, clock_width, with_colons
 from ems_gym.importers.log.table import Table
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.rates import DAY
@@ -71,7 +71,8 @@ def _as_numbers(
             codes, seconds = stamps.split(texts).T
             seconds = np.nan_to_num(seconds)
             if clock:
-                seconds += stamps.split(chunk[clock[0]])[:, 1]
+                width, clocks = clock_width(table.sample[clock[0]]), chunk[clock[0]]
+                seconds += stamps.split(with_colons(clocks, width) if width else clocks)[:, 1]
             values[role], values[f"{role} code"] = seconds / 60, codes.astype(np.int32)
         elif role in names.LENGTHS:
             unit = np.where(texts.str.contains(":"), 1, names.minutes_per_unit(table.names[at]))

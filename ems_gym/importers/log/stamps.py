@@ -161,6 +161,20 @@ def _day(text: str, order: str) -> float:
         return np.nan
 
 
+def clock_width(texts: pd.Series) -> int:
+    """4 or 6 for times of day in bare figures, like 2346 or 234608. Otherwise 0."""
+    texts = texts[texts != ""]
+    width = int(texts.str.len().max()) if len(texts) else 0
+    in_figures = texts.str.zfill(width + width % 2).str.fullmatch(r"([01]\d|2[0-3])([0-5]\d){1,2}")
+    return width + width % 2 if len(texts) and in_figures.all() else 0
+
+
+def with_colons(texts: pd.Series, width: int) -> pd.Series:
+    """Times of day in bare figures, which may have lost their leading zeros, as h:mm or h:mm:ss."""
+    padded = texts.where(texts == "", texts.str.zfill(width))
+    return padded.str.replace(r"(\d\d)(?=\d)", r"\1:", regex=True)
+
+
 def kind_of(texts: pd.Series) -> str:
     """What a column mostly holds: "stamp", "date", "clock", "blank" or "other"."""
     texts = texts[~texts.str.lower().isin(NO_VALUE)]

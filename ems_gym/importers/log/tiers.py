@@ -71,25 +71,24 @@ def _named(log: Log, high_priority: str) -> list[int]:
 
 def _inferred(log: Log, minutes: pd.DataFrame, report: Report) -> list[int]:
     """By their words, or else about half of the calls, from the urgent end of the scale."""
-    words, priority = log.priorities, log.calls["priority"]
-    high = [c for c, word in enumerate(words) if _URGENT.search(word) and not _NEGATED.search(word)]
+    priority = log.calls["priority"]
+    words = {code: log.priorities[code] for code in np.unique(priority.dropna()).astype(int)}
+    high = [c for c, word in words.items() if _URGENT.search(word) and not _NEGATED.search(word)]
     why = "by the words"
     if len(high) in (0, len(words)):
-        scale = sorted(
-            range(len(words)), key=lambda c: (np.nan_to_num(number(words[c]), nan=np.inf), words[c])
-        )
+        scale = sorted(words, key=lambda c: (np.nan_to_num(number(words[c]), nan=np.inf), words[c]))
         place = priority.map({code: at for at, code in enumerate(scale)})
         trend = _trend(place, minutes["response"])
         why = "as such calls are reached sooner"
         if abs(trend) < _CLEAR_Z:
             # In the Medical Priority Dispatch System, E is the most urgent.
-            trend = -1 if {"c", "d"} <= set(words) <= set("abcde") else 1
+            trend = -1 if {"c", "d"} <= set(words.values()) <= set("abcde") else 1
             why = "by convention alone, so check it"
         scale = scale if trend > 0 else scale[::-1]
         shares = priority.value_counts(normalize=True).reindex(scale, fill_value=0).cumsum()
         high = scale[: int(np.abs(shares.to_numpy() - 0.5).argmin()) + 1]
     named, rest = (
-        ", ".join(sorted(word for code, word in enumerate(words) if (code in high) == side)[:12])
+        ", ".join(sorted(word for code, word in words.items() if (code in high) == side)[:12])
         for side in (True, False)
     )
     report.guessed(f"priority {named} is high and {rest or 'none'} low, {why} (--high-priority)")
