@@ -15,7 +15,9 @@ _CITY_HELP = (
     "[default: a synthetic map of Toronto's size]"
 )
 _SITES_HELP = "Where units may stand. [default: at a --city's bases; anywhere on the default map]"
-_SCALE_HELP = "Multiplies the call rates of the MDP that says who answers which call."
+_SCALE_HELP = (
+    "Multiplies the call rates of the MDP that says how often ALS takes a low-priority call."
+)
 _GAP_HELP = "Stop when a placement is proven within this fraction of the best."
 _TIME_HELP = "Take the best placement found after this many seconds."
 
@@ -39,9 +41,10 @@ def system_and_city_keys(
     of_city = {
         key.removeprefix("city."): keys.pop(key) for key in list(keys) if key.startswith("city.")
     }
-    if load_scenario(scenario).kind != "dispatch":
+    system = load_scenario(scenario, keys)
+    if system.kind != "dispatch":
         raise InputError(
             f"{scenario} is a city, with no tiers or priorities; name a dispatch scenario such as "
             f"toronto first, and give the map as --city {scenario}"
         )
-    return load_scenario(scenario, keys), of_city
+    return system, of_city

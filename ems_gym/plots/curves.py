@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ems_gym.plots.style import SEQUENTIAL, literal, new_figure, series_style
+from ems_gym.support.drawing import SEQUENTIAL, literal, new_figure, series_style
 
 Curves = Mapping[str, Sequence[tuple[float, float]]]
 
@@ -62,7 +62,11 @@ def draw_curves(panels: Sequence[Panel], title: Sequence[str]) -> Figure:
         axes.ticklabel_format(useOffset=False)
     names = [literal(label) for label in lines]
     figure.legend(
-        lines.values(), names, loc="outside lower center", ncols=min(len(names), 5), frameon=False
+        lines.values(),
+        names,
+        loc="outside lower center",
+        ncols=min(len(names), 3 * columns),
+        frameon=False,
     )
     figure.suptitle("\n".join(map(literal, title)))
     return figure

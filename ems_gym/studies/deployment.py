@@ -64,7 +64,7 @@ class Deployment:
     def save_plot(self, path: str | PathLike[str]) -> None:
         """Draw the units over the demand, as PNG, SVG or PDF."""
         from ems_gym.plots.placement import draw_placement
-        from ems_gym.plots.style import save_figure
+        from ems_gym.support.drawing import save_figure
 
         units = [(station.node, station.als, station.bls) for station in self.placement]
         title = f"{self.als} ALS and {self.bls} BLS units on {self.city}"
@@ -149,13 +149,11 @@ def deploy(
         city_overrides: Keys to set in the city.
         anywhere: Whether units may stand at any node. None means only on the default map.
         extended: Whether to correct for units being busy together (appendix B.2).
-        arrival_scale: Multiplies the call rates of the MDP that says who answers which call.
+        arrival_scale: Multiplies the call rates of the MDP that gives phi (section 3.6.2).
         gap: Stop once the placement is proven to be within this fraction of the best.
         time_limit: Seconds after which the best placement found is returned.
     """
     system = plain_system(load_kind(DispatchScenario, scenario))
-    if system.als + system.bls == 0:
-        raise InputError(f"{system.name} has no units to place; set als or bls")
     planner = Planner(service_area(city, anywhere, city_overrides), arrival_scale, gap, time_limit)
     with stage("Placing the fleet"):
         return planner.place(system, extended)

@@ -5,8 +5,7 @@ Only the sizes, speeds and time limits are the dissertation's. The demand is mad
 
 import numpy as np
 
-from ems_gym.importers.synthetic import Peak
-from ems_gym.importers.synthetic import _demand as peaked_demand
+from ems_gym.importers.synthetic import Peak, peaked_demand
 from ems_gym.scenario.redeploy import RedeployScenario
 
 # In miles south and east of the map's north-west corner.

@@ -69,7 +69,7 @@ class MixStudy:
     def save_plot(self, path: str | PathLike[str]) -> None:
         """Draw reward against the number of ALS units, as PNG, SVG or PDF."""
         from ems_gym.plots.curves import draw_curves, mix_panels
-        from ems_gym.plots.style import save_figure
+        from ems_gym.support.drawing import save_figure
 
         curves = {
             MODELS[model]: [(m.als, m.reward_per_hour) for m in self.mixes if m.model == model]

@@ -34,15 +34,12 @@ def deploy(
 ) -> None:
     """Station a dispatch scenario's ALS and BLS units on a map, to a proven gap."""
     from ems_gym import studies
-    from ems_gym.studies.service_area import service_area
 
     system, city_keys = planning.system_and_city_keys(scenario, assignments)
     if plot is not None:
-        from ems_gym.plots.placement import check_drawable
-        from ems_gym.plots.style import check_picture_path
+        from ems_gym.support.drawing import check_picture_path
 
         check_picture_path(plot)
-        check_drawable(service_area(city, anywhere, city_keys).city)
     plan = studies.deploy(
         system,
         city,
@@ -75,7 +72,7 @@ def _print_plan(plan: "Deployment") -> None:
         f"Reward an hour   {plan.reward_per_hour:.4f} ({plan.model})",
         f"Upper bound      {plan.bound_per_hour:.4f}",
         f"Proven gap       {plan.gap:.2%}",
-        f"Demand in reach  {plan.covered_fraction:.1%}",
+        f"Demand covered   {plan.covered_fraction:.1%}",
         f"From the MDP     p_A {usage.als_busy:.3f}, p_B {usage.bls_busy:.3f}, "
         f"phi {usage.als_for_low:.3f} at {plan.arrival_scale:g} times the call rates",
         _VERDICTS[plan.status],

@@ -43,7 +43,7 @@ def mix(
     if csv is not None:
         check_writable(csv)
     if plot is not None:
-        from ems_gym.plots.style import check_picture_path
+        from ems_gym.support.drawing import check_picture_path
 
         check_picture_path(plot)
     study = studies.mix(
@@ -88,7 +88,8 @@ def _print_study(study: "MixStudy") -> None:
                 cells = [f"{each.bound_per_hour:.4f}", str(each.status)]
             fleet = str(each.als), str(each.bls), f"{each.reward_per_hour:.4f}"
             rows.add_row(*fleet, *cells, "best" * (each is best))
-        console.print(f"\nModel {model}" + f" on {study.city}" * on_map, "", rows)
+        console.print(f"\nModel {model}" + f" on {study.city}" * on_map + "\n")
+        console.print(rows)
         console.print(
             f"Best: {best.als} ALS and {best.bls} BLS, at {best.reward_per_hour:.4f} an hour."
         )

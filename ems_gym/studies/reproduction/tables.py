@@ -1,0 +1,114 @@
+"""Sections 4.5 and 5.7: a policy and the upper bounds, graded on stand-in cities."""
+
+from functools import partial
+from typing import Any
+
+from ems_gym.grading.protocol import grade
+from ems_gym.scenario.loading import load_kind
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.studies.reproduction import published
+from ems_gym.studies.reproduction.items import Findings, Item, Run, stand_in
+from ems_gym.studies.reproduction.published import System, Table
+from ems_gym.studies.stand_ins import edmonton_sized
+from ems_gym.support.progress import stage
+
+# A quick run gives each measure about this many calls, and tunes little or not at all.
+_QUICK_CALLS = {published.LOWER: 10_000, published.LOSS: 10_000, published.HINDSIGHT: 2_000}
+_QUICK_CALLS_IF_PENALIZED = 1_000
+_QUICK_EPISODES = (3, 500)
+_QUICK_POLICY = "rho=0.2,alpha=0.3"
+_QUICK_TUNING = "tuning_episodes=6,tuning_steps=4"
+_RULES = {
+    "horizon_hours": 24,
+    "threshold_minutes": 9,
+    "chute_minutes": 1,
+    "scene_minutes": {"distribution": "weibull", "scale": 30, "shape": 3},
+    "dispatch": "closest",
+    "when_all_busy": "lose",
+    "move_up": False,
+    "en_route_dispatch": False,
+    "hospitals": None,
+}
+
+
+def scenario_for(run: Run, table: Table, system: System) -> RedeployScenario:
+    """Of a city that the user named, only the map is kept."""
+    keys: dict[str, Any] = {
+        "ambulances": system.ambulances,
+        "calls_per_hour": system.calls_per_hour,
+    }
+    if system.city in run.cities:
+        city = run.cities[system.city]
+        keys |= _RULES
+    elif system.city == "edmonton":
+        city = edmonton_sized(coarse=table.discrete)
+    else:
+        shipped = "synthetic-melbourne" if system.city == "melbourne" else system.city
+        city = load_kind(RedeployScenario, shipped)
+    homes = city.home_bases if city.ambulances == system.ambulances else None
+    return city.replace(keys, home_bases=homes, time_step_minutes=1 if table.discrete else None)
+
+
+def _effort(run: Run, table: Table, system: System, measure: str) -> tuple[str, int]:
+    """The measure with its options, and its episodes."""
+    if not run.quick:
+        return measure, 5_000 if table.discrete else 1_000
+    calls = _QUICK_CALLS.get(measure, _QUICK_CALLS_IF_PENALIZED)
+    fewest, most = _QUICK_EPISODES
+    episodes = min(max(round(calls / (24 * system.calls_per_hour)), fewest), most)
+    if measure == published.LOWER:
+        return f"{measure}:{_QUICK_POLICY}", episodes
+    return measure + f":{_QUICK_TUNING}" * measure.startswith("penalized"), episodes
+
+
+def _graded(run: Run, scenario: RedeployScenario, spec: str, episodes: int) -> dict[str, Any]:
+    is_agent = spec.startswith(published.LOWER)
+    agents, bounds = [spec] * is_agent, [spec] * (not is_agent)
+    result = grade(scenario, agents, bounds, episodes=episodes, seed=run.seed, jobs=run.jobs)
+    if spec in result.skipped:
+        return {"mean": None, "half_width": None, "episodes": 0, "skipped": result.skipped[spec]}
+    found = result.agents[spec] if is_agent else result.bounds[spec]
+    return {"mean": found.mean, "half_width": found.half_width, "episodes": episodes, "skipped": ""}
+
+
+def _table(table: Table, run: Run) -> Findings:
+    rows: list[dict[str, Any]] = []
+    comparison = []
+    with stage(f"Table {table.number}", len(table.systems) * len(table.measures)) as advance:
+        for system in table.systems:
+            scenario, cells = scenario_for(run, table, system), []
+            where = {
+                "city": scenario.name,
+                "ambulances": system.ambulances,
+                "calls_per_hour": system.calls_per_hour,
+            }
+            for measure, value in zip(table.measures, system.values, strict=True):
+                effort = _effort(run, table, system, measure)
+                work = partial(_graded, run, scenario, *effort)
+                found = run.store.once("grade", (scenario.fingerprint, *effort), work)
+                rows.append({**where, "measure": effort[0], "published": value, **found})
+                cells.append(_cell(found))
+                advance(1)
+            comparison += [
+                [*map(str, where.values()), "published", *(f"{v:.3f}" for v in system.values)],
+                ["", "", "", "here", *cells],
+            ]
+    notes = [table.note] * bool(table.note)
+    notes += dict.fromkeys(f"Skipped {r['measure']}: {r['skipped']}." for r in rows if r["skipped"])
+    return Findings(
+        stand_in(*(row["city"] for row in rows)),
+        rows,
+        comparison,
+        notes=notes,
+        headings=("City", "Ambulances", "Calls an hour", "", *table.measures),
+    )
+
+
+def _cell(found: dict[str, Any]) -> str:
+    return "skipped" if found["skipped"] else f"{found['mean']:.3f} ± {found['half_width']:.3f}"
+
+
+ITEMS = tuple(
+    Item(f"table-{table.number}", table.subject, partial(_table, table))
+    for table in published.TABLES
+)
