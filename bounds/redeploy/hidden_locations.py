@@ -8,7 +8,7 @@ from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import whole_number
 
 MAX_EFFORT = 100_000_000
-_QUICK_COST = 330_000_000  # in sets valued
+_QUICK_COST = 250_000_000  # in sets valued
 _FEWEST_QUICK_EPISODES = 10
 _MOST_QUICK_EPISODES = 40
 
@@ -22,7 +22,7 @@ class HiddenLocations(Bound):
 
     name = "hidden-locations"
 
-    def __init__(self, scenario: RedeployScenario, *, effort: int = 200_000) -> None:
+    def __init__(self, scenario: RedeployScenario, *, effort: int = 100_000) -> None:
         super().__init__(scenario)
         self.effort = whole_number("effort", effort, 0, MAX_EFFORT)
 
