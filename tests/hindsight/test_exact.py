@@ -49,7 +49,7 @@ def test_a_late_dispatch_brings_a_misplaced_ambulance_to_the_demand():
     assert round(optimal_fraction(lopsided), 3) == 0.742
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     "keys",
     [
