@@ -1,6 +1,6 @@
 """`value-penalty`: hindsight, less a penalty that a value function sets on knowing the future.
 
-It is an information relaxation (Brown, Smith and Sun 2010) whose inner problem is solved by dynamic
+It is an information relaxation (Chong 2016, section 5.6) whose inner problem is solved by dynamic
 programming, so the penalty need not be linear. docs/bounds/value-penalty.md has the proof.
 """
 

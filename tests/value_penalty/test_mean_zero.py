@@ -74,15 +74,18 @@ def assert_mean_is_zero(optimum, episodes):
 
 
 @pytest.mark.parametrize(
-    ("rules", "states"),
-    [({}, 1000), ({"dispatch": "agent", "move_up": True}, 1000), ({"move_up": True}, 12)],
+    ("rules", "states", "cell"),
+    [({}, 1000, 2), ({"dispatch": "agent", "move_up": True}, 1000, 1), ({"move_up": True}, 12, 1)],
 )
-def test_exactly_over_all_episodes(rules, states):
+def test_exactly_over_all_episodes(rules, states, cell, monkeypatch):
+    if cell > 1:
+        monkeypatch.setattr("ems_gym.solvers.fleet_value.fitting._CELLS_IN_MEAN_ABSENCE", 0.9)
     scenario = few_steps([1, 3], [2, 1.2], **rules)
     scenes = [(0.25, 0), (0.5, 1), (0.25, 2)]
     calls = [(p * q, node, s, 0, 0, node) for node, p in enumerate([0.25, 0.75]) for q, s in scenes]
-    episodes = every_episode([1, 1, 0.6, 0.6], calls)
-    assert_mean_is_zero(penalized(scenario, random_h(0), states), episodes)
+    optimum = penalized(scenario, random_h(0), states)
+    assert optimum.penalty.away.cell == cell
+    assert_mean_is_zero(optimum, every_episode([1, 1, 0.6, 0.6], calls))
 
 
 def test_exactly_with_hospitals_that_cannot_be_told_from_staying():
@@ -117,7 +120,8 @@ def test_in_continuous_time(seed, h, keys, monkeypatch):
 
 @pytest.mark.parametrize("step", [None, 0.1, 2])
 @pytest.mark.parametrize("law", range(len(LAWS)))
-def test_the_hazard_of_work_is_that_of_the_sampler(law, step):
+def test_the_hazard_of_work_is_that_of_the_sampler(law, step, monkeypatch):
+    monkeypatch.setattr("ems_gym.solvers.fleet_value.fitting._MOST_PLACES", 1 + law)
     hospitals = {"sites": [0, 1], "transport_probability": 0.7, "shares": [1, 2]}
     hospitals["handover_minutes"] = [LAWS[law - 1], LAWS[law - 2]]
     scenario = tiny_city(2, scene_minutes=LAWS[law], time_step_minutes=step).replace(

@@ -22,6 +22,8 @@ from ems_gym.solvers.penalized_dp.plan import drive_ranks, jobs_per_call
 MAX_ARRIVALS = 4_000_000
 MAX_USUAL_BLOCKS = 3_000
 _NEGLIGIBLE_CHANCE = 1e-7
+# If telling every base apart would take more budgets than this, telling some apart does harm.
+_MOST_BUDGETS = 50
 
 
 class Effort:
@@ -65,13 +67,13 @@ class Effort:
     @property
     def targets(self) -> int:
         """How many bases a job's variants tell apart, where there is room."""
-        fits = self._states(self._open_variants * self.bases) <= self.budget
+        fits = self._states(self._open_variants * self.bases) <= _MOST_BUDGETS * self.budget
         return self.bases if fits else 1
 
     @property
     def operations(self) -> float:
         """Roughly, in one episode. An operation takes about a nanosecond."""
-        states = min(self._states(self._open_variants * self.targets), self.budget / 2)
+        states = min(self._states(self._open_variants * self.targets), self.budget / 4)
         arrivals = self._open_variants / max(self.open_jobs, 1e-9) * self.bases
         ledger = 100 * arrivals * set_count(self.bases + 1, self.fleet - 1)
         searching = 2 * states * self.bases / self.targets + 20 * arrivals * self._blocks()
