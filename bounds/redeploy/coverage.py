@@ -31,7 +31,7 @@ class Coverage(Bound):
         if self.scenario.needs_all_pairs:  # an ambulance may start from the call's own node
             in_reach = np.full(len(city.demand), city.chute <= city.threshold + INSTANT)
         else:
-            in_reach = city.covers.any(axis=1)
+            in_reach = np.asarray(city.covers.any(axis=1))
         return partial(_calls_in_reach, in_reach)
 
 
