@@ -1,9 +1,11 @@
 """A planner who knows when every call comes, but not where, and never moves an idle ambulance."""
 
+import math
 from functools import partial
 
 from ems_gym.bounds.base import Bound, Evaluator
 from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import whole_number
 
@@ -11,6 +13,7 @@ MAX_EFFORT = 100_000_000
 _QUICK_COST = 250_000_000  # in sets valued
 _FEWEST_QUICK_EPISODES = 10
 _MOST_QUICK_EPISODES = 40
+_FEWEST_QUICK_CALLS = 100
 
 
 class HiddenLocations(Bound):
@@ -46,7 +49,11 @@ class HiddenLocations(Bound):
         if self.refusal() is not None:
             return 0
         episodes = int(_QUICK_COST / episode_cost(self.scenario, self.effort))
-        return min(episodes, _MOST_QUICK_EPISODES) if episodes >= _FEWEST_QUICK_EPISODES else 0
+        # Episodes that are mostly empty all score alike, which would give too narrow an interval.
+        fewest = math.ceil(_FEWEST_QUICK_CALLS / call_process_of(self.scenario).expected_calls)
+        if episodes < _FEWEST_QUICK_EPISODES:
+            return 0
+        return max(min(episodes, _MOST_QUICK_EPISODES), fewest)
 
     def _prepare(self) -> Evaluator:
         return partial(_bound, self.scenario, self.effort)

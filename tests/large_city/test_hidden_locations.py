@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
+import ems_gym
 from ems_gym import grade, make_bound
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.task import task_for
@@ -120,3 +121,13 @@ def test_a_default_grade_of_two_centres_has_it_unless_the_effort_is_large():
 def test_a_bad_effort_is_refused(effort):
     with pytest.raises(InputError, match="effort"):
         make_bound(NAME, "toy", effort=effort)
+
+
+def test_rare_calls_get_enough_episodes_for_an_honest_interval():
+    """Forty episodes of this city are often all empty, and then agree on too low a value."""
+    keys = {"calls_per_hour": 0.5, "horizon_hours": 0.1, "grid.demand": [[1, 0], [0, 0]]}
+    scenario = ems_gym.load_scenario("toy", keys)
+    grade = ems_gym.grade(scenario, ["home"], ["hidden-locations"], seed=24)
+    bound = grade.bounds["hidden-locations"]
+    assert bound.episodes == 1000
+    assert bound.mean + bound.half_width > grade.agents["home"].mean - 0.01
