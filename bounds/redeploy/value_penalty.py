@@ -6,7 +6,7 @@ programming, so the penalty need not be linear. docs/bounds/value-penalty.md has
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -77,14 +77,14 @@ class ValuePenalty(Bound):
     def _checked_h(self, idle: np.ndarray) -> float:
         assert self._h is not None
         try:
-            worth = self._h(idle.copy())
+            worth: Any = self._h(idle.copy())
         except Exception as error:
             raise InputError(
                 f"h({idle.tolist()}) raised {type(error).__name__}: {error}. "
                 "It takes an array with the number of idle ambulances at each base"
             ) from error
         if getattr(worth, "shape", None) == ():  # an array or a tensor that holds one number
-            worth = worth.item()  # type: ignore[attr-defined]
+            worth = worth.item()
         return real_number(f"h({idle.tolist()})", worth, -MAX_H, MAX_H)
 
     @cached_property

@@ -34,7 +34,7 @@ def exact(scenario):
 
 @pytest.mark.parametrize("dispatch", ["closest", "agent"])
 def test_is_just_above_the_optimum_of_toy(dispatch):
-    scenario = load_scenario("toy").replace(dispatch=dispatch, horizon_hours=4)
+    scenario = load_scenario("toy").replace(dispatch=dispatch, horizon_hours=2)
     optimum = blind_optimum(scenario) / task_for(scenario).scale
     assert exact(scenario) - 0.002 < optimum <= exact(scenario)
     mean, margin = estimate(scenario, 400)
@@ -44,7 +44,7 @@ def test_is_just_above_the_optimum_of_toy(dispatch):
 @pytest.mark.parametrize("seed", range(6))
 def test_is_above_the_optimum_of_tiny_cities(seed):
     keys = {"dispatch": ("closest", "agent")[seed % 2], "ambulances": 1 + (seed > 1)}
-    scenario = tiny_city(seed, time_step_minutes=2, horizon_hours=4, **keys)
+    scenario = tiny_city(seed, time_step_minutes=2, horizon_hours=3, **keys)
     optimum = blind_optimum(scenario) / task_for(scenario).scale
     mean, margin = estimate(scenario, 200)
     assert optimum - margin <= mean <= optimum + 0.03

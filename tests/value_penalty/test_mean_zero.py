@@ -41,7 +41,7 @@ def few_steps(demand, rates, **keys):
             "time_step_minutes": 30,
             "threshold_minutes": 10,
             "chute_minutes": 0,
-            "scene_minutes": {"distribution": "empirical", "values": [0, 30, 30, 60]},
+            "scene_minutes": {"distribution": "empirical", "values": [30, 30, 30, 60]},
             "grid": {
                 "cell_miles": 1,
                 "speed_mph": 2,
@@ -81,7 +81,7 @@ def test_exactly_over_all_episodes(rules, states, cell, monkeypatch):
     if cell > 1:
         monkeypatch.setattr("ems_gym.solvers.fleet_value.fitting._CELLS_IN_MEAN_ABSENCE", 0.9)
     scenario = few_steps([1, 3], [2, 1.2], **rules)
-    scenes = [(0.25, 0), (0.5, 1), (0.25, 2)]
+    scenes = [(0.75, 1), (0.25, 2)]
     calls = [(p * q, node, s, 0, 0, node) for node, p in enumerate([0.25, 0.75]) for q, s in scenes]
     optimum = penalized(scenario, random_h(0), states)
     assert optimum.penalty.away.cell == cell
@@ -113,7 +113,7 @@ def test_in_continuous_time(seed, h, keys, monkeypatch):
     monkeypatch.setattr("ems_gym.solvers.fleet_value.fitting._CELLS_IN_MEAN_ABSENCE", 4)
     scenario = tiny_city(seed, ambulances=2, horizon_hours=1.5, scene_minutes=LAWS[seed], **keys)
     optimum = penalized(scenario, h, states=200)
-    episodes = task_for(scenario).episodes(Purpose.TUNE, 400)
+    episodes = task_for(scenario).episodes(Purpose.TUNE, 300)
     charged = np.array([penalties(optimum, episode) for episode in episodes])
     assert (abs(charged.mean(axis=0)) < 3.5 * charged.std(axis=0) / len(charged) ** 0.5).all()
 

@@ -47,7 +47,8 @@ def share_states(
     Job j has `drives[j]` lengths of the drive out, and is surely over before job `closes[j]`
     begins. With k ambulances away there are `set_counts[k]` idle sets.
     """
-    chosen, open_jobs, most_states, most_open = [], {}, set_counts[0], 0
+    open_jobs: dict[int, tuple[int, int]] = {}  # by slot: when it closes, and its variants
+    chosen, most_states, most_open = [], set_counts[0], 0
     for job, (lengths, closing) in enumerate(zip(drives.tolist(), closes.tolist(), strict=True)):
         open_jobs = {slot: held for slot, held in open_jobs.items() if held[0] > job}
         ways = [1] + [0] * min(len(open_jobs), len(set_counts) - 1)  # to have k ambulances away
