@@ -14,7 +14,7 @@ from ems_gym.support.errors import InputError, NotApplicable
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import scripted_calls
 from tests.value_penalty.optimum import blind_optimum
-from tests.value_penalty.plain import random_h
+from tests.value_penalty.plain import penalized, random_h
 
 
 def idle_count(idle):
@@ -100,6 +100,11 @@ def test_an_episode_past_the_hard_limits_refuses_the_bound():
     evaluator = make_bound("value-penalty", "toy").evaluator()
     with pytest.raises(NotApplicable, match="under way together"):
         evaluator(scripted_calls([(time, 0, 500) for time in range(100)]))
+
+
+def test_tables_that_are_not_finite_refuse_the_bound():
+    with pytest.raises(NotApplicable, match="not all finite"):
+        penalized(load_scenario("toy"), lambda idle: np.nan if idle[0] == 2 else 0.0)
 
 
 def test_refuses_a_call_where_there_is_no_demand():

@@ -11,6 +11,7 @@ import numpy as np
 
 from ems_gym.solvers.fleet_value.away import AwayValues, rows_between
 from ems_gym.solvers.fleet_value.fitting import FleetValue
+from ems_gym.support.errors import NotApplicable
 
 
 class Penalty(NamedTuple):
@@ -40,6 +41,10 @@ def penalty_of(value: FleetValue) -> Penalty:
         moved = after[site, sent]
         change[mark, sent] = model.h[moved] - choices.move_cost[left] - model.h[sent]
         change[mark, sent] += rows_between(away.values, row - lead / away.cell, moved)
+    # The search would pass over a NaN as if that play were illegal.
+    tables = change, away.values, away.hazard, model.tick_price, model.occupancy, value.weight
+    if not all(np.isfinite(table).all() for table in tables):
+        raise NotApplicable("its fitted values are not all finite numbers on this scenario")
     return Penalty(
         away,
         choices.origin,
