@@ -204,3 +204,14 @@ def test_sizes_past_the_limits_are_refused():
         bound_of(line([0], [0]))(scripted_calls([(0, 0, 1)] * 6001))
     with pytest.raises(InputError, match="true or false"):
         bound_of(large, integer="yes")
+
+
+@pytest.mark.parametrize("rules", [{"when_all_busy": "queue"}, {"en_route_dispatch": True}])
+def test_rounding_that_makes_two_trips_quicker_than_one_is_allowed_for(rules):
+    """With this step, two minutes take 6 steps and four minutes take 13."""
+    grid = {"cell_miles": 0.5, "speed_mph": 30, "demand": [[1, 0, 0, 0, 1]], "bases": [[0, 2]]}
+    times = {"time_step_minutes": 0.3333333333, "threshold_minutes": 2, "chute_minutes": 0}
+    scenario = tiny_city(0, "grid", ambulances=1, home_bases=[0], grid=grid, **times, **rules)
+    episode = scripted_calls([(0, 0, 3), (15, 4, 3)])
+    bound = make_bound("perfect-information", scenario).evaluator()
+    assert bound(episode) >= best_play(task_for(scenario).env(), episode) == 2

@@ -24,6 +24,7 @@ from ems_gym.support.progress import stage
 
 # Covers the instants that the environment forgives, and rounding along a chain of trips.
 _GRACE = 1e-6
+_CHAIN_GRACE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,13 @@ class Roaming:
     def of(cls, scenario: RedeployScenario) -> Self:
         """On a grid or a graph, no chain of trips beats the direct one."""
         city = city_of(scenario)
-        return cls(city, city.travel if scenario.matrix is None else _closure(city.travel))
+        if scenario.matrix is not None:
+            return cls(city, _closure(city.travel))
+        if not city.discrete:
+            return cls(city, city.travel)
+        # Each trip is forgiven an instant when it rounds up, so a chain is forgiven several.
+        minutes = scenario.geography.minutes_from(np.arange(len(city.demand)))
+        return cls(city, np.ceil(minutes / city.tick_minutes - _CHAIN_GRACE))
 
     def __call__(self, episode: RedeployEpisode) -> float:
         """Each call or home is given a successor: a later call, an end, or (if missed) itself."""
