@@ -27,7 +27,8 @@ def main() -> bool:
     agree = True
     for name, changes, *references in REFERENCES:
         print(name, *(f"{key}={value}" for key, value in changes.items()))
-        bounds = grade(load_scenario(name).replace(changes), [], FORMS, episodes=EPISODES).bounds
+        episodes = EPISODES * (12 if name == "toy" else 1)  # its episodes hold few calls
+        bounds = grade(load_scenario(name).replace(changes), [], FORMS, episodes=episodes).bounds
         for form, reference in zip(FORMS, references, strict=True):
             ours, verdict = bounds[form], ""
             if reference is not None:
