@@ -1,6 +1,7 @@
 """A tiered fleet on its city's demand."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import PowerNorm
@@ -30,8 +31,9 @@ def draw_placement(
         # The tiers stand side by side, so that both show where they share a site.
         shifted = offset_copy(axes.transData, figure, (tier - 0.5) * _MARKER_POINTS, 0, "points")
         counts = table[table[:, tier + 1] > 0][:, [0, tier + 1]]
-        look = {"ms": _MARKER_POINTS, "mfc": colour, "mec": BLACK, "clip_on": False}
-        layer = {"transform": shifted, "zorder": 4 - tier}  # a square shows from under a circle
+        look: dict[str, Any] = {"ms": _MARKER_POINTS, "mfc": colour, "mec": BLACK, "clip_on": False}
+        # A square still shows from under a circle.
+        layer: dict[str, Any] = {"transform": shifted, "zorder": 4 - tier}
         axes.plot(*positions[counts[:, 0]].T, marker, label=name, **layer, **look)
         for node, count in counts[counts[:, 1] > 1]:
             x, y = positions[node]

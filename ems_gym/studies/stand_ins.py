@@ -6,6 +6,8 @@ Only the sizes, speeds and time limits are the dissertation's. The demand is mad
 import numpy as np
 
 from ems_gym.importers.synthetic import Peak, peaked_demand
+from ems_gym.scenario.durations import Duration
+from ems_gym.scenario.grid import Grid
 from ems_gym.scenario.redeploy import RedeployScenario
 
 # In miles south and east of the map's north-west corner.
@@ -61,11 +63,11 @@ def _city(
         horizon_hours=24,
         threshold_minutes=9,
         chute_minutes=1,
-        scene_minutes={"distribution": "weibull", "scale": 30, "shape": 3},
-        grid={
-            "cell_miles": cell_miles,
-            "speed_mph": 30,
-            "bases": (np.array(sites) // cell_miles).astype(int).tolist(),
-            "demand": peaked_demand(shape, in_cells).tolist(),
-        },
+        scene_minutes=Duration(distribution="weibull", scale=30, shape=3),
+        grid=Grid(
+            cell_miles=cell_miles,
+            speed_mph=30,
+            bases=(np.array(sites) // cell_miles).astype(int).tolist(),
+            demand=peaked_demand(shape, in_cells).tolist(),
+        ),
     )
