@@ -11,7 +11,8 @@ def draw_gaps(grade: Grade) -> Figure:
     """Bounds above, agents below, and a band where the optimum must lie."""
     bounds = sorted(grade.bounds.items(), key=lambda item: -item[1].mean)
     agents = [(label, grade.agents[label]) for label in ranked_agents(grade)]
-    rows = [(label, each.mean, each.half_width) for label, each in (*bounds, *agents)]
+    rows = [(label, bound.mean, bound.half_width) for label, bound in bounds]
+    rows += [(label, agent.mean, agent.half_width) for label, agent in agents]
     figure, (axes,) = new_figure(8.0, 1.4 + 0.34 * len(rows))
     if bounds and agents:
         ends = rows[len(bounds)][1], rows[len(bounds) - 1][1]

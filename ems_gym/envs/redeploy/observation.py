@@ -41,9 +41,9 @@ def write_observation(
     status_at = incoming_at + bases
     out[0] = max(city.horizon - now, 0.0) * scales.horizon
     out[1] = node * scales.node
-    for base in range(bases):
-        out[travel_at + base] = travel[base] * scales.travel
-        out[idle_at + base] = out[incoming_at + base] = 0.0
+    for each in range(bases):
+        out[travel_at + each] = travel[each] * scales.travel
+        out[idle_at + each] = out[incoming_at + each] = 0.0
     for index in range(size):
         ambulance = fleet[index]
         on_call, base, left = ambulance.on_call, np.uint64(ambulance.base), ambulance.until - now

@@ -34,7 +34,7 @@ class RedeploySimulator(Simulator):
     def load(self, episode: RedeployEpisode) -> None:
         count = len(episode)
         if count >= self.state.tapes.shape[1]:
-            self.state = new_state(*self.state.fleets.shape, tape_length=count + 1)
+            self.state = new_state(1, self.scenario.ambulances, count + 1)
         tape = self.state.tapes[0]
         for name in FIELDS:
             tape[name][:count] = getattr(episode, name)
