@@ -4,7 +4,7 @@ VENV ?= .venv
 TORCH ?= torch==2.13.0
 
 BIN := $(abspath $(VENV))/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LAID_OUT := build/laid-out
 
 .PHONY: demo test lint results clean
@@ -42,5 +42,5 @@ $(VENV)/.core: pyproject.toml | $(VENV)/pyvenv.cfg
 	touch $@
 
 $(VENV)/.everything: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(PIP) '$(TORCH)' --editable '.[dev,train,cluster]'
+	$(PIP) --no-compile '$(TORCH)' --editable '.[dev,train,cluster]'
 	touch $@ $(VENV)/.core
