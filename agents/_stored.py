@@ -1,6 +1,5 @@
 """A saved agent on disk: `agent.json` describes it and `weights.npz` holds its arrays."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,8 +11,9 @@ from ems_gym._version import VERSION
 from ems_gym.agents._network import Features, weight_shapes
 from ems_gym.scenario.messages import explain
 from ems_gym.scenario.table import Count, Scenario
+from ems_gym.support.documents import read_document
 from ems_gym.support.errors import InputError, brief
-from ems_gym.support.files import read_arrays, read_text, write_text
+from ems_gym.support.files import read_arrays, write_text
 
 FORMAT = 1
 DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
@@ -59,16 +59,7 @@ def read_description(folder: Path) -> Description:
     path = folder / DESCRIPTION
     if not path.exists():
         raise InputError(f"{folder}: holds no {DESCRIPTION}; name a folder made by `ems-gym train`")
-    text = read_text(path, _MAX_DESCRIPTION_BYTES)
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not JSON ({error}); restore the file") from None
-    written = document.get("format") if isinstance(document, dict) else None
-    if type(written) is not int or written < 1:
-        raise InputError(f"{path}: not a saved agent's description, since it has no format number")
-    if written > FORMAT:
-        raise InputError(f"{path}: format {written} is newer than this ems-gym reads; upgrade it")
+    document = read_document(path, "a saved agent's description", FORMAT, _MAX_DESCRIPTION_BYTES)
     try:
         return Description.model_validate(document)
     except ValidationError as error:

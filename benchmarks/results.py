@@ -67,8 +67,10 @@ def table(kind: str, grades: list[Grade]) -> str:
 
 def main(page: Path) -> None:
     shipped = describe_shipped()
-    names = sorted(shipped, key=lambda name: name.startswith("synthetic"))
+    # The synthetic cities take longest, so they start first, and they are listed last.
+    names = sorted(shipped, key=lambda name: not name.startswith("synthetic"))
     grades = Parallel(n_jobs=-1, batch_size=1)(map(delayed(grade_everything), names))
+    grades.sort(key=lambda grade: grade.scenario.startswith("synthetic"))
     tables = (
         table(kind, [grade for grade in grades if shipped[grade.scenario]["kind"] == kind])
         for kind in HEADINGS

@@ -8,12 +8,14 @@ from typing import Any, Self
 import numpy as np
 
 from ems_gym.scenario.limits import MAX_MINUTES
-from ems_gym.support.checks import real_number, whole_number
+from ems_gym.support.checks import real_number
+from ems_gym.support.documents import read_document
 from ems_gym.support.errors import InputError, brief
-from ems_gym.support.files import read_text, write_text
+from ems_gym.support.files import write_text
 
 FORMAT = 1
 MAX_GAMMA = 1_000
+_CONTENT = "saved coefficients"
 _MAX_FILE_BYTES = 64 * 2**20
 _KEYS = {"format", "bound", "period_minutes", "gamma"}
 
@@ -32,27 +34,17 @@ class Coefficients:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        text = read_text(path, _MAX_FILE_BYTES)
+        stored = read_document(path, _CONTENT, FORMAT, _MAX_FILE_BYTES)
         try:
-            return cls._from_json(json.loads(text))
+            return cls._from_json(stored)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{path}: not valid JSON ({error}); mend it or save it anew") from None
 
     @classmethod
-    def _from_json(cls, stored: Any) -> Self:
-        cure = "name a file that a penalized bound saved"
-        if not isinstance(stored, dict) or "format" not in stored:
-            raise InputError(f"it has no key 'format'; {cure}")
-        if whole_number("format", stored["format"], 1) > FORMAT:
-            raise InputError(
-                f"it has format {stored['format']}, and this ems-gym reads format {FORMAT}; "
-                "upgrade ems-gym"
-            )
+    def _from_json(cls, stored: dict[str, Any]) -> Self:
         if odd := sorted(_KEYS ^ stored.keys()):
             state = "missing" if odd[0] in _KEYS else "unknown"
-            raise InputError(f"the key {brief(odd[0])} is {state}; {cure}")
+            raise InputError(f"the key {brief(odd[0])} is {state}; name a file of {_CONTENT}")
         minutes = stored["period_minutes"]
         minutes = None if minutes is None else checked_period(minutes)
         return cls(stored["bound"], minutes, checked_gamma(stored["gamma"]))

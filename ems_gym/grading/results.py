@@ -9,8 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ems_gym._version import VERSION
 from ems_gym.scenario.messages import explain
+from ems_gym.support.documents import read_document
 from ems_gym.support.errors import InputError
-from ems_gym.support.files import read_text, write_text
+from ems_gym.support.files import write_text
 
 FORMAT = 1
 _MAX_BYTES = 64 * 2**20
@@ -89,15 +90,7 @@ class Grade(_Result):
 
 def load_grade(path: str | PathLike[str]) -> Grade:
     """Read what `Grade.save` or `ems-gym grade --json` wrote."""
-    try:
-        document = json.loads(read_text(Path(path), _MAX_BYTES))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not JSON ({error}); save `ems-gym grade --json`") from None
-    written = document.get("format") if isinstance(document, dict) else None
-    if not isinstance(written, int):
-        raise InputError(f"{path}: not an ems-gym grade, since it has no format number")
-    if written > FORMAT:
-        raise InputError(f"{path}: format {written} is newer than this ems-gym reads; upgrade it")
+    document = read_document(Path(path), "a grade", FORMAT, _MAX_BYTES)
     try:
         return Grade.model_validate(document)
     except ValidationError as error:

@@ -49,7 +49,7 @@ def test_a_file_saved_on_windows_opens(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2, "novelty": 1}, "upgrade ems-gym"),
+        ({"format": 2, "novelty": 1}, "upgrade"),
         ({"format": "1"}, "format must be a whole number"),
         ({"gama": 1}, "'gama' is unknown"),
         ({"bound": "penalized-time"}, "it is for 'penalized-time'"),
@@ -58,9 +58,9 @@ def test_a_file_saved_on_windows_opens(tmp_path, encoding):
         ({"gamma": [[1, 2], [3]]}, "different lengths"),
         ({"gamma": [[1, 2], [3, float("nan")]]}, "must hold numbers"),
         ({"gamma": [[1, 2], [3, "4"]]}, "must hold numbers"),
-        ("[1, 2]", "no key 'format'"),
+        ("[1, 2]", "no format number"),
         ('{"format": 1}', "'bound' is missing"),
-        ('{"format": 1, "bou', "not valid JSON"),
+        ('{"format": 1, "bou', "not JSON"),
     ],
 )
 def test_a_bad_file_is_named_with_its_fault(tmp_path, change, message):

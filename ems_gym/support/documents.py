@@ -1,0 +1,23 @@
+"""JSON files that carry a format version."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ems_gym.support.errors import InputError
+from ems_gym.support.files import read_text
+
+
+def read_document(path: Path, what: str, newest_format: int, max_bytes: int) -> dict[str, Any]:
+    """The JSON object in a file that should hold `what`, unless a later release wrote it."""
+    text = read_text(path, max_bytes)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not JSON ({error}); name a file that holds {what}") from None
+    written = document.get("format") if isinstance(document, dict) else None
+    if type(written) is not int or written < 1:
+        raise InputError(f"{path}: has no format number; name a file that holds {what}")
+    if written > newest_format:
+        raise InputError(f"{path}: format {written} is newer than this ems-gym reads; upgrade it")
+    return document
