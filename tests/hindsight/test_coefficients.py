@@ -50,7 +50,7 @@ def test_a_file_saved_on_windows_opens(tmp_path, encoding):
     ("change", "message"),
     [
         ({"format": 2, "novelty": 1}, "upgrade"),
-        ({"format": "1"}, "format must be a whole number"),
+        ({"format": "1"}, "no format number"),
         ({"gama": 1}, "'gama' is unknown"),
         ({"bound": "penalized-time"}, "it is for 'penalized-time'"),
         ({"period_minutes": None}, "period_minutes must be a number"),
