@@ -132,7 +132,11 @@ def test_ppo_is_a_baseline_only_where_it_was_trained(caplog):
 
 @pytest.mark.parametrize(
     ("scenario", "rival", "episodes"),
-    [("congested", "diagonal-threshold", 30), ("islands", "mexclp", 500)],
+    [
+        ("congested", "diagonal-threshold", 30),
+        ("islands", "mexclp", 500),
+        ("small-city", "mexclp", 1000),
+    ],
 )
 def test_a_shipped_agent_still_beats_its_rival(scenario, rival, episodes):
     lead = ems_gym.grade(scenario, ["ppo", rival], [], episodes=episodes).compare("ppo", rival)
