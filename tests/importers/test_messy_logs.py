@@ -163,6 +163,7 @@ def test_cities_on_the_meridians(folder, centre):
         (CALLS, {"columns": {"tiem": "received"}}, "did you mean 'time'"),
         (CALLS, {"where": ["priority=9"]}, "no row meets"),
         (CALLS, {"where": ["__import__('os')"]}, "not understood"),
+        (CALLS, {"where": ["priority>=1"]}, "not understood"),
         (CALLS, {"since": "2030-01-01"}, "leave nothing"),
         (CALLS, {"timezone": "Mars/Olympus"}, "--timezone"),
         (CALLS, {"encoding": "zip"}, "--encoding"),

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 from ems_gym.envs.redeploy.episode import FIELDS
@@ -94,7 +93,7 @@ def test_what_cannot_be_replayed(folder):
     for log, words in (
         (CALLS[20:60], "covers no 24 hours"),
         (CALLS.assign(lat=CALLS.lat - 9), "miles from"),
-        (CALLS.assign(received=pd.to_datetime(CALLS.received.dt.date)), "no times of day"),
+        (CALLS[["lat", "lon"]].assign(received=CALLS.received.dt.date), "no times of day"),
         (CALLS.rename(columns={"lat": "up"}), "ems-gym import days"),
     ):
         folder.write(log)

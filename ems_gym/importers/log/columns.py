@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log import names, numbers
-from ems_gym.importers.log.stamps import Stamps, clock_width, kind_of
+from ems_gym.importers.log.place_columns import likeliest
 from ems_gym.importers.log.table import Table, find_table
+from ems_gym.importers.log.time_columns import call_time, kind_of, later_time
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief, suggestion
@@ -17,6 +18,7 @@ from ems_gym.support.errors import InputError, brief, suggestion
 Roles = dict[str, tuple[int, ...]]
 
 _SITE_FLAGS = [f"{kind}.{role}" for kind in ("bases", "hospitals") for role in names.SITE_ROLES]
+_LONGEST_USUAL = 240
 _READERS = {
     "lat": numbers.angle,
     "lon": numbers.angle,
@@ -45,7 +47,7 @@ def open_table(path: Path, kind: str, options: LogOptions, report: Report) -> tu
     table = find_table(path, options.encoding, is_known, report)
     if table.sample.empty and any(map(is_known, table.names)):
         raise InputError(f"{path}: has no rows below its header; check the export")
-    roles = _assign(table, wanted, given)
+    roles = _assign(table, wanted, given, prefix, report)
     forms = [form for form in (("lat", "lon"), ("location",)) if roles.keys() >= set(form)]
     if not forms:
         roles["location"], forms = _only_pair(table, prefix, report), [("location",)]
@@ -58,7 +60,8 @@ def open_table(path: Path, kind: str, options: LogOptions, report: Report) -> tu
     unused = names.PLACES.keys() - set(max(forms, key=merit))
     roles = {role: columns for role, columns in roles.items() if role not in unused}
     if kind == "calls" and "time" not in roles:
-        roles["time"] = _only_stamp(table, roles, report)
+        cure = "--column time=NAME, or --column time=DATE+TIME if they are kept apart"
+        raise _missing(table, "the date and time of the call", cure)
     listed = (
         f"{role} = {' + '.join(table.names[at] for at in ats)}" for role, ats in roles.items()
     )
@@ -82,19 +85,33 @@ def column_named(table: Table, name: str) -> int:
     raise InputError(f"{table.path}: has no column {brief(name)}; {suggestion(name, known)}")
 
 
-def _assign(table: Table, wanted: Sequence[str], given: Mapping[str, str]) -> Roles:
+def _assign(
+    table: Table, wanted: Sequence[str], given: Mapping[str, str], prefix: str, report: Report
+) -> Roles:
     roles = {role: _given(table, role, name) for role, name in given.items() if name}
     ranks = [names.ranks(name) for name in table.names]
+
+    def free_columns(role: str) -> list[int]:
+        # The time of dispatch may stand for that of the call, and keeps its own role too.
+        shared = "time" if role == "dispatched" else None
+        taken = {at for other, columns in roles.items() if other != shared for at in columns}
+        ranked = sorted((rank[role], at) for at, rank in enumerate(ranks) if role in rank)
+        return [at for _, at in ranked if at not in taken]
+
     for role in wanted:
         if role in given:
             continue
-        taken = {at for columns in roles.values() for at in columns}
-        ranked = sorted((rank[role], at) for at, rank in enumerate(ranks) if role in rank)
-        columns = [at for _, at in ranked if at not in taken]
-        if role in names.TIMES:
-            found = _time_columns(table, columns, roles.get("time"), role == "time")
+        columns = free_columns(role)
+        if role == "time":
+            dispatch = list(roles.get("dispatched", free_columns("dispatched")))
+            found = call_time(table, columns, dispatch, report)
+        elif role in names.TIMES:
+            found = later_time(table, columns, roles.get("time", ()))
         else:
-            found = tuple(at for at in columns if _could_be(table, role, at))[:1]
+            found = tuple(at for at in columns if _could_be(table, role, at))
+            if len(found) > 1 and role in names.PLACES:
+                found = (likeliest(table, role, list(found), prefix + role, report),)
+            found = found[:1]
         if found:
             roles[role] = found
     return roles
@@ -112,36 +129,13 @@ def _given(table: Table, role: str, name: str) -> tuple[int, ...]:
     return columns
 
 
-def _time_columns(
-    table: Table, columns: list[int], call: tuple[int, ...] | None, is_call: bool
-) -> tuple[int, ...]:
-    """A date with its time of day. After the call itself, a time of day alone will do."""
-    kinds = {at: kind_of(table.sample[at]) for at in columns}
-
-    def first(*wanted: str) -> tuple[int, ...]:
-        return tuple(at for at in columns if kinds[at] in wanted)[:1]
-
-    if first("date") and first("clock") and first("stamp", "date", "clock") != first("stamp"):
-        return first("date") + first("clock")
-    if is_call:
-        figures = tuple(at for at in columns if clock_width(table.sample[at]))[:1]
-        return first("stamp") or (first("date") and first("date") + figures)
-    clock = [at for at in first("clock") if call and _soon_after(table, at, call[-1])]
-    return first("stamp") or tuple(clock) or first("blank")
-
-
-def _soon_after(table: Table, clock: int, call: int) -> bool:
-    """Tells a time of day from a length of time, such as a response of 00:07:30."""
-    later, earlier = (Stamps().split(table.sample[at])[:, 1] for at in (clock, call))
-    hours = (later - earlier) / 3600 % 24
-    return bool((hours < 4).sum() > 0.8 * np.isfinite(hours).sum())
-
-
 def _could_be(table: Table, role: str, at: int) -> bool:
     texts = table.sample[at][lambda texts: texts != ""]
     if texts.empty or role not in _READERS:
         return not texts.empty or role in names.PLACES
     values = numbers.each_distinct(texts, _READERS[role])
+    if role in names.LENGTHS and (texts.str.contains(":") & (values > _LONGEST_USUAL)).mean() > 0.3:
+        return False  # times of day
     return bool(np.isfinite(values).mean() > (0.1 if role in names.PLACES else 0.5))
 
 
@@ -155,21 +149,6 @@ def _only_pair(table: Table, prefix: str, report: Report) -> tuple[int, ...]:
     name = brief(table.names[pairs[0]])
     report.guessed(f"column {name} holds the places (--column {prefix}location=NAME)")
     return (pairs[0],)
-
-
-def _only_stamp(table: Table, roles: Roles, report: Report) -> tuple[int, ...]:
-    """Failing a usual name, the time of the call is the only column of times, or the dispatch."""
-    taken = {at for columns in roles.values() for at in columns}
-    spelled = [at for at in table.sample if table.sample[at].str.contains(":").any()]
-    stamps = [(at,) for at in spelled if at not in taken and kind_of(table.sample[at]) == "stamp"]
-    if not stamps and "dispatched" in roles:
-        stamps = [roles["dispatched"]]
-    if len(stamps) != 1:
-        cure = "--column time=NAME, or --column time=DATE+TIME if they are kept apart"
-        raise _missing(table, "the date and time of the call", cure)
-    name = brief(table.names[stamps[0][0]])
-    report.guessed(f"column {name} is the time of the call (--column time=NAME)")
-    return stamps[0]
 
 
 def _missing(table: Table, what: str, cure: str) -> InputError:

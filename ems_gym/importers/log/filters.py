@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log.columns import column_named
-from ems_gym.importers.log.numbers import each_distinct, number, plain
+from ems_gym.importers.log.numbers import number, plain
 from ems_gym.importers.log.table import Table
+from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief
 
 _CONDITION = re.compile(r"(.+?)\s*(!=|==?|!~|~)\s*(.*)", re.DOTALL)
@@ -18,7 +19,7 @@ _MOST_VALUES_COUNTED = 1000
 
 def keyword(text: str) -> str:
     """A value as it is compared: "Urgent." is "urgent", and "3.0" is "3"."""
-    text = " ".join(plain(text).casefold().split()).rstrip(".")
+    text = " ".join(plain(text).casefold().split()).strip("'\"").rstrip(".")
     return str(int(value)) if (value := number(text)) % 1 == 0 else text
 
 
@@ -34,14 +35,17 @@ class RowFilter:
         self._table = table
         self._wanted: dict[tuple[int, str], set[str]] = {}
         self._seen: Counter[str] = Counter()
+        self._unmet: dict[tuple[int, str], set[str]] = {}
         for condition in conditions:
-            if not (match := _CONDITION.fullmatch(condition)):
+            match = _CONDITION.fullmatch(condition)
+            if not match or match[1].endswith(("<", ">")):
                 raise InputError(
                     f"--where {brief(condition)} is not understood; "
                     "write COLUMN=VALUE, COLUMN!=VALUE, COLUMN~PART or COLUMN!~PART"
                 )
             test = column_named(table, match[1]), match[2].replace("==", "=")
             self._wanted.setdefault(test, set()).update(keywords(match[3]))
+            self._unmet.setdefault(test, set()).update(map(keyword, match[3].split(",")))
 
     @property
     def columns(self) -> set[int]:
@@ -50,10 +54,20 @@ class RowFilter:
     def passes(self, chunk: pd.DataFrame) -> np.ndarray:
         keep = np.ones(len(chunk), bool)
         for (at, operator), values in self._wanted.items():
-            keep &= _matches(chunk[at], values, "~" in operator) != operator.startswith("!")
+            codes, texts = pd.factorize(chunk[at].to_numpy(object))
+            met = [_met(keyword(text), values, "~" in operator) for text in texts]
+            keep &= np.array(list(map(bool, met)))[codes] != operator.startswith("!")
+            for value in set().union(*met):
+                self._unmet[at, operator] -= keywords(value)
             if len(self._seen) < _MOST_VALUES_COUNTED:
                 self._seen.update(chunk[at])
         return keep
+
+    def report_unmet(self, report: Report) -> None:
+        """A mistyped value would otherwise keep or drop rows unseen."""
+        for (at, _), values in self._unmet.items():
+            for value in sorted(values):
+                report.read(f"no row with {brief(value)} under {self._table.names[at]} (--where)")
 
     def nothing_passed(self) -> InputError:
         common = [value for value, _ in self._seen.most_common(8)]
@@ -62,9 +76,5 @@ class RowFilter:
         )
 
 
-def _matches(texts: pd.Series, values: set[str], in_part: bool) -> np.ndarray:
-    def matches(text: str) -> bool:
-        word = keyword(text)
-        return any(value in word for value in values) if in_part else word in values
-
-    return each_distinct(texts, matches).astype(bool)
+def _met(word: str, values: set[str], in_part: bool) -> set[str]:
+    return {value for value in values if value in word} if in_part else values & {word}

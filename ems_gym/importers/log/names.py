@@ -20,27 +20,33 @@ _FILLER = (
     *("unit", "vehicle", "ambulance", "incident", "call", "event"),
 )
 _PLACE_WORDS = (
-    *("deg", "degrees", "dd", "decimal", "wgs84", "wgs", "84", "gps", "coord"),
+    *("deg", "degrees", "dd", "decimal", "wgs84", "wgs", "84", "gps", "coord", "coordinate"),
     *("station", "base", "hospital", "site", "scene"),
 )
 _UNIT_WORDS = (
     *("minutes", "minute", "mins", "min", "seconds", "secs", "sec", "s", "hours", "hrs", "h"),
     *("duration", "time", "in"),
 )
+_SHOWS_A_LENGTH = re.compile("min|sec|hours|hrs|duration|time|hando|turnaround|offload")
+_SITE_OR_UNIT = re.compile("hospital|destination|station|base|unit|vehicle|ambulance")
 
 TIMES = {
     "time": "received receipt receive recv rcvd create created creation reported alarm "
-    "* entry entered open opened start request occurred notified eingang arrival",
-    "dispatched": "dispatch dispatched assigned assignment alerted",
-    "en_route": "enroute enroutetoscene response responding activation mobile mobilised",
+    "* entry entered open opened start request occurred notified phonepickup pickedup psap "
+    "eingang notruf meld melding appel arrival",
+    "dispatched": "dispatch dispatched assigned assignment alerted notifiedbydispatch "
+    "allocated alarmierung opdracht",
+    "en_route": "enroute enroutetoscene response responding activation mobile mobilised "
+    "ausruck vertrek",
     "on_scene": "onscene scene arrivedscene scenearrival arrivescene arrivedonscene "
-    "onscenearrival arrived arrival arrive",
+    "onscenearrival arrived arrival arrive eintreff terplaatse",
     "left_scene": "transport transporting transportstart leftscene leavescene departscene "
     "departedscene departedfromscene scenedeparture tohosp tohospital departed depart departure",
     "at_hospital": "hospital hosp hosparrival hospitalarrival arrivedhospital arrivehospital "
-    "arrivalhospital destination arriveddestination destinationarrival arrivedtonextlocation",
+    "arrivalhospital destination arriveddestination destinationarrival arrivedestination "
+    "patientarriveddestination arrivedtonextlocation",
     "available": "available clear cleared inservice backinservice free close closed complete "
-    "completed finished end",
+    "completed finished end einsatzende vrij",
 }
 PLACES = {
     "lat": "latitude lat latitudex latitud breitengrad breite breedtegraad y pointy geoy",
@@ -57,13 +63,15 @@ OTHERS = {
     "id": "callnumber callid callno callnum callnbr incidentnumber incidentid incidentno "
     "incidentnum incidentnbr cadincidentid masterincidentnumber eventnumber eventid eventno "
     "cadnumber cadid cadeventnumber runnumber casenumber caseid emscallnumber einsatznummer "
-    "incident call id",
+    "einsatznr ritnummer missionid incident call id",
     "priority": "finalpriority priority callpriority incidentpriority prioritycode prioritylevel "
     "finalseveritylevelcode dispatchpriority initialpriority originalpriority severity acuity "
-    "urgency prio prioritat priorite prioridad",
+    "urgency prio prioritat priorite prioridad prioritynumber prioritydescription urgentie "
+    "dringlichkeit hastegrad",
     "transported": "transported transport patienttransported conveyed",
     "als": "alsunit als isals",
-    "kind": "calltype incidenttype finalcalltype eventtype type",
+    "kind": "calltype incidenttype finalcalltype eventtype type incidenttypedesc "
+    "calltypegroup finalincidenttype problem nature category title",
     "ambulances": "ambulances numambulances numberofambulances ambulancecount units vehicles",
 }
 _FILLERS: tuple[tuple[dict[str, str], tuple[str, ...]], ...] = (
@@ -104,10 +112,17 @@ def ranks(name: str) -> dict[str, int]:
     axes = [axis for axis in ("lat", "lon") if set(words) & set(PLACES[axis].split()[:3])]
     if len(axes) == 1:
         found.setdefault(axes[0], _LAST_RESORT)
-    # In a call log, a hospital's or a station's coordinates are not the call's.
-    if set(words) & {"hospital", "destination", "station", "base"}:
-        found |= {role: found[role] + 2 * _LAST_RESORT for role in found.keys() & PLACES.keys()}
+    if words[-2:] == ["incident", "type"]:
+        found.setdefault("kind", _LAST_RESORT)
+    # The numbers under a bare "Hospital" or "Service" are codes.
+    if not _SHOWS_A_LENGTH.search(text) and words[-1:] not in (["s"], ["h"]):
+        return {role: rank for role, rank in found.items() if role not in LENGTHS}
     return found
+
+
+def is_of_a_site_or_unit(name: str) -> bool:
+    """In a call log, such a column's coordinates are not the call's."""
+    return bool(_SITE_OR_UNIT.search(squeezed(name)))
 
 
 @cache
@@ -117,8 +132,11 @@ def _run_together(usual: str, filler: tuple[str, ...]) -> re.Pattern[str]:
     return re.compile(f"{run}?({'|'.join(usual.replace('*', '').split())})?{run}")
 
 
-def minutes_per_unit(name: str) -> float:
+def minutes_per_unit(name: str) -> float | None:
+    """None if the name gives no unit."""
     words = set(words_of(name))
     if words & {"seconds", "secs", "sec", "s"}:
         return 1 / 60
-    return 60.0 if words & {"hours", "hrs", "h"} else 1.0
+    if words & {"hours", "hrs", "h"}:
+        return 60.0
+    return 1.0 if "min" in squeezed(name) else None

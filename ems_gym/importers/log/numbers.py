@@ -21,6 +21,8 @@ _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d)")
 _WITH_UNIT = re.compile(rf"({_DECIMAL})\s*(?:MIN\w*\.?)?")
 _PLAIN_PAIR = re.compile(r"(?:POINT ?)?\((-?\d+\.\d+)[, ] ?(-?\d+\.\d+)\)")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
+_LABELLED = re.compile(r"""\b(lat|lon|lng)\w*['"]?\s*[:=]\s*['"]?(-?\d+\.\d+)""", re.IGNORECASE)
+_HEIGHT = re.compile(r"(?<=\d)(\.\d+[, ]+-?\d+\.\d+)[, ]+-?[\d.]+$")
 _MARKS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2032": "'", "\u2019": "'", "\u201d": '"'})
 
 
@@ -67,16 +69,28 @@ def angle(text: str) -> float:
     return -size if {before, after} & set("-(SW") else size
 
 
+def labelled_pair(text: str) -> tuple[float, float] | None:
+    """As in {'longitude': '-122.4', 'latitude': '37.8'}, which open-data portals export."""
+    angles = {label.lower() == "lat": float(value) for label, value in _LABELLED.findall(text)}
+    return (angles[True], angles[False]) if len(angles) == 2 else None
+
+
 def pair(text: str) -> tuple[float, float]:
-    """Two angles in the order written. They may follow an address, in brackets."""
+    """Two angles in the order written, or the latitude first if they are labelled.
+
+    They may follow an address, in brackets, and a height may follow them.
+    """
     if match := _PLAIN_PAIR.fullmatch(text):
         return float(match[1]), float(match[2])
     text = plain(text)
+    if labelled := labelled_pair(text):
+        return labelled
     if match := _BRACKETED.search(text):
         text = match[1]
     elif any(bracket in text for bracket in "()[]"):
         return np.nan, np.nan
+    text = _HEIGHT.sub(r"\1", text.strip())
     for separator in (r"\s*[;/|]\s*", r",\s+", r"\s+", ",", r"(?<=[NS])\s+"):
-        if len(parts := re.split(separator, text.strip())) == 2:
+        if len(parts := re.split(separator, text)) == 2:
             return angle(parts[0]), angle(parts[1])
     return np.nan, np.nan

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ems_gym.importers.earth import miles_to_nearest
-from ems_gym.importers.log import names
+from ems_gym.importers.log import names, numbers
 from ems_gym.importers.log.columns import Roles
 from ems_gym.importers.log.table import Table
 from ems_gym.importers.report import Report
@@ -16,6 +16,8 @@ FINE, BLANK, ZERO, FAR = range(4)
 SAME_REGION_MILES = 100
 
 _SAMPLE = 1000
+# Well-known text and GeoJSON put the longitude first. An address may have a Point in it too.
+_POINT = r"""POINT(?: ?Z)? ?\(\s*[-\d.]+\s+[-\d]|["']Point["']"""
 
 
 def faults(degrees: np.ndarray) -> np.ndarray:
@@ -71,7 +73,9 @@ class Places:
             return cls(table, written, True)
         (at,) = roles["location"]
         name = names.squeezed(table.names[at])
-        if table.sample[at].str.contains("POINT", case=False).any():
+        if any(map(numbers.labelled_pair, table.sample[at])):
+            name = "latlon"
+        elif table.sample[at].str.contains(_POINT, case=False).any():
             name = "lonlat"
         longitude = max(name.find("lon"), name.find("lng"))
         if longitude < 0 or "lat" not in name:

@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log import names, numbers
+from ems_gym.importers.log.clocks import DAY_SECONDS, figures_to_seconds
 from ems_gym.importers.log.columns import Roles, coordinates, open_table
 from ems_gym.importers.log.filters import RowFilter, keyword
 from ems_gym.importers.log.numbers import NO_VALUE
 from ems_gym.importers.log.places import Places
-from ems_gym.importers.log.stamps import Stamps, clock_width, with_colons
+from ems_gym.importers.log.stamps import Stamps
 from ems_gym.importers.log.table import Table
+from ems_gym.importers.log.times import settle_times
 from ems_gym.importers.options import LogOptions
-from ems_gym.importers.rates import DAY
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import brief
 from ems_gym.support.progress import stage
+
+_USUAL_MINUTES = (0.2, 150)
 
 
 class Rows(NamedTuple):
@@ -45,13 +48,16 @@ def read_rows(path: Path, options: LogOptions, report: Report) -> Rows:
     report.read(f"row{{s}} in {path.name}", total)
     report.figures["rows"] = total
     report.dropped("row{s} that --where leaves out", total - len(values))
+    row_filter.report_unmet(report)
     if len(words["kind"]) > 1 and not options.where:
         name, first = table.names[roles["kind"][0]], next(iter(words["kind"]))
         example = brief(f"{name}={first}")
         report.guessed(
             f"kinds of call all need an ambulance (--where {example})", len(words["kind"])
         )
-    _settle_times(values, stamps, path, options, report)
+    settle_times(values, stamps, len(roles["time"]) == 2, path, options, report)
+    for role in [role for role in names.LENGTHS if role in roles]:
+        values[role] *= _guessed_unit(table, roles[role][0], values[role], report)
     written = np.column_stack([values.pop("first"), values.pop("second")])
     places = Places.read(table, roles, written, report)
     return Rows(values.drop(columns="kind", errors="ignore"), places, list(words["priority"]))
@@ -71,11 +77,15 @@ def _as_numbers(
             codes, seconds = stamps.split(texts).T
             seconds = np.nan_to_num(seconds)
             if clock:
-                width, clocks = clock_width(table.sample[clock[0]]), chunk[clock[0]]
-                seconds += stamps.split(with_colons(clocks, width) if width else clocks)[:, 1]
+                of_day = figures_to_seconds(chunk[clock[0]], table.sample[clock[0]])
+                if of_day is None:
+                    of_day = Stamps().split(chunk[clock[0]])[:, 1]
+                # A date in serial form is all seconds, so only whole days of them are kept.
+                seconds = seconds // DAY_SECONDS * DAY_SECONDS + of_day
             values[role], values[f"{role} code"] = seconds / 60, codes.astype(np.int32)
         elif role in names.LENGTHS:
-            unit = np.where(texts.str.contains(":"), 1, names.minutes_per_unit(table.names[at]))
+            stated = names.minutes_per_unit(table.names[at]) or 1
+            unit = np.where(texts.str.contains(":"), 1, stated)
             values[role] = numbers.each_distinct(texts, numbers.length_of_time) * unit
         elif role in words:
             values[role] = _codes(texts, words[role])
@@ -88,49 +98,20 @@ def _as_numbers(
     return pd.DataFrame(values, chunk.index)
 
 
+def _guessed_unit(table: Table, at: int, lengths: pd.Series, report: Report) -> float:
+    """Minutes in the unit of a column that does not name one."""
+    name, usual = table.names[at], lengths[lengths > 0].median()
+    if names.minutes_per_unit(name) or table.sample[at].str.contains(":").any():
+        return 1.0
+    least, most = _USUAL_MINUTES
+    unit = "seconds" if usual > most else "days" if usual < least else "minutes"
+    report.guessed(f"column {brief(name)} is in {unit}, by its size; put the unit in its name")
+    return {"seconds": 1 / 60, "minutes": 1.0, "days": DAY_SECONDS / 60}[unit]
+
+
 def _codes(texts: pd.Series, known: dict[str, int]) -> np.ndarray:
     def code(text: str) -> float:
         word = keyword(text)
         return np.nan if word in NO_VALUE else known.setdefault(word, len(known))
 
     return numbers.each_distinct(texts, code)
-
-
-def _settle_times(
-    values: pd.DataFrame, stamps: Stamps, path: Path, options: LogOptions, report: Report
-) -> None:
-    """Add each time's date, and put all of a row's times on the clock of its call."""
-    midnights = DAY * stamps.days(stamps.order(path, options.date_order, report))
-    offsets, dateless = stamps.offsets(), stamps.dateless()
-    codes = values.pop("time code").to_numpy()
-    written, call_offset = values["time"].to_numpy() + midnights[codes], offsets[codes]
-    shift = _shift_to_local(written, call_offset, options.timezone, report)
-    values["time"] = written + shift
-    for role in [role for role in names.TIMES if role != "time" and role in values]:
-        codes, minutes = values.pop(f"{role} code").to_numpy(), values[role].to_numpy()
-        dated = minutes + midnights[codes] + np.nan_to_num(call_offset - offsets[codes])
-        next_such_time = written + np.round(minutes - written, 6) % DAY
-        values[role] = np.where(dateless[codes], next_such_time, dated) + shift
-        if values[role].isna().all():
-            del values[role]
-
-
-def _shift_to_local(
-    written: np.ndarray, offsets: np.ndarray, timezone: str | None, report: Report
-) -> np.ndarray:
-    """Minutes to add to each time. A time without an offset is local already."""
-    shift = np.zeros(len(written))
-    marked = np.isfinite(offsets) & (np.abs(written) < 200 * 365 * DAY)
-    if not marked.any():
-        return shift
-    if timezone:
-        utc = pd.to_datetime(np.rint(60 * (written - offsets)[marked]).astype(np.int64), unit="s")
-        local = utc.tz_localize("UTC").tz_convert(timezone).tz_localize(None)
-        shift[marked] = (local - utc).total_seconds() / 60 - offsets[marked]
-        return shift
-    usual = pd.Series(offsets[marked]).mode()[0]
-    # Offsets an hour apart are daylight saving, which the city's clock follows too.
-    stray = marked & (np.abs(offsets - usual) > 60)
-    shift[stray] = usual - offsets[stray]
-    report.guessed(f"the city's clock is UTC{usual / 60:+g}, as most times say (--timezone)")
-    return shift

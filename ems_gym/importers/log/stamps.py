@@ -6,24 +6,22 @@ text is split into a time of day and the rest, and the few distinct rests are re
 
 import re
 from datetime import date
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.log.numbers import NO_VALUE, each_distinct, number, plain
+from ems_gym.importers.log.clocks import CLOCK, DAY_SECONDS, seconds_of, with_colons
+from ems_gym.importers.log.numbers import each_distinct, number, plain
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
-_CLOCK = re.compile(
-    r"(?<!\d)(\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,:]\d+)?)?(?:\s*([AaPp])\.? ?[Mm]\b\.?)?"
-)
-_DOTTED_CLOCK = re.compile(r"(?<=\d[ T])(\d\d?)\.(\d\d)(?:\.(\d\d))?(?![\d.])")
-_COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)?(?!\d)")
 _OFFSET = re.compile(r"\s*(?:(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?(?![\d/.-])|Z\b|UTC|GMT)")
+# A database gives a lone time of day, or a missing time, the first or last date that it knows.
+_DATELESS = re.compile(r"^\s*\|\s*$|\b(?:0001|1753|1899|1900|9999)\b|1970.01.01|\b0?1.0?1.1970")
+_EPOCHS = _SPREADSHEET_EPOCH, _UNIX_EPOCH = "1899-12-30 (serial)", "1970-01-01 (serial)|Z"
 _MONTHS = (
     "jan ene gen|feb fév fev|mar mär mrz mrt|apr avr abr|may mai mei mag|jun juin giu|"
     "jul juil lug|aug aoû ago|sep set|oct okt out ott|nov|dec dez déc dic"
@@ -47,17 +45,16 @@ class Stamps:
         if text and ":" not in text:
             if serial := _serial(text):
                 return self._rests.setdefault(serial[0], len(self._rests)), serial[1]
-            text = _COMPACT.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
-            text = _DOTTED_CLOCK.sub(lambda m: f"{m[1]}:{m[2]}:{m[3] or '00'}", text)
+            text = with_colons(text)
         seconds = np.nan
-        if match := _CLOCK.search(text):
-            seconds = _seconds(match[0])
+        if match := CLOCK.search(text):
+            seconds = seconds_of(match[0])
             text = f"{text[: match.start()]}|{text[match.end() :]}" if seconds >= 0 else "?"
         return self._rests.setdefault(text, len(self._rests)), seconds
 
     def dateless(self) -> np.ndarray:
-        """By code, whether the text was only a time of day."""
-        return np.array([rest.strip() == "|" for rest in self._rests])
+        """By code, whether the text was only a time of day, or had a stand-in for its date."""
+        return np.array([bool(_DATELESS.search(r)) and r not in _EPOCHS for r in self._rests])
 
     def offsets(self) -> np.ndarray:
         """By code, minutes ahead of UTC, or NaN."""
@@ -108,21 +105,11 @@ def _serial(text: str) -> tuple[str, float] | None:
     """A spreadsheet's day number, or Unix time in seconds or milliseconds."""
     value = number(text)
     if 20_000 < value < 80_000:
-        return "1899-12-30", round(value * 86_400)
+        return _SPREADSHEET_EPOCH, round(value * DAY_SECONDS)
     for per_second in (1, 1000):
         if 4e8 < value / per_second < 4e9:
-            return "1970-01-01|Z", value / per_second
+            return _UNIX_EPOCH, value / per_second
     return None
-
-
-@lru_cache(maxsize=2**17)
-def _seconds(clock: str) -> float:
-    hour, minute, second, half = _CLOCK.findall(clock)[0]
-    hour, minute, second = int(hour), int(minute), int(second or 0)
-    if half and hour <= 12:
-        hour = hour % 12 + 12 * (half in "Pp")
-    seconds = 3600 * hour + 60 * minute + second
-    return seconds if minute < 60 and second <= 60 and seconds <= 86_400 else np.nan
 
 
 def _offset(rest: str) -> tuple[float, str]:
@@ -159,32 +146,3 @@ def _day(text: str, order: str) -> float:
         return date(century + int(year), int(month), int(day)).toordinal() - _UNIX_DAY
     except ValueError:
         return np.nan
-
-
-def clock_width(texts: pd.Series) -> int:
-    """4 or 6 for times of day in bare figures, like 2346 or 234608. Otherwise 0."""
-    texts = texts[texts != ""]
-    width = int(texts.str.len().max()) if len(texts) else 0
-    in_figures = texts.str.zfill(width + width % 2).str.fullmatch(r"([01]\d|2[0-3])([0-5]\d){1,2}")
-    return width + width % 2 if len(texts) and in_figures.all() else 0
-
-
-def with_colons(texts: pd.Series, width: int) -> pd.Series:
-    """Times of day in bare figures, which may have lost their leading zeros, as h:mm or h:mm:ss."""
-    padded = texts.where(texts == "", texts.str.zfill(width))
-    return padded.str.replace(r"(\d\d)(?=\d)", r"\1:", regex=True)
-
-
-def kind_of(texts: pd.Series) -> str:
-    """What a column mostly holds: "stamp", "date", "clock", "blank" or "other"."""
-    texts = texts[~texts.str.lower().isin(NO_VALUE)]
-    if texts.empty:
-        return "blank"
-    stamps = Stamps()
-    codes, seconds = stamps.split(texts[:200]).T
-    codes = codes.astype(int)
-    if stamps.dateless()[codes].mean() > 0.5:
-        return "clock"
-    if np.isfinite([stamps.days(order)[codes] for order in ORDERS]).any(axis=0).mean() <= 0.5:
-        return "other"
-    return "stamp" if (np.nan_to_num(seconds) % 86_400).any() else "date"

@@ -52,7 +52,8 @@ class Table:
 
     def _rows(self, report: Report) -> Iterator[tuple[int, list[str]]]:
         width, too_long, held = len(self.names), [], None
-        narrowest, shortest_end, last_text = width, _LONGEST_LINE, ""
+        narrowest, last_text = width, ""
+        endings: dict[int, str] = {}  # a value of each length in the last column
         for line, row, text in self._records():
             if len(row) > width and any(row[width:]):
                 row = _with_pair_rejoined(row, self.separator)
@@ -63,7 +64,7 @@ class Table:
                 fields = held[1]
                 narrowest = min(narrowest, len(fields))
                 fields += [""] * (width - len(fields))
-                shortest_end = min(shortest_end, len(fields[width - 1]))
+                endings[len(fields[width - 1])] = fields[width - 1]
                 yield held
             held, last_text = (line, row), text
         if too_long:
@@ -76,10 +77,8 @@ class Table:
             report.dropped(f"row{{s}} {where} (first at line {too_long[0]})", len(too_long))
         if held is not None:
             line, row = held
-            # A last value far shorter than all above it shows a cut only in a long file.
-            stunted = line > 100 and len(row[:width][-1]) < shortest_end - 1
             unfinished = not last_text.endswith("\n") and (
-                stunted or _in_open_quote(last_text, row)
+                _is_stunted(row[:width][-1], endings, line) or _in_open_quote(last_text, row)
             )
             if len(row) < narrowest or unfinished:
                 report.dropped(f"last row of {self.path.name}, cut off (line {line})", 1)
@@ -124,6 +123,12 @@ def _lines(path: Path, encoding: str) -> Generator[str, None, None]:
                     f"{path}: has a line of over a million characters; give a CSV file"
                 )
             yield line
+
+
+def _is_stunted(value: str, above: dict[int, str], line: int) -> bool:
+    """A value far shorter than all above it shows a cut, in a long file or a column of times."""
+    shortest = min((length for length in above if length or not value), default=0)
+    return len(value) < shortest - 1 and line > (10 if ":" in above[shortest] else 100)
 
 
 def _in_open_quote(text: str, row: list[str]) -> bool:
