@@ -70,6 +70,14 @@ class Town:
         named = f"<{element}>{element}.csv</{element}></simFiles>"
         self.edit("run/sim_config.xml", "</simFiles>", named)
 
-    def load(self):
-        self.report = import_jemss(self.config, self.out, root=self.root)
+    def concentrate(self):
+        """A quarter of demand is on the first road node, and the rest on the third."""
+        values = np.zeros((1, 1201))
+        values[0, [0, -1]] = 1, 3
+        self.write_raster(
+            values, [(33550, "d", 3, (0.01, 0.01, 0)), (33922, "d", 6, (0, 0, 0, 2.995, 3.01, 0))]
+        )
+
+    def load(self, nodes=8):
+        self.report = import_jemss(self.config, self.out, root=self.root, nodes=nodes)
         return load_scenario(self.out)

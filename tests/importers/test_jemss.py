@@ -1,3 +1,4 @@
+import gzip
 import tarfile
 import zipfile
 
@@ -18,6 +19,7 @@ def town(tmp_path):
 
 
 def test_the_town_is_converted(town, cli):
+    town.concentrate()
     city = town.load()
     assert (city.home_bases, city.calls_per_hour) == ((1, 0, 1), 3)
     assert (city.threshold_minutes, city.chute_minutes) == (8, 0.5)
@@ -60,6 +62,13 @@ def tarred(town):
     town.file("roads/arcs.csv").unlink()
 
 
+def gzipped_beside_a_damaged_archive(town):
+    arcs = town.file("roads/arcs.csv")
+    town.file("roads/arcs.csv.gz").write_bytes(gzip.compress(arcs.read_bytes()))
+    town.file("roads/a.zip").write_text("not a zip")
+    arcs.unlink()
+
+
 def saved_by_a_spreadsheet(town):
     for path in town.folder.rglob("*.csv"):
         text = path.read_text().replace(",", ";").replace(".", ",")
@@ -96,6 +105,7 @@ def raster_in_lzw(town):
     [
         zipped,
         tarred,
+        gzipped_beside_a_damaged_archive,
         saved_by_a_spreadsheet,
         older_names,
         raster_with_no_data,
@@ -127,6 +137,7 @@ def test_a_file_of_calls_is_fitted(town):
 
 
 def test_the_travel_set_in_force_longest_and_the_mobilisation_delay_are_used(town):
+    town.concentrate()
     town.edit("travel.csv", "\n0,1\n", "\n0,1\n0.25,2\n1,1\n1.25,2\n")
     town.add("mobilisationDelay", 'mobilisationDelay,\nuse,distribution\ntrue,"Uniform(0, 1/720)"')
     city = town.load()
@@ -137,7 +148,7 @@ def test_the_travel_set_in_force_longest_and_the_mobilisation_delay_are_used(tow
 
 def test_without_a_raster_calls_are_uniform(town):
     town.edit("gen.xml", "people.tif", "")
-    matrix = town.load().matrix
+    matrix = town.load(nodes=400).matrix
     spread = np.sqrt(np.average(matrix.xy_miles**2, 0, matrix.demand)) * 1.609344
     assert spread == pytest.approx(np.array([18, 6]) / np.sqrt(12), rel=0.02)
 
@@ -169,6 +180,7 @@ def test_distributions_keep_their_means(text, family, mean):
         ("gen.xml", "Gamma(2,", "Gamma(-2,", "impossible parameters"),
         ("gen.xml", "0.6, 0, 0.4", "0.5, 0, 0, 0.5", "<priority> must give 1, 2 or 3"),
         ("gen.xml", "people.tif", "map.csv", "not a GeoTIFF"),
+        ("gen.xml", "</sim>", "<map><xMin>0</xMin></map></sim>", "<sim/map/yMin> is missing"),
         (CONFIG, "map.csv", "$(mkdir(1))", "not evaluated"),
         (CONFIG, "map.csv", "../../../../map.csv", "outside --root"),
         (CONFIG, "map.csv", "nap.csv", "does not exist"),
@@ -189,6 +201,52 @@ def test_refusals_name_the_cause_and_write_nothing(town, monkeypatch, name, old,
     with pytest.raises(InputError, match=words):
         town.load()
     assert sorted(path.name for path in town.root.iterdir()) == ["data", "run"]
+
+
+@pytest.mark.parametrize("header", ["", "X,Y,Z\n"])
+def test_calls_fall_anywhere_in_the_cells_of_an_xyz_raster(town, header):
+    town.edit("gen.xml", "people.tif", "people.xyz")
+    town.file("people.xyz").write_text(f"{header}3 1.5 0\n9 1.5 0\n3 4.5 0\n9 4.5 7\n")
+    matrix = town.load(nodes=200).matrix
+    km = matrix.xy_miles * 1.609344
+    middle = np.average(km, 0, matrix.demand)
+    assert middle == pytest.approx([0, 1.5], abs=0.01)
+    spread = np.sqrt(np.average((km - middle) ** 2, 0, matrix.demand))
+    assert spread == pytest.approx(np.array([6, 3]) / np.sqrt(12), rel=0.02)
+    for text in ("", "3 1.5\n9 1.5\n", "3 1.5 1\n3,5 1,5 1\n"):
+        town.file("people.xyz").write_text(text)
+        with pytest.raises(InputError, match="x, y and a value"):
+            town.load()
+
+
+@pytest.mark.parametrize("raster", ["people.tif", ""])
+def test_the_generators_own_map_limits_its_calls(town, raster):
+    limits = "<xMin>0</xMin><xMax>12/2</xMax><yMin>0</yMin><yMax>6</yMax>"
+    town.edit(
+        "gen.xml", "people.tif</filename>", f"{raster}</filename><cropRaster>true</cropRaster>"
+    )
+    town.edit("gen.xml", "</sim>", f"<map>{limits}</map></sim>")
+    matrix = town.load().matrix
+    assert np.average(matrix.xy_miles, 0, matrix.demand) * 1.609344 == pytest.approx(
+        [-6, 0], abs=0.01
+    )
+
+
+@pytest.mark.parametrize("name", ["map.csv", "roads", "people.zip"])
+def test_no_link_leads_outside_the_root(town, tmp_path, name):
+    zipped(town)
+    town.file(name).symlink_to(town.file(name).rename(tmp_path / name))
+    with pytest.raises(InputError, match=r"links to,? a file outside --root"):
+        town.load()
+
+
+def test_a_link_in_an_archive_is_not_followed(town):
+    link = tarfile.TarInfo("map.csv")
+    link.type, link.linkname = tarfile.SYMTYPE, str(town.file("map.csv").rename(town.file("other")))
+    with tarfile.open(town.file("map.gz"), "w:gz") as packed:
+        packed.addfile(link)
+    with pytest.raises(InputError, match="does not exist"):
+        town.load()
 
 
 def test_a_damaged_archive_is_named(town):

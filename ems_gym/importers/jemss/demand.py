@@ -1,7 +1,6 @@
 """A JEMSS city's calls: from the generator that makes them, or fitted to a file of them."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from scipy.special import chdtrc
@@ -9,16 +8,15 @@ from scipy.special import chdtrc
 from ems_gym.importers import rates
 from ems_gym.importers.fitting import LEAST_SAMPLE, duration, fit_duration, in_words, rounded
 from ems_gym.importers.jemss.configuration import Configuration
+from ems_gym.importers.jemss.density import read_density
 from ems_gym.importers.jemss.files import Config
 from ems_gym.importers.jemss.laws import QUANTILES, Law, read_law
-from ems_gym.importers.jemss.raster import read_raster
 from ems_gym.importers.jemss.tables import PRIORITIES, Table
 from ems_gym.importers.pooling import Demand
 from ems_gym.importers.report import Report
 from ems_gym.scenario.durations import Duration
 from ems_gym.support.errors import InputError
 
-_UNIFORM_SIDE = 200
 _SIGNIFICANT = 0.001
 
 
@@ -87,7 +85,7 @@ def _generated(setup: Configuration, generator: Config, report: Report) -> Calls
     if gap.family != "Exponential" or gap.is_cut:
         report.unrepresented(f"{gap.family} gaps between calls: they are exponential, as long")
     return Calls(
-        _density(setup, generator, report),
+        read_density(setup, generator, report),
         per_hour,
         shares,
         rates.DAY * law("dispatchDelay").mean,
@@ -95,27 +93,6 @@ def _generated(setup: Configuration, generator: Config, report: Report) -> Calls
         rounded(transport.mean),
         minutes("handover times", "handoverDuration", "transferDuration"),
     )
-
-
-def _density(setup: Configuration, generator: Config, report: Report) -> Demand:
-    if not (name := generator.text("sim/callDensityRaster/filename")):
-        report.read("no raster, so calls are spread evenly over the map")
-        steps = (np.indices((_UNIFORM_SIDE,) * 2).reshape(2, -1).T + 0.5) / _UNIFORM_SIDE
-        return Demand(
-            setup.miles(setup.low + steps * (setup.high - setup.low)), np.ones(len(steps))
-        )
-    here: Path = generator.path
-    path = setup.files.path(
-        name, setup.files.path(generator.text("inputPath"), here.parent, here), here
-    )
-    xy, weights = read_raster(setup.files.read(path), path)
-    report.read(f"cell{{s}} with demand in {path.name}", len(xy))
-    kept = setup.on_map(xy)
-    if not kept.any():
-        raise InputError(f"{path}: lies outside the map; give it the map's coordinates")
-    lost = weights[~kept].sum() / weights.sum()
-    report.dropped(f"raster cell{{s}} outside the map, with {lost:.2%} of demand", (~kept).sum())
-    return Demand(setup.miles(xy[kept]), weights[kept] / weights[kept].mean())
 
 
 def _fitted(setup: Configuration, table: Table, hospitals: Table, report: Report) -> Calls:

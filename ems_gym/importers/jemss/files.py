@@ -1,22 +1,18 @@
 """Find the files that a JEMSS configuration names, on disk or in the archives beside them.
 
-No path may leave the root or the configuration's own folder. Archives are read in memory, so no
-member's name is ever used as a path.
+No path may leave the root or the configuration's own folder, even through a link.
 """
 
 import io
 import os
 import re
-import tarfile
-import zipfile
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from ems_gym.importers.jemss.archives import archives_in, check_size, read_member
 from ems_gym.importers.sources import ARCHIVE_ERRORS, xml_elements
 from ems_gym.support.errors import InputError, brief
-
-MAX_FILE_BYTES = 2**29
 
 _VARIABLE = re.compile(r"\$\(([^)]*)\)|\$(\w*)")
 
@@ -55,30 +51,45 @@ class Files:
     def read(self, path: Path) -> bytes:
         if (content := self.read_if_there(path)) is None:
             raise InputError(
-                f"{path}: does not exist, nor in an archive beside it; check the name, and that "
-                f"--root ({self.root}) is the folder that $jemssDir stands for"
+                f"{path}: does not exist, nor in an archive beside it; check the name, that "
+                f"--root ({self.root}) is the folder that $jemssDir stands for, and that JEMSS has "
+                "made the files of a generated city"
             )
         return content
 
     def read_if_there(self, path: Path) -> bytes | None:
         if not self._within_reach(path):
             raise InputError(
-                f"{path}: is outside --root ({self.root}) and the configuration's folder; "
-                "move it there, or widen --root"
+                f"{path}: is, or links to, a file outside --root ({self.root}) and the "
+                "configuration's folder; copy it there, or widen --root"
             )
-        folders = [folder for folder in path.parents[:2] if self._within_reach(folder)]
-        source = path
         try:
-            if path.is_file():
-                _check_size(path, path.stat().st_size)
-                self.opened.append(path)
-                return path.read_bytes()
-            for source in _archives(folders, path.stem):
-                if (content := _member(source, path.relative_to(source.parent).parts)) is not None:
-                    self.opened.append(source)
-                    return content
-        except (OSError, *ARCHIVE_ERRORS) as error:
-            raise InputError(f"{source}: cannot be read ({error}); fetch it again") from error
+            if not path.is_file():
+                return self._unpacked(path)
+            check_size(path, path.stat().st_size)
+            self.opened.append(path)
+            return path.read_bytes()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read ({error.strerror})") from error
+
+    def _unpacked(self, path: Path) -> bytes | None:
+        """A damaged archive matters only if no other has the file."""
+        folders = [folder for folder in path.parents[:2] if self._within_reach(folder)]
+        fault = ""
+        for source in archives_in(folders, path.stem):
+            if not self._within_reach(source):
+                fault = fault or f"{source}: links to a file outside --root; copy it there"
+                continue
+            try:
+                content = read_member(source, path.relative_to(source.parent).parts)
+            except (OSError, *ARCHIVE_ERRORS) as error:
+                fault = fault or f"{source}: cannot be read ({error}); fetch it again"
+                continue
+            if content is not None:
+                self.opened.append(source)
+                return content
+        if fault:
+            raise InputError(f"{fault}, if it holds {path.name}")
         return None
 
     def xml(self, path: Path, tag: str) -> "Config":
@@ -88,7 +99,9 @@ class Files:
         return Config(path, root)
 
     def _within_reach(self, path: Path) -> bool:
-        return path.is_relative_to(self.root) or path.is_relative_to(self.config.parent)
+        real = Path(os.path.realpath(path))
+        folders = map(os.path.realpath, (self.root, self.config.parent))
+        return path == self.config or any(map(real.is_relative_to, folders))
 
 
 @dataclass(frozen=True)
@@ -105,41 +118,3 @@ class Config:
         if not (content := self.text(*places)):
             raise InputError(f"{self.path}: <{places[0]}> is missing or empty; add it")
         return content
-
-
-def _archives(folders: list[Path], stem: str) -> list[Path]:
-    found = [
-        path
-        for folder in folders
-        if folder.is_dir()
-        for path in sorted(folder.iterdir())
-        if path.suffix.lower() in (".zip", ".gz", ".tgz") and path.is_file()
-    ]
-    return sorted(found, key=lambda path: path.stem != stem)
-
-
-def _member(path: Path, wanted: tuple[str, ...]) -> bytes | None:
-    def is_wanted(name: str) -> bool:
-        """By its own name, or inside the one folder that zipping a folder adds."""
-        parts = PurePosixPath(name.replace("\\", "/")).parts
-        return wanted in (parts, parts[1:]) and parts[0] not in ("..", "/", "__MACOSX")
-
-    if path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            for info in archive.infolist():
-                if is_wanted(info.filename):
-                    _check_size(path, info.file_size)
-                    with archive.open(info) as member:
-                        return member.read(info.file_size)
-        return None
-    with tarfile.open(path) as tar:
-        for entry in tar:
-            _check_size(path, entry.size)
-            if entry.isfile() and is_wanted(entry.name) and (stream := tar.extractfile(entry)):
-                return stream.read()
-    return None
-
-
-def _check_size(path: Path, size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"{path}: holds a file past the limit of {MAX_FILE_BYTES >> 20} MiB")

@@ -1,22 +1,59 @@
-"""Read a GeoTIFF of call density."""
+"""Read a raster of call density: a GeoTIFF, or lines of x, y and value."""
 
 import io
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import tifffile
 
+from ems_gym.importers.sources import as_text
 from ems_gym.support.errors import InputError
 
 MAX_CELLS = 50_000_000
 
+Cells = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 _PIXEL_SCALE, _TIE_POINT, _TRANSFORMATION, _NO_DATA = 33550, 33922, 34264, 42113
 _PIXEL_IS_POINT = 2
+_POINTS_FROM_A_COARSE_GRID = 40_000
 
 
-def read_raster(content: bytes, path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """The (x, y) centre and the value of each cell with a positive value in the first band."""
+def read_raster(content: bytes, path: Path) -> Cells:
+    """The (x, y) centre and the value of each cell with a positive value, and a cell's sides."""
+    read = _read_xyz if path.suffix.lower() == ".xyz" else _read_geotiff
+    xy, values, sides = read(content, path)
+    if not len(xy):
+        raise InputError(f"{path}: no cell is above zero, so no call can be placed")
+    return xy, values, sides
+
+
+def spread(xy: np.ndarray, values: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """JEMSS puts a call anywhere in its cell, so each cell of a coarse grid becomes many points."""
+    count = max(1, int(np.sqrt(_POINTS_FROM_A_COARSE_GRID / len(xy))))
+    steps = (np.indices((count, count)).reshape(2, -1).T + 0.5) / count - 0.5
+    return (xy[:, None] + steps * sides).reshape(-1, 2), np.repeat(values, count**2)
+
+
+def _read_xyz(content: bytes, path: Path) -> Cells:
+    with as_text(io.BytesIO(content)) as text:
+        spaced = io.StringIO(text.read().replace(",", " ").replace(";", " "))
+    try:
+        table = pd.read_csv(spaced, sep=r"\s+", header=None, dtype=str)
+    except ValueError:
+        table = pd.DataFrame()
+    cells = table.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    cells = cells[1:] if np.isnan(cells[:1]).all() else cells
+    if cells.shape[1] != 3 or not np.isfinite(cells[:, :2]).all():
+        raise InputError(f"{path}: each line must hold x, y and a value, with decimal points")
+    gaps = [np.diff(np.unique(axis)) for axis in cells[:, :2].T]
+    sides = np.array([gap.min() if len(gap) else 0 for gap in gaps])
+    cells = cells[np.isfinite(cells[:, 2]) & (cells[:, 2] > 0)]
+    return cells[:, :2], cells[:, 2], sides
+
+
+def _read_geotiff(content: bytes, path: Path) -> Cells:
     try:
         with tifffile.TiffFile(io.BytesIO(content)) as tiff:
             page = tiff.pages.first
@@ -35,10 +72,8 @@ def read_raster(content: bytes, path: Path) -> tuple[np.ndarray, np.ndarray]:
             "convert it with gdal_translate -co COMPRESS=DEFLATE"
         ) from error
     rows, columns = np.nonzero(usable)
-    if not len(rows):
-        raise InputError(f"{path}: no cell is above zero, so no call can be placed")
     xy = np.column_stack([columns + 0.5, rows + 0.5]) @ transform[:, :2].T + transform[:, 2]
-    return xy, values[usable].astype(float)
+    return xy, values[usable].astype(float), np.abs(transform[:, :2]).sum(axis=1)
 
 
 def _first_band(page: Any, content: bytes) -> np.ndarray:
