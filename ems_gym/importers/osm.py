@@ -9,11 +9,10 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ems_gym.importers.earth import KM_PER_MILE, to_miles
+from ems_gym.importers.graphml import read_graphml
 from ems_gym.importers.report import Report
-from ems_gym.importers.sources import open_bytes, xml_elements
 from ems_gym.importers.travel import Network, Roads
 from ems_gym.support.errors import InputError, brief
-from ems_gym.support.progress import track
 
 OFF_ROAD_MPH = 15.0
 
@@ -30,9 +29,6 @@ _USUAL_MPH = {
 }
 _OTHER_MPH = 25
 _NOT_FOR_VEHICLES = {"footway", "path", "steps", "cycleway", "bridleway", "corridor", "elevator"}
-_NODE_KEYS = ["id", "x", "y", "lon", "lat"]
-_EDGE_KEYS = ["source", "target", "directed", "oneway", "from", "to"]
-_EDGE_KEYS += ["highway", "length", "maxspeed", "speed_kph", "travel_time"]
 
 
 class Streets(NamedTuple):
@@ -57,13 +53,16 @@ def read_streets(
     path: Path, origin: tuple[float, float], speed_mph: float | None, report: Report
 ) -> Streets:
     """`speed_mph` is for the roads that the file gives no speed."""
-    nodes, edges = _read_graphml(path)
-    xy = to_miles(_degrees(path, nodes), origin)
+    nodes, edges = read_graphml(path)
+    xy = to_miles(nodes[["lat", "lon"]].to_numpy(), origin)
     report.read(f"road nodes and {len(edges):,} edges in {path.name}", len(nodes))
     kinds = edges["highway"].fillna("").map(lambda text: re.findall(r"[a-z_]+", text) or [""])
     on_foot = kinds.map(_NOT_FOR_VEHICLES.issuperset).astype(bool)
     report.dropped("edge{s} for walking or cycling", on_foot.sum())
-    edges = edges.assign(highway=kinds.map(min))[~on_foot]
+    classes = kinds.map(lambda listed: min(set(listed) - _NOT_FOR_VEHICLES, default=""))
+    edges = edges.assign(highway=classes)[~on_foot]
+    if edges.empty:
+        raise InputError(f"{path}: has only footways and cycleways; use network_type='drive'")
     arcs, two_way = _arcs(path, nodes, edges)
     straight = np.linalg.norm(xy[arcs[:, 0]] - xy[arcs[:, 1]], axis=1)
     minutes = _minutes(edges, straight, speed_mph, report)
@@ -74,45 +73,6 @@ def read_streets(
     roads = Roads(network, core, np.concatenate([minutes, minutes[two_way]]), OFF_ROAD_MPH)
     report.guessed(f"{OFF_ROAD_MPH:g} mph between a place and its nearest road node")
     return Streets(roads, KDTree(xy), core, max(_LEAST_REACH_MILES, straight.max() / 2))
-
-
-def _read_graphml(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Streams the file: networkx would hold all of it, with every road's shape, several times."""
-    names: dict[str | None, str] = {}
-    rows: dict[str, list] = {"node": [], "edge": []}
-    directed = "true"
-    with open_bytes(path) as stream:
-        for element in track(xml_elements(stream, path), f"Reading {path.name}"):
-            if element.tag == "key":
-                names[element.get("id")] = element.get("attr.name", "")
-            elif element.tag == "graph" and element.get("edgedefault") == "undirected":
-                directed = "false"
-            elif element.tag in rows:
-                values = {names.get(data.get("key")): data.text for data in element}
-                values.update(element.attrib.items())
-                keys = _NODE_KEYS if element.tag == "node" else _EDGE_KEYS
-                rows[element.tag].append([values.get(key) for key in keys])
-                element.clear()
-    if not rows["node"] or not rows["edge"]:
-        raise InputError(f"{path}: has no GraphML nodes and edges; use osmnx.save_graphml")
-    edges = pd.DataFrame(rows["edge"], columns=_EDGE_KEYS, dtype=object)
-    edges["directed"] = [(given or directed) == "true" for given in edges["directed"]]
-    nodes = pd.DataFrame(rows["node"], columns=_NODE_KEYS, dtype=object)
-    return nodes.drop_duplicates("id"), edges
-
-
-def _degrees(path: Path, nodes: pd.DataFrame) -> np.ndarray:
-    for keys in (["lat", "lon"], ["y", "x"]):
-        degrees = nodes[keys].apply(pd.to_numeric, errors="coerce").to_numpy(float)
-        placed = (np.abs(degrees) <= (90, 180)).all(axis=1)
-        if placed.all():
-            return degrees
-    node = nodes.iloc[int(placed.argmin())]
-    raise InputError(
-        f"{path}: node {brief(node['id'])} has x = {brief(node['x'])} and y = {brief(node['y'])}, "
-        "not a longitude and a latitude; if the graph is projected, save "
-        "osmnx.project_graph(graph, to_latlong=True)"
-    )
 
 
 def _arcs(path: Path, nodes: pd.DataFrame, edges: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

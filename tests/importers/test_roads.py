@@ -2,6 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from ems_gym.importers.utm import utm_to_degrees, zone_of
 from ems_gym.support.errors import InputError
 from tests.helpers.logs import site_text, true_calls
 
@@ -82,6 +83,27 @@ def test_an_undirected_graph_keeps_the_directions_that_it_records(folder):
     assert minutes_between_corners(folder, graph) == pytest.approx(ONE_WAY)
 
 
+# The corners in zone 10, as pyproj gives them: northing, easting.
+IN_UTM = {"a": (5040774.66, 526553.7), "b": (5040788.67, 529677.67), "c": (5043003.43, 528105.72)}
+
+
+@pytest.mark.parametrize("crs", ["EPSG:32610", "+proj=utm +zone=10 +ellps=WGS84 +units=m"])
+def test_a_projected_graph_is_put_back(folder, crs):
+    graph = triangle(maxspeed="60 mph")
+    graph.graph["crs"] = crs
+    for node, (north, east) in IN_UTM.items():
+        graph.add_node(node, y=str(north), x=str(east))
+    assert minutes_between_corners(folder, graph) == pytest.approx(ONE_WAY, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("crs", "north"), [("epsg:32760", 5919425.46), ("{'proj': 'utm', 'zone': 60}", -4080574.54)]
+)
+def test_utm_south_of_the_equator(crs, north):
+    degrees = utm_to_degrees(np.array([[north, 300288.38]]), *zone_of(crs))
+    assert degrees[0] == pytest.approx([-36.85, 174.76], abs=1e-6)
+
+
 def moved(axis, value):
     graph = triangle()
     nx.set_node_attributes(graph, value, axis)
@@ -94,6 +116,10 @@ def moved(axis, value):
         (moved("x", "526000"), "projected"),
         (moved("y", "40"), "roads of the log's city"),
         (triangle().edge_subgraph([("a", "b", 0)]), "no two nodes"),
+        (
+            "\n".join(nx.generate_graphml(triangle())).replace("residential", "path"),
+            "only footways",
+        ),
         ("<graphml><graph>", "not well-formed"),
         ("<osm/>", "no GraphML nodes"),
         ('<!DOCTYPE g [<!ENTITY e SYSTEM "bases.csv">]><graphml>&e;</graphml>', "entities"),
