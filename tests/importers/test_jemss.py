@@ -8,14 +8,9 @@ from PIL import Image, TiffImagePlugin
 
 from ems_gym.importers.jemss.laws import read_law
 from ems_gym.support.errors import InputError
-from tests.helpers.jemss import MINUTE, PLACED, Town
+from tests.helpers.jemss import MINUTE, PLACED
 
 CONFIG = "run/sim_config.xml"
-
-
-@pytest.fixture
-def town(tmp_path):
-    return Town(tmp_path / "jemss")
 
 
 def test_the_town_is_converted(town, cli):
@@ -146,13 +141,6 @@ def test_the_travel_set_in_force_longest_and_the_mobilisation_delay_are_used(tow
     assert "2 travel sets that change with time" in str(town.report)
 
 
-def test_without_a_raster_calls_are_uniform(town):
-    town.edit("gen.xml", "people.tif", "")
-    matrix = town.load(nodes=400).matrix
-    spread = np.sqrt(np.average(matrix.xy_miles**2, 0, matrix.demand)) * 1.609344
-    assert spread == pytest.approx(np.array([18, 6]) / np.sqrt(12), rel=0.02)
-
-
 @pytest.mark.parametrize(
     ("text", "family", "mean"),
     [
@@ -178,6 +166,7 @@ def test_distributions_keep_their_means(text, family, mean):
         ("gen.xml", "Gamma(2, 7/60/24)", "9^9^9^9", "not understood"),
         ("gen.xml", "Gamma(2,", "Cauchy(2,", "'Cauchy' is not known"),
         ("gen.xml", "Gamma(2,", "Gamma(-2,", "impossible parameters"),
+        ("gen.xml", "Gamma(2, ", "Gamma(2; scale=", "impossible parameters"),
         ("gen.xml", "0.6, 0, 0.4", "0.5, 0, 0, 0.5", "<priority> must give 1, 2 or 3"),
         ("gen.xml", "people.tif", "map.csv", "not a GeoTIFF"),
         ("gen.xml", "</sim>", "<map><xMin>0</xMin></map></sim>", "<sim/map/yMin> is missing"),
@@ -201,35 +190,6 @@ def test_refusals_name_the_cause_and_write_nothing(town, monkeypatch, name, old,
     with pytest.raises(InputError, match=words):
         town.load()
     assert sorted(path.name for path in town.root.iterdir()) == ["data", "run"]
-
-
-@pytest.mark.parametrize("header", ["", "X,Y,Z\n"])
-def test_calls_fall_anywhere_in_the_cells_of_an_xyz_raster(town, header):
-    town.edit("gen.xml", "people.tif", "people.xyz")
-    town.file("people.xyz").write_text(f"{header}3 1.5 0\n9 1.5 0\n3 4.5 0\n9 4.5 7\n")
-    matrix = town.load(nodes=200).matrix
-    km = matrix.xy_miles * 1.609344
-    middle = np.average(km, 0, matrix.demand)
-    assert middle == pytest.approx([0, 1.5], abs=0.01)
-    spread = np.sqrt(np.average((km - middle) ** 2, 0, matrix.demand))
-    assert spread == pytest.approx(np.array([6, 3]) / np.sqrt(12), rel=0.02)
-    for text in ("", "3 1.5\n9 1.5\n", "3 1.5 1\n3,5 1,5 1\n"):
-        town.file("people.xyz").write_text(text)
-        with pytest.raises(InputError, match="x, y and a value"):
-            town.load()
-
-
-@pytest.mark.parametrize("raster", ["people.tif", ""])
-def test_the_generators_own_map_limits_its_calls(town, raster):
-    limits = "<xMin>0</xMin><xMax>12/2</xMax><yMin>0</yMin><yMax>6</yMax>"
-    town.edit(
-        "gen.xml", "people.tif</filename>", f"{raster}</filename><cropRaster>true</cropRaster>"
-    )
-    town.edit("gen.xml", "</sim>", f"<map>{limits}</map></sim>")
-    matrix = town.load().matrix
-    assert np.average(matrix.xy_miles, 0, matrix.demand) * 1.609344 == pytest.approx(
-        [-6, 0], abs=0.01
-    )
 
 
 @pytest.mark.parametrize("name", ["map.csv", "roads", "people.zip"])

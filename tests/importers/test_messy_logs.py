@@ -115,6 +115,12 @@ def test_a_cut_off_last_row_is_dropped(folder, log, cut):
     assert folder.report.figures["calls"] == len(CALLS) - 1
 
 
+def test_a_base_cut_off_in_its_longitude_is_dropped(folder):
+    folder.bases.write_text(site_text(BASES)[:-2])
+    folder.load(CALLS)
+    assert (folder.count("dropped", "cut off"), folder.report.figures["bases"]) == (1, 2)
+
+
 def test_a_length_of_time_is_not_taken_for_a_time_of_day(folder):
     log = CALLS.drop(columns="en_route").assign(response_time="00:07:30")
     folder.load(log)
@@ -153,6 +159,7 @@ def test_cities_on_the_meridians(folder, centre):
         (TEXT.replace("\n1005", '\n"1005'), {}, "line 7 opens a quote"),
         (CALLS.to_csv(index=False, decimal=",").replace('"', ""), {}, "more fields"),
         (CALLS.assign(received="2021-03-12 10:00"), {}, "at different times"),
+        (CALLS[["lat", "lon"]].assign(received="noon"), {}, "'noon', which is not read as a time"),
         (CALLS.drop(columns="lon"), {}, "--column lat=NAME"),
         (CALLS.drop(columns=STAMPS), {}, "--column time=NAME"),
         (CALLS.assign(lat=680_000, lon=7_650_000), {}, "not degrees"),

@@ -119,6 +119,8 @@ def _law(expression: Any) -> Law:
         if not lower < upper:
             raise ValueError
         return law._replace(lower=max(lower, law.lower), upper=min(upper, law.upper))
+    if keywords:
+        raise ValueError
     if name == "Dirac" or (name == "Normal" and arguments[1:] == [0]):
         return Law("Dirac", [float(arguments[0])])
     return Law(name, arguments, _FAMILIES[name](*arguments))

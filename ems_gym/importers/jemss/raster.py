@@ -1,6 +1,7 @@
 """Read a raster of call density: a GeoTIFF, or lines of x, y and value."""
 
 import io
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ Cells = tuple[np.ndarray, np.ndarray, np.ndarray]
 _PIXEL_SCALE, _TIE_POINT, _TRANSFORMATION, _NO_DATA = 33550, 33922, 34264, 42113
 _PIXEL_IS_POINT = 2
 _POINTS_FROM_A_COARSE_GRID = 40_000
+
+# tifffile complains of GDAL's usual no-data value for 32-bit cells, which is read here instead.
+logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
 
 
 def read_raster(content: bytes, path: Path) -> Cells:

@@ -60,6 +60,8 @@ def open_table(path: Path, kind: str, options: LogOptions, report: Report) -> tu
     unused = names.PLACES.keys() - set(max(forms, key=merit))
     roles = {role: columns for role, columns in roles.items() if role not in unused}
     if kind == "calls" and "time" not in roles:
+        for name in [name for name in table.names if "time" in names.ranks(name)][:1]:
+            _given(table, "time", name)  # refuses a usual name whose values are not times
         cure = "--column time=NAME, or --column time=DATE+TIME if they are kept apart"
         raise _missing(table, "the date and time of the call", cure)
     listed = (
@@ -124,7 +126,7 @@ def _given(table: Table, role: str, name: str) -> tuple[int, ...]:
     if role in names.TIMES and kind_of(texts) == "other":
         raise InputError(
             f"{table.path}: column {brief(name)} holds {brief(texts[texts != ''].iloc[0])}, which "
-            "is not read as a time; write times like 2020-02-04 23:46:08"
+            "is not read as a time; write times like 2020-02-04 23:46:08, or see --column"
         )
     return columns
 

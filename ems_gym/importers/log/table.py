@@ -27,6 +27,7 @@ _SAMPLE_LINES = 1000
 _LONGEST_LINE = 2**20
 _CHUNK_ROWS = 20_000
 _PADDING = " \t\n\x00\x1a\xa0\u200b\ufeff"
+_DECIMAL = re.compile(r"-?\d+[.,]\d+")
 _SPLIT_PAIR = re.compile(r"\(\s*-?[\d.]+")
 
 
@@ -126,9 +127,13 @@ def _lines(path: Path, encoding: str) -> Generator[str, None, None]:
 
 
 def _is_stunted(value: str, above: dict[int, str], line: int) -> bool:
-    """A value far shorter than all above it shows a cut, in a long file or a column of times."""
+    """A value far shorter than all above it shows a cut: in a long file, a time or a decimal."""
     shortest = min((length for length in above if length or not value), default=0)
-    return len(value) < shortest - 1 and line > (10 if ":" in above[shortest] else 100)
+    missing, model = shortest - len(value), above.get(shortest, "")
+    too_coarse = missing > 2 and not re.search(r"[.,]\d\d", value)
+    if _DECIMAL.fullmatch(model) and (too_coarse or value.endswith((".", ",", "-"))):
+        return True
+    return missing > 1 and line > (10 if ":" in model else 100)
 
 
 def _in_open_quote(text: str, row: list[str]) -> bool:
