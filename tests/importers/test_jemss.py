@@ -8,9 +8,14 @@ from PIL import Image, TiffImagePlugin
 
 from ems_gym.importers.jemss.laws import read_law
 from ems_gym.support.errors import InputError
-from tests.helpers.jemss import MINUTE, PLACED
+from tests.helpers.jemss import MINUTE, PLACED, Town
 
 CONFIG = "run/sim_config.xml"
+
+
+@pytest.fixture
+def town(tmp_path):
+    return Town(tmp_path / "jemss")
 
 
 def test_the_town_is_converted(town, cli):

@@ -2,6 +2,12 @@ import numpy as np
 import pytest
 
 from ems_gym.support.errors import InputError
+from tests.helpers.jemss import Town
+
+
+@pytest.fixture
+def town(tmp_path):
+    return Town(tmp_path / "jemss")
 
 
 def test_without_a_raster_calls_are_uniform(town):
