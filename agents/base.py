@@ -48,7 +48,10 @@ def agent_class(name: str, kind: str) -> Any:
         if other := next((each for each in KINDS if name in agent_names(each)), None):
             known = ", ".join(agent_names(kind))
             raise InputError(f"agent {name!r} is for {other} scenarios; choose from {known}")
-        raise InputError(f"there is no agent {name!r}; {suggestion(name, agent_names(kind))}")
+        raise InputError(
+            f"there is no agent {name!r}; {suggestion(name, agent_names(kind))} "
+            "(your own is named as module:attribute)"
+        )
     return class_named(f"ems_gym.agents.{kind}", name)
 
 

@@ -31,6 +31,7 @@ MOVE_COSTS = (math.inf, 0.064, 0.032, 0.016, 0.008, 0.004, 0.002, 0.001, 0.0005,
 # Effort is counted in operations of about a nanosecond.
 _EFFORT_A_ROUND = 1e9
 _MOST_EFFORT_FOR_FULL_GRID = 1.5e10
+_MOST_EFFORT_AN_EPISODE = 1e8
 _MOST_EPISODES = 3000
 _MOST_CALLS_AN_EPISODE = 2000
 _MOST_EFFORT_FOR_COVERAGE = 5000
@@ -55,11 +56,13 @@ def tuned(
 
 class _Search:
     def __init__(self, scenario: RedeployScenario) -> None:
-        shortening = _MOST_CALLS_AN_EPISODE / call_process_of(scenario).expected_calls
+        self.tables = tables_for(scenario)
+        a_call = self._effort_a_call(0.0 if scenario.move_up else math.inf)
+        most_calls = min(_MOST_CALLS_AN_EPISODE, _MOST_EFFORT_AN_EPISODE / a_call)
+        shortening = most_calls / call_process_of(scenario).expected_calls
         hours = max(scenario.horizon_hours * shortening, len(scenario.hourly_rates))
         if hours < scenario.horizon_hours:
             scenario = scenario.replace(horizon_hours=hours)
-        self.tables = tables_for(scenario)
         # The coverage reward has the score's mean and less noise, but costs time on large maps.
         affordable = len(self.tables.demand) * scenario.ambulances <= _MOST_EFFORT_FOR_COVERAGE
         smooth = affordable and coverage_refusal(city_of(scenario)) is None
@@ -82,12 +85,14 @@ class _Search:
             best = self._best_of([(best[0], each, best[2]) for each in alphas])
         return best
 
-    def _effort(self, move_cost: float) -> float:
-        """Of one episode."""
+    def _effort_a_call(self, move_cost: float) -> float:
         tables = self.tables
         passes = 2 + (tables.ambulances / 2 if move_cost < math.inf else 0)
-        a_call = 200 + passes * len(tables.groups) + 30 * tables.ambulances
-        return a_call * (self.simulator.source.expected_calls + 1)
+        return 200 + passes * len(tables.groups) + 30 * tables.ambulances
+
+    def _effort(self, move_cost: float) -> float:
+        """Of one episode."""
+        return self._effort_a_call(move_cost) * (self.simulator.source.expected_calls + 1)
 
     def _best_of(self, candidates: Sequence[Candidate]) -> Candidate:
         simulator, episodes = self.simulator, 1

@@ -1,10 +1,12 @@
 """The `ems-gym` program."""
 
+import codecs
+import io
 import logging
 import pkgutil
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,6 +22,12 @@ def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"ems-gym {VERSION}")
         raise typer.Exit
+
+
+def _spell_out(error: Any) -> tuple[str, int]:
+    """For a terminal that lacks a character."""
+    lacking = error.object[error.start : error.end]
+    return "".join("+/-" if character == "±" else "?" for character in lacking), error.end
 
 
 def build_app() -> typer.Typer:
@@ -46,9 +54,13 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Always ends by raising `SystemExit`."""
     logging.basicConfig(format="note: %(message)s", stream=sys.stderr)
+    logging.getLogger("ems_gym").setLevel(logging.INFO)
+    codecs.register_error("spell_out", _spell_out)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="spell_out")
     try:
         with showing_progress():
             build_app()(arguments, prog_name="ems-gym")
-    except InputError as error:
+    except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

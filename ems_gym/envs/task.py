@@ -52,6 +52,11 @@ class Task(ABC):
 
     @property
     @abstractmethod
+    def expected_calls(self) -> float:
+        """In one episode."""
+
+    @property
+    @abstractmethod
     def expected_offer(self) -> float:
         """The exact mean of `offer` over episodes."""
 

@@ -54,6 +54,8 @@ def baseline_agents(scenario: Scenario) -> dict[str, Agent]:
                 agents[name] = make_agent(name, scenario)
         except NotApplicable as reason:
             _log.warning("agent %s is left out: %s", name, reason)
+    if left_out := [name for name in agent_names(scenario.kind) if name not in agents]:
+        _log.info("not baselines here, being slow or unsuited: %s", ", ".join(left_out))
     return agents
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 _TAIL = 0.025
-_FEWEST_FOR_REGRESSION = 10
+FEWEST_FOR_REGRESSION = 10
 _MOST_LEVERAGE = 0.9
 # A bound this many standard errors above the lowest has no chance of having been chosen.
 _OUT_OF_CONTENTION = 4.0
@@ -52,7 +52,7 @@ def controlled_mean(values: np.ndarray, control: np.ndarray) -> Estimate:
     count, centred = len(values), control - control.mean()
     spread, deviations = centred @ centred, values - values.mean()
     leverage = 1 / count + centred**2 / spread if np.ptp(control) > 0 else np.ones(count)
-    if count < _FEWEST_FOR_REGRESSION or leverage.max() > _MOST_LEVERAGE:
+    if count < FEWEST_FOR_REGRESSION or leverage.max() > _MOST_LEVERAGE:
         return Estimate(float(values.mean()), deviations / np.sqrt(count * (count - 1)), count - 1)
     slope = centred @ deviations / spread
     weights = 1 / count - control.mean() * centred / spread
@@ -61,7 +61,7 @@ def controlled_mean(values: np.ndarray, control: np.ndarray) -> Estimate:
 
 
 def ratio_of_sums(values: np.ndarray, sizes: np.ndarray) -> Estimate:
-    """For logged days, whose expected size is unknown."""
+    """For logged days, whose expected size is unknown, and for too few episodes to regress."""
     count, ratio = len(values), float(values.sum() / sizes.sum())
     errors = (values - ratio * sizes) / sizes.sum() * np.sqrt(count / (count - 1))
     return Estimate(ratio, errors, count - 1)

@@ -11,7 +11,7 @@ from ems_gym.support.errors import brief, suggestion
 _MOST_PROBLEMS_SHOWN = 3
 _EXPECTED = {
     "tuple_type": "must be a list",
-    "model_type": "must be a table",
+    "model_type": "must be a table, as in { key = value }",
     "model_attributes_type": "must be a table",
     "dict_type": "must be a table",
     "int_type": "must be a whole number, without quotes",

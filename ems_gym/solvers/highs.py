@@ -1,7 +1,10 @@
 """The one place that talks to HiGHS, directly or through PuLP. Every program is a maximisation."""
 
 import math
-from collections.abc import Mapping
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -134,7 +137,8 @@ def solve_pulp(
                 solution = highspy.HighsSolution()
                 solution.col_value = [start.get(each.name, 0.0) for each in lp.variables()]
                 lp.solverModel.setSolution(solution)
-            super().callSolver(lp, **keys)
+            with _interruptible(lp.solverModel):
+                super().callSolver(lp, **keys)
 
     highspy.Highs.resetGlobalScheduler(True)
     problem.solve(Started(msg=False, threads=1, gapRel=gap, timeLimit=seconds))
@@ -147,6 +151,24 @@ def solve_pulp(
         return Solution(value if optimal else math.inf, value, optimal, nothing, nothing)
     shortfall = abs(highs.getInfo().mip_dual_bound - found)
     return Solution(value + shortfall, value, optimal, nothing, nothing)
+
+
+@contextmanager
+def _interruptible(highs: Any) -> Iterator[None]:
+    """Let Ctrl-C stop a long integer solve, during which Python would not see it."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = threading.Event()
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(pressed.is_set()))
+    signal.signal(signal.SIGINT, lambda *_: pressed.set())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed.is_set():
+        raise KeyboardInterrupt
 
 
 def _run(highs: Any) -> None:

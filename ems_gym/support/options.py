@@ -9,9 +9,13 @@ from typing import Any
 
 from ems_gym.support.errors import InputError
 
+_WORDS = {"": None, "True": True, "False": False}
+
 
 def parse_value(text: str) -> Any:
-    """A TOML value, or else the text itself as a bare word."""
+    """A TOML value, None for no text, or else the text itself as a bare word."""
+    if text.strip() in _WORDS:
+        return _WORDS[text.strip()]
     try:
         parsed = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):
@@ -47,11 +51,17 @@ def import_attribute(reference: str) -> Any:
     try:
         module = import_module(module_name)
     except (Exception, SystemExit) as error:
+        dotted = module_name.removesuffix(".py").removeprefix("./").replace("/", ".")
+        cure = f"Check that `python -c 'import {dotted}'` works from here"
         raise InputError(
             f"{reference}: importing {module_name!r} failed with {type(error).__name__}: {error}. "
-            f"Check that `python -c 'import {module_name.removesuffix('.py')}'` works from here"
+            + (cure if dotted == module_name else f"Name a module, as in {dotted}:{attribute}")
         ) from error
     try:
         return reduce(getattr, attribute.split("."), module)
     except AttributeError as error:
-        raise InputError(f"{reference}: {error}; check the name after the colon") from error
+        source = getattr(module, "__file__", None) or "built in"
+        raise InputError(
+            f"{reference}: {error} ({source}); check the name after the colon, "
+            "and rename your module if that is not its file"
+        ) from error

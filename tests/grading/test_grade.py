@@ -1,7 +1,10 @@
 """`ems_gym.grade` and `ems-gym grade`."""
 
 import json
+import os
 import random
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -154,3 +157,28 @@ def test_replay_scores_the_given_days_with_per_episode_bounds_only(tmp_path):
     for other, reason in (("islands", "another map"), ("congested", "holds redeploy episodes")):
         with pytest.raises(ems_gym.InputError, match=reason):
             ems_gym.load_episodes(tmp_path / "days.npz", other)
+
+
+def test_a_few_episodes_never_score_above_one():
+    for seed in range(8):
+        grade = ems_gym.grade("toy", ["home"], ["coverage"], episodes=3, seed=seed)
+        assert grade.agents["home"].mean <= grade.bounds["coverage"].mean == 1
+
+
+def test_too_few_calls_are_pointed_out(caplog):
+    ems_gym.grade("toy", ["home"], [], episodes=2)
+    assert not caplog.text
+    ems_gym.grade(ems_gym.load_scenario("toy", {"calls_per_hour": 0.01}), ["home"], [], episodes=20)
+    assert "about 4.8 calls in all" in caplog.text
+
+
+def test_ascii_terminal_gets_the_table():
+    command = [sys.executable, "-m", "ems_gym", *map(str, QUICK), "--agent=home"]
+    printed = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    assert b"1.0000 +/- 0.0000" in printed
+
+
+def test_set_removes_a_key_and_takes_pythons_booleans(cli):
+    run = cli(*QUICK, "--agent=home", "--set=time_step_minutes=", "--set=move_up=True", "--json")
+    expected = ems_gym.load_scenario("toy", {"time_step_minutes": None, "move_up": True})
+    assert run.json["scenario_fingerprint"] == expected.fingerprint

@@ -1,7 +1,7 @@
 """`ems-gym grade`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -69,19 +69,21 @@ def grade(
             replay=days,
             allow_pickle=allow_pickle,
         )
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        _print_tables(result)
-    if report is not None:
-        from ems_gym.plots.report import write_report
+    try:
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            _print_tables(result)
+    finally:  # a closed pipe must not lose the report
+        if report is not None:
+            from ems_gym.plots.report import write_report
 
-        flags = {"agent": agent, "bound": bound, "set": assignments}
-        command = ["ems-gym", "grade", scenario, f"--seed={seed}"]
-        command += [f"--{flag}={value}" for flag, values in flags.items() for value in values or ()]
-        singles = {"episodes": episodes, "replay": replay}
-        command += [f"--{flag}={value}" for flag, value in singles.items() if value is not None]
-        write_report(result, loaded, report, command + ["--allow-pickle"] * allow_pickle)
+            flags: dict[str, Any] = {"agent": agent, "bound": bound, "set": assignments}
+            flags |= {"seed": [seed], "episodes": [episodes], "replay": [replay]}
+            given = [(flag, value) for flag, values in flags.items() for value in values or ()]
+            command = [f"--{flag}={value}" for flag, value in given if value is not None]
+            command += ["--allow-pickle"] * allow_pickle
+            write_report(result, loaded, report, ["ems-gym", "grade", scenario, *command])
 
 
 def _print_tables(result: "Grade") -> None:

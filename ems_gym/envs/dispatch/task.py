@@ -53,6 +53,10 @@ class DispatchTask(Task):
         return self.rules.events / self.scenario.events_per_hour
 
     @property
+    def expected_calls(self) -> float:
+        return self.scale * (self.scenario.high_per_hour + self.scenario.low_per_hour)
+
+    @property
     def expected_offer(self) -> float:
         return self.scale * self._worth(self.scenario.high_per_hour, self.scenario.low_per_hour)
 

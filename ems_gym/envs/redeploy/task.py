@@ -39,6 +39,10 @@ class RedeployTask(Task):
         return self.process.expected_calls
 
     @property
+    def expected_calls(self) -> float:
+        return self.process.expected_calls
+
+    @property
     def expected_offer(self) -> float:
         return self.process.expected_calls
 
