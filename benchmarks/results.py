@@ -20,7 +20,7 @@ Every agent and bound on every shipped scenario, written by `make results`. Each
 with its 95% interval, from `ems_gym.grade` with seed 0. Agents play 1,000 episodes. A slow bound
 reads the first ones only, and their number follows it in brackets. The best agent and the tightest
 bound are in bold, and the gap is between those two. A dash means that the agent or bound is refused
-there, for [its rules](bounds/README.md) or its size. The figures do not depend on the machine.
+there, for [its rules](bounds/README.md) or its size.
 """
 HEADINGS = {"redeploy": "Redeployment: timely fraction", "dispatch": "Dispatch: reward per hour"}
 

@@ -20,7 +20,6 @@ MODULE = user_agents.__name__
 QUICK = ("grade", "toy", "--episodes", 30, "--bound", "coverage")
 
 
-@pytest.mark.solver
 def test_json_has_the_promised_keys_and_equals_the_python_result(cli, tmp_path):
     bounds = ["coverage", "loss-system", "queueing"]
     flags = [f"--bound={bound}" for bound in bounds] + ["--set", "calls_per_hour=2"]
@@ -58,7 +57,6 @@ def test_paired_interval_is_narrower_than_unpaired():
     assert (home.gap, grade.tightest_bound) == (None, None)
 
 
-@pytest.mark.solver
 def test_result_does_not_depend_on_jobs():
     agents = ["random", user_agents.KeepsState(), user_agents.Seeded, lambda observation: 1]
     agents.append(f"{MODULE}:uses_global_generators")
@@ -144,7 +142,6 @@ def test_bound_made_for_another_scenario_is_refused():
         ems_gym.grade("toy", [], [ems_gym.make_bound("coverage", "islands")])
 
 
-@pytest.mark.solver
 def test_replay_scores_the_given_days_with_per_episode_bounds_only(tmp_path):
     task = task_for(ems_gym.load_scenario("toy", {"calls_per_hour": 4}))
     days = task.episodes(Purpose.PLAY, 6)

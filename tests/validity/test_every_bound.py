@@ -45,7 +45,6 @@ def test_table_in_the_docs_is_true(rules, step):
         assert (refusal is None) == (table[tuple(rules.values()), name] in holding), (name, refusal)
 
 
-@pytest.mark.solver
 @every_combination
 def test_no_agent_and_no_searched_policy_beats_a_bound_that_claims_to_hold(rules):
     index = RULE_COMBINATIONS.index(rules)
@@ -68,7 +67,6 @@ def test_no_agent_and_no_searched_policy_beats_a_bound_that_claims_to_hold(rules
         assert held >= 2
 
 
-@pytest.mark.solver
 @every_combination
 def test_bounds_that_hold_per_episode_are_never_below_the_best_sequence_of_actions(rules):
     for seed in range(3):
