@@ -4,17 +4,19 @@ import sys
 import time
 
 from benchmarks.timing import best_seconds, report
-from ems_gym import load_scenario
 from ems_gym.bounds.base import make_bound
 from ems_gym.envs.randomness import Purpose
+from ems_gym.envs.redeploy.task import RedeployTask
 from ems_gym.envs.task import task_for
+from ems_gym.scenario.loading import load_kind
+from ems_gym.scenario.redeploy import RedeployScenario
 from tests.hindsight.printed import ip2
 
 COMPARED = {"toy": 10, "small-city": 10, "islands": 5}
 
 
 def against_pulp(name: str, count: int) -> bool:
-    task = task_for(load_scenario(name))
+    task = RedeployTask(load_kind(RedeployScenario, name))
     episodes = task.episodes(Purpose.GRADE, count)
     evaluate = make_bound("perfect-information", name).evaluator()
     ours, integer, linear = best_seconds(

@@ -5,6 +5,7 @@ Those have half-widths of at most 0.003, and interpolate G where we round it dow
 
 import math
 import sys
+from typing import Any
 
 from ems_gym import grade, load_scenario
 
@@ -14,7 +15,7 @@ FORMS = ("loss-system", "loss-system:published")
 ONE_AMBULANCE = {"ambulances": 1, "home_bases": [0]}
 
 # A scenario, its changes, and the reference figure for each form.
-REFERENCES = [
+REFERENCES: list[tuple[str, dict[str, Any], float | None, float]] = [
     ("small-city", {}, 0.772, 0.803),
     ("small-city", {"calls_per_hour": 2}, 0.863, 0.884),
     ("islands", {}, 0.529, 0.544),

@@ -3,14 +3,16 @@
 import os
 import tempfile
 import time
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.timing import best_seconds
-from ems_gym import RedeployScenario, load_scenario, make_bound
+from ems_gym import RedeployScenario, Scenario, load_scenario, make_bound
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.task import task_for
+from ems_gym.scenario.loading import load_kind
 
 EPISODES = 20
 
@@ -20,7 +22,7 @@ def scattered_city(nodes: int, bases: int, ambulances: int) -> RedeployScenario:
     rng = np.random.default_rng(0)
     east, north = rng.normal(scale=1.75 * np.sqrt(ambulances), size=(2, nodes))
     minutes = np.abs(east[:, None] - east) + np.abs(north[:, None] - north)
-    return RedeployScenario(
+    keys: dict[str, Any] = dict(  # noqa: C408
         ambulances=ambulances,
         calls_per_hour=ambulances / 2,
         horizon_hours=24,
@@ -38,9 +40,11 @@ def scattered_city(nodes: int, bases: int, ambulances: int) -> RedeployScenario:
             "handover_minutes": {"distribution": "weibull", "scale": 34, "shape": 2.5},
         },
     )
+    return RedeployScenario(**keys)
 
 
-def measure(label: str, scenario: RedeployScenario) -> None:
+def measure(label: str, described: Scenario) -> None:
+    scenario = load_kind(RedeployScenario, described)
     name = "queueing" if scenario.when_all_busy == "queue" else "loss-system"
     episodes = task_for(scenario).episodes(Purpose.GRADE, EPISODES)
     bound = make_bound(name, scenario)

@@ -21,7 +21,7 @@ def compare(name: str) -> bool:
     bound = make_bound("loss-system", scenario).evaluator()
     assert isinstance(bound, AdmittedReward)
     programs = [(each.time, bound.pool.service.quantiles(bound.ranks(each))) for each in episodes]
-    totals = {}
+    totals: dict[str, list[float]] = {}
     ours, printed = best_seconds(
         lambda: totals.update(ours=[bound(episode) for episode in episodes]),
         lambda: totals.update(printed=[printed_z(*each, bound.pool.reach) for each in programs]),

@@ -32,7 +32,7 @@ def estimate(work: Any, episodes: int) -> tuple[Estimate, list[Any]]:
 
 def best_agent(scenario: ems_gym.Scenario) -> tuple[str, Agent, ems_gym.Grade]:
     """Chosen, like the tightest bound, on other episodes than those reported."""
-    bounds = None if getattr(scenario, "move_up", False) else []
+    bounds: list[str] | None = None if getattr(scenario, "move_up", False) else []
     grade = ems_gym.grade(scenario, None, bounds, episodes=CHOOSING_EPISODES, seed=CHOOSING_SEED)
     name = ranked_agents(grade)[0]
     return name, ems_gym.make_agent(name, scenario), grade

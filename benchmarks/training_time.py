@@ -32,7 +32,7 @@ def clocked(owner: Any, *methods: str) -> Iterator[list[float]]:
         seconds.append(time.process_time() - started)
         return result
 
-    timers = {name: partial(timed, getattr(owner, name)) for name in methods}
+    timers: dict[str, Any] = {name: partial(timed, getattr(owner, name)) for name in methods}
     with patch.multiple(owner, **timers):
         yield seconds
 

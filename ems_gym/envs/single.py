@@ -11,6 +11,7 @@ from gymnasium.spaces import Box, Discrete
 from ems_gym.envs.randomness import Purpose, episode_key, root_of
 from ems_gym.envs.simulator import Simulator
 from ems_gym.envs.task import Task
+from ems_gym.support.compiled import specialised
 from ems_gym.support.errors import InputError, brief, suggestion
 
 _KEEP_TAPE = -1
@@ -41,6 +42,7 @@ class SingleEnv(gymnasium.Env):
         self._episodes = 0
         self._running = False
         self._display: Any = None
+        self._step_one: Any = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -84,9 +86,10 @@ class SingleEnv(gymnasium.Env):
                 f"use a whole number from 0 to {simulator.action_count - 1}"
             )
         observation = np.empty(simulator.observation_size, np.float32)
-        reward, ended, illegal = simulator.kernels.step_one(
-            simulator.model, simulator.state, chosen, observation, self._mask
-        )
+        arguments = simulator.model, simulator.state, chosen, observation, self._mask
+        if self._step_one is None:
+            self._step_one = specialised(simulator.kernels.step_one, *arguments)
+        reward, ended, illegal = self._step_one(*arguments)
         self._running = not ended
         if self.render_mode == "human":
             self.render()
@@ -114,4 +117,4 @@ class SingleEnv(gymnasium.Env):
             self._display = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_display": None}
+        return {**self.__dict__, "_display": None, "_step_one": None}

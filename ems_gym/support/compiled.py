@@ -38,6 +38,16 @@ def inlined(function: Function) -> Function:
     return register_jitable(forceinline=True, _nrt=False, error_model="numpy")(function)
 
 
+def specialised(function: Function, *example: Any) -> Function:
+    """A kernel for arguments of exactly the types of `example`, which it no longer checks.
+
+    Finding the types of a model takes longer than one step of it. The result does not pickle.
+    """
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set
+        return function
+    return cast(Function, function.compile(tuple(map(numba.typeof, example))))
+
+
 def _compile(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
     if not hasattr(dispatcher, "enable_caching"):  # NUMBA_DISABLE_JIT is set
