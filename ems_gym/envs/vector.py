@@ -13,6 +13,7 @@ from ems_gym.envs.randomness import root_of
 from ems_gym.envs.single import spaces_of
 from ems_gym.envs.task import Task
 from ems_gym.support.checks import whole_number
+from ems_gym.support.compiled import specialised
 from ems_gym.support.errors import InputError, brief
 
 _MODES = {AutoresetMode.NEXT_STEP: batch.NEXT_STEP, AutoresetMode.SAME_STEP: batch.SAME_STEP}
@@ -52,6 +53,7 @@ class NativeVectorEnv(VectorEnv):
         self._masks = np.ones((self.num_envs, self.simulator.action_count), np.int8)
         self._everyone = np.ones(self.num_envs, bool)
         self._started = False
+        self._step_many: Any = None
 
     def reset(
         self,
@@ -113,10 +115,13 @@ class NativeVectorEnv(VectorEnv):
             np.zeros((finals, simulator.observation_size), np.float32),
             np.zeros((finals, simulator.action_count), np.int8),
         )
-        ended = simulator.kernels.step_many(
-            simulator.model, simulator.source, simulator.state, self._cursors, mode, actions, out
-        )
-        return out, ended
+        fixed = simulator.model, simulator.source, simulator.state, self._cursors
+        if self._step_many is None:
+            self._step_many = specialised(simulator.kernels.step_many, *fixed, mode, actions, out)
+        return out, self._step_many(*fixed, mode, actions, out)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_step_many": None}
 
     @staticmethod
     def _info(masks: np.ndarray, illegal: np.ndarray, present: np.ndarray) -> dict[str, Any]:
