@@ -10,6 +10,7 @@ import numpy as np
 
 from ems_gym.envs.task import Episode, Task, task_for
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
+from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import read_arrays, write_arrays
 
@@ -44,8 +45,7 @@ def load_episodes(path: str | PathLike[str], scenario: ScenarioLike) -> list[Any
     task = task_for(load_scenario(scenario))
     arrays = read_arrays(Path(path), MAX_BYTES)
     try:
-        if int(arrays["format"]) > FORMAT:
-            raise InputError("its format is newer than this ems-gym reads; upgrade ems-gym")
+        refuse_newer(int(arrays["format"]), FORMAT)
         if str(arrays["kind"]) != task.scenario.kind:
             raise InputError(f"it holds {arrays['kind']} episodes; grade a scenario of that kind")
         if not np.array_equal(arrays["frame"], task.frame):

@@ -13,6 +13,7 @@ from ems_gym.scenario.map_files import with_map_files
 from ems_gym.scenario.overrides import with_overrides
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.scenario.table import FORMAT, Scenario
+from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError, brief, suggestion
 from ems_gym.support.files import read_text
 
@@ -93,8 +94,7 @@ def _class_for(keys: Mapping[str, Any]) -> type[Scenario]:
     for key, example in (("format", FORMAT), ("kind", '"redeploy" or "dispatch"')):
         if key not in keys:
             raise InputError(f"{key} is missing; add {key} = {example} at the top")
-    if type(keys["format"]) is int and keys["format"] > FORMAT:
-        raise InputError(f"format {keys['format']} is newer than this ems-gym reads; upgrade it")
+    refuse_newer(keys["format"], FORMAT)
     kind = str(keys["kind"])
     if kind not in KINDS:
         raise InputError(f"kind {brief(kind)} is unknown; {suggestion(kind, KINDS)}")

@@ -1,4 +1,4 @@
-"""JSON files that carry a format version."""
+"""Format versions of stored files, and the JSON files that carry one."""
 
 import json
 from pathlib import Path
@@ -6,6 +6,13 @@ from typing import Any
 
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import read_text
+
+
+def refuse_newer(written: object, newest_format: int, source: object = None) -> None:
+    """Refuse a later release's format. Leave `source` out where a caller names the file."""
+    if type(written) is int and written > newest_format:
+        message = f"format {written} is newer than this ems-gym reads; upgrade it"
+        raise InputError(message if source is None else f"{source}: {message}")
 
 
 def read_document(path: Path, what: str, newest_format: int, max_bytes: int) -> dict[str, Any]:
@@ -18,6 +25,5 @@ def read_document(path: Path, what: str, newest_format: int, max_bytes: int) -> 
     written = document.get("format") if isinstance(document, dict) else None
     if type(written) is not int or written < 1:
         raise InputError(f"{path}: has no format number; name a file that holds {what}")
-    if written > newest_format:
-        raise InputError(f"{path}: format {written} is newer than this ems-gym reads; upgrade it")
+    refuse_newer(written, newest_format, path)
     return document

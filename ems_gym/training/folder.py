@@ -6,6 +6,7 @@ import numpy as np
 
 from ems_gym.agents import _stored as stored
 from ems_gym.scenario.table import Scenario
+from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import check_writable, read_arrays, write_arrays
 from ems_gym.training.learner import Learner
@@ -79,7 +80,6 @@ def restore(folder: Path, learner: Learner) -> None:
     written, steps_done = (arrays.get(name, np.empty(0)) for name in ("format", "steps_done"))
     if any(each.shape or each.dtype.kind != "i" or each < 0 for each in (written, steps_done)):
         raise InputError(f"{path}: not a checkpoint; restore the file, or pass --overwrite")
-    if written > stored.FORMAT:
-        raise InputError(f"{path}: format {written} is newer than this ems-gym reads; upgrade it")
+    refuse_newer(int(written), stored.FORMAT, path)
     shapes = {name: array.shape for name, array in learner.arrays().items()}
     learner.restore(stored.checked_arrays(path, arrays, shapes), int(steps_done))

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from ems_gym.scenario.messages import explain
 from ems_gym.scenario.table import Count, NonNegative, Positive, Table
+from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import read_text
 
@@ -72,10 +73,7 @@ def changed_settings(base: Mapping[str, Any], changes: SettingsLike, steps: int 
         keys |= changes
     if steps is not None:
         keys["steps"] = steps
-    if type(keys.get("format")) is int and keys["format"] > FORMAT:
-        raise InputError(
-            f"{source}: format {keys['format']} is newer than this ems-gym reads; upgrade it"
-        )
+    refuse_newer(keys.get("format"), FORMAT, source)
     try:
         return Settings.model_validate(keys)
     except ValidationError as error:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ems_gym.support.cache import digest
+from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import check_writable, read_text, write_text
 
@@ -62,8 +63,7 @@ def _check_same(path: Path, settings: dict[str, Any]) -> None:
     except (json.JSONDecodeError, RecursionError):
         stored = None
     written = stored.get("format") if isinstance(stored, dict) else None
-    if isinstance(written, int) and written > FORMAT:
-        raise InputError(f"{path}: format {written} is newer than this ems-gym reads; upgrade it")
+    refuse_newer(written, FORMAT, path)
     if written != FORMAT or not isinstance(stored.get("settings"), dict):
         raise InputError(f"{path}: damaged, or not from ems-gym reproduce; {cure}")
     old = stored["settings"]
