@@ -10,6 +10,7 @@ import numpy as np
 
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.scenario.table import Scenario
+from ems_gym.support.errors import InputError
 
 if TYPE_CHECKING:
     from ems_gym.envs.simulator import Simulator
@@ -77,9 +78,17 @@ class Task(ABC):
     def episode(self, key: int) -> Any:
         """The episode that an environment plays for `key`."""
 
-    @abstractmethod
     def check_episode(self, episode: Any) -> None:
         """Raise `InputError` unless `episode` can be played on this scenario."""
+        if not isinstance(episode, self.episode_type):
+            needed = self.episode_type.__name__
+            raise InputError(f"a {needed} is needed, not a {type(episode).__name__}")
+        if problem := self._problem_with(episode):
+            raise InputError(f"the episode does not fit {self.scenario.name}: {problem}")
+
+    @abstractmethod
+    def _problem_with(self, episode: Any) -> str | None:
+        """What keeps an episode of the right type from being played, if anything."""
 
     @abstractmethod
     def simulator(self, worlds: int, **options: Any) -> "Simulator":

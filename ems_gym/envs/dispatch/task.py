@@ -72,13 +72,8 @@ class DispatchTask(Task):
         write_events(self.law, key, events)
         return DispatchEpisode(key, events)
 
-    def check_episode(self, episode: Any) -> None:
-        if not isinstance(episode, DispatchEpisode):
-            raise InputError(f"a DispatchEpisode is needed, not a {type(episode).__name__}")
-        if problem := self._problem_with(episode.events):
-            raise InputError(f"the episode does not fit {self.scenario.name}: {problem}")
-
-    def _problem_with(self, events: Any) -> str | None:
+    def _problem_with(self, episode: DispatchEpisode) -> str | None:
+        events = episode.events
         if not isinstance(events, np.ndarray) or events.shape != (self.rules.events,):
             return f"events must be an array of {self.rules.events:,} entries"
         if events.dtype.kind not in "iu" or events.min() < 0 or events.max() > self.law.last_code:

@@ -59,12 +59,6 @@ class RedeployTask(Task):
     def episode(self, key: int) -> RedeployEpisode:
         return sample_episode(self.process, key)
 
-    def check_episode(self, episode: Any) -> None:
-        if not isinstance(episode, RedeployEpisode):
-            raise InputError(f"a RedeployEpisode is needed, not a {type(episode).__name__}")
-        if problem := self._problem_with(episode):
-            raise InputError(f"the episode does not fit {self.scenario.name}: {problem}")
-
     def _problem_with(self, episode: RedeployEpisode) -> str | None:
         for name in FIELDS:
             values, is_node = getattr(episode, name), name.endswith("node")
