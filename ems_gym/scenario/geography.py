@@ -3,11 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from ems_gym.scenario.table import Table
+
+# A cell that TOML gives as a list becomes a tuple, so that scenarios stay immutable.
+Site = Annotated[Any, BeforeValidator(lambda site: tuple(site) if isinstance(site, list) else site)]
 
 
 class Geography(Table):

@@ -3,9 +3,9 @@
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from ems_gym.scenario.geography import Geography
+from ems_gym.scenario.geography import Geography, Site
 from ems_gym.scenario.limits import MAX_BASES, MAX_MINUTES, MAX_NODES
 from ems_gym.scenario.table import NonNegative, Positive
 
@@ -18,13 +18,8 @@ class Grid(Geography):
 
     cell_miles: Positive
     speed_mph: Positive
-    bases: Annotated[tuple[Any, ...], Field(min_length=1, max_length=MAX_BASES)]
+    bases: Annotated[tuple[Site, ...], Field(min_length=1, max_length=MAX_BASES)]
     demand: Annotated[tuple[tuple[NonNegative, ...], ...], Field(min_length=1)]
-
-    @field_validator("bases")
-    @classmethod
-    def _freeze_cells(cls, cells: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(tuple(cell) if isinstance(cell, list) else cell for cell in cells)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,13 +1,13 @@
 """The description of a redeployment system: a map, a fleet, its calls and its rules."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from ems_gym.scenario import limits
 from ems_gym.scenario.durations import Duration
-from ems_gym.scenario.geography import Geography
+from ems_gym.scenario.geography import Geography, Site
 from ems_gym.scenario.graph import Graph
 from ems_gym.scenario.grid import Grid
 from ems_gym.scenario.matrix import Matrix
@@ -41,15 +41,10 @@ class Hospitals(Table):
     is one distribution for all, or a list with one for each site.
     """
 
-    sites: Annotated[tuple[Any, ...], Field(min_length=1, max_length=limits.MAX_HOSPITALS)]
+    sites: Annotated[tuple[Site, ...], Field(min_length=1, max_length=limits.MAX_HOSPITALS)]
     transport_probability: Probability
     handover_minutes: Durations
     shares: tuple[NonNegative, ...] | None = None
-
-    @field_validator("sites")
-    @classmethod
-    def _freeze_cells(cls, sites: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(tuple(site) if isinstance(site, list) else site for site in sites)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
