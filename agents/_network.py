@@ -27,7 +27,7 @@ class Features(Protocol):
 
 
 def features_for(scenario: Scenario) -> Features:
-    module = import_module(f"ems_gym.agents.{scenario.kind}._ppo_features")
+    module = import_module(f"ems_gym.agents.{scenario.kind}.ppo.features")
     features: Features = getattr(module, _FEATURES[scenario.kind])(scenario)
     return features
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ems_gym.agents.base import Agent
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError, import_extra
 
@@ -17,7 +17,7 @@ class ZippedModel(Agent):
 
     def __init__(self, path: Path, scenario: Scenario) -> None:
         self._policy = policy = _load_policy(path)
-        env = task_for(scenario).env()
+        env = env_for(scenario)
         own, needed = ((each.observation_space, each.action_space) for each in (policy, env))
         if own[0].shape != needed[0].shape or own[1] != needed[1]:
             raise InputError(

@@ -7,7 +7,7 @@ from benchmarks.timing import best_seconds, report
 from ems_gym.bounds.base import make_bound
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.task import RedeployTask
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import task_for
 from ems_gym.scenario.loading import load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
 from tests.hindsight.printed import ip2

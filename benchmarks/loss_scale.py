@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.timing import best_seconds
 from ems_gym import RedeployScenario, Scenario, load_scenario, make_bound
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import task_for
 from ems_gym.scenario.loading import load_kind
 
 EPISODES = 20

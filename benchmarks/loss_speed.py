@@ -8,7 +8,7 @@ from benchmarks.timing import best_seconds, report
 from ems_gym import load_scenario, make_bound
 from ems_gym.bounds.redeploy.loss_system import AdmittedReward
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import task_for
 from tests.loss_bounds.printed import printed_z
 
 EPISODES = 10

@@ -13,7 +13,7 @@ import numpy as np
 import ems_gym
 from ems_gym.agents.base import Agent
 from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import task_for
 from ems_gym.grading.statistics import Estimate, controlled_mean
 from ems_gym.grading.wording import interval, ranked_agents
 from ems_gym.grading.work import EvaluateBound, PlayAgent
@@ -26,8 +26,8 @@ CHOOSING_SEED = 1
 def estimate(work: Any, episodes: int) -> tuple[Estimate, list[Any]]:
     task = task_for(work.scenario)
     results = work(list(enumerate(episode_keys(Purpose.GRADE, 0, episodes))))
-    rewards, offers = np.array([(each.reward, each.offer) for each in results]).T
-    return controlled_mean(rewards / task.scale, offers - task.expected_offer), results
+    rewards, max_rewards = np.array([(each.reward, each.max_reward) for each in results]).T
+    return controlled_mean(rewards / task.scale, max_rewards - task.mean_max_reward), results
 
 
 def best_agent(scenario: ems_gym.Scenario) -> tuple[str, Agent, ems_gym.Grade]:

@@ -7,7 +7,7 @@ from typing import Any
 from benchmarks.timing import best_seconds, report
 from ems_gym import grade, make_agent, make_bound
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import task_for
 from ems_gym.grading.work import PlayAgent
 from ems_gym.scenario.loading import load_scenario
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
-from ems_gym.envs.dispatch.rules import grid_shape
-from ems_gym.scenario.dispatch import DispatchScenario
-from ems_gym.solvers.dispatch import solve
-from ems_gym.solvers.dispatch.hindsight import (
+from ems_gym.bounds.dispatch.perfect_information.hindsight import (
     Hindsight,
     hindsight_refusal,
     quick_hindsight_episodes,
 )
+from ems_gym.envs.dispatch.rules import grid_shape
+from ems_gym.scenario.dispatch import DispatchScenario
+from ems_gym.solvers.dispatch import solve
 from ems_gym.solvers.dispatch.horizon import induction, likely_steps
 from ems_gym.solvers.dispatch.mdp import Mdp, state_count
 from ems_gym.support.errors import InputError, NotApplicable, brief, suggestion

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.envs.task import Episode, Task, task_for
+from ems_gym.envs.registry import task_for
+from ems_gym.envs.task import Episode, Task
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError

@@ -3,20 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.scenario.table import Scenario
+from ems_gym.envs.simulator import Simulator
 from ems_gym.support.errors import InputError
-
-if TYPE_CHECKING:
-    from ems_gym.envs.simulator import Simulator
-    from ems_gym.envs.single import SingleEnv
-
-_TASKS = {"redeploy": "RedeployTask", "dispatch": "DispatchTask"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +51,8 @@ class Task(ABC):
 
     @property
     @abstractmethod
-    def expected_offer(self) -> float:
-        """The exact mean of `offer` over episodes."""
+    def mean_max_reward(self) -> float:
+        """The exact mean of `max_reward` over episodes."""
 
     @property
     def frame(self) -> np.ndarray:
@@ -67,11 +60,11 @@ class Task(ABC):
         return np.empty(0)
 
     @abstractmethod
-    def offer(self, episode: Any) -> float:
+    def max_reward(self, episode: Any) -> float:
         """The reward if every call were served at best. Grading uses it to cancel noise."""
 
-    def size(self, offer: float) -> float:
-        """What stands in for `scale` on a replayed episode that makes this offer."""
+    def size(self, max_reward: float) -> float:
+        """What stands in for `scale` on a replayed episode that has this `max_reward`."""
         return self.scale
 
     @abstractmethod
@@ -91,16 +84,12 @@ class Task(ABC):
         """What keeps an episode of the right type from being played, if anything."""
 
     @abstractmethod
-    def simulator(self, worlds: int, **options: Any) -> "Simulator":
+    def simulator(self, worlds: int, **options: Any) -> Simulator:
         """Fresh state for `worlds` episodes at once. `options` are the environment's arguments."""
 
     @abstractmethod
-    def env(self) -> "SingleEnv":
-        """An environment that pays the true score."""
-
-    @abstractmethod
-    def record(self, env: Any) -> Any:
-        """What `service` needs from the episode that `env` has just finished."""
+    def record(self, simulator: Any) -> Any:
+        """What `service` needs from the episode that `simulator` has just finished."""
 
     @abstractmethod
     def service(self, records: Sequence[Any]) -> Service:
@@ -109,10 +98,3 @@ class Task(ABC):
     def episodes(self, purpose: Purpose, count: int, seed: int = 0) -> list[Any]:
         """A seed's first `count` episodes for a purpose."""
         return [self.episode(key) for key in episode_keys(purpose, seed, count)]
-
-
-def task_for(scenario: Scenario) -> Task:
-    """The task of a scenario's kind."""
-    module = import_module(f"ems_gym.envs.{scenario.kind}.task")
-    task: Task = getattr(module, _TASKS[scenario.kind])(scenario)
-    return task

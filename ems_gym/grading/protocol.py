@@ -9,10 +9,11 @@ from joblib import cpu_count
 
 from ems_gym.envs.episode_files import load_episodes
 from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.task import Episode, Task, task_for
-from ems_gym.grading.entrants import baseline_agents, named_agents, named_bounds
+from ems_gym.envs.registry import task_for
+from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.results import Grade
 from ems_gym.grading.run import Run
+from ems_gym.grading.selection import baseline_agents, named_agents, named_bounds
 from ems_gym.grading.workers import workers
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
@@ -94,6 +95,6 @@ def _replayed(task: Task, replay: Any, count: int | None) -> list[Episode]:
     episodes = (load_episodes(replay, task.scenario) if is_file else list(replay))[:count]
     for episode in episodes:
         task.check_episode(episode)
-    if len(episodes) < 2 or not any(map(task.offer, episodes)):
+    if len(episodes) < 2 or not any(map(task.max_reward, episodes)):
         raise InputError("a replay needs at least two episodes, with a call among them")
     return episodes

@@ -67,12 +67,12 @@ class Run:
     def _estimate(self, results: Sequence[Any], counts_calls: bool = True) -> Estimate:
         """`counts_calls`: whether the reward is earned call by call, and so grows with them."""
         rewards = np.array([result.reward for result in results], dtype=float)
-        offers = np.array([result.offer for result in results], dtype=float)
-        sizes = np.array([self.task.size(offer) for offer in offers])
+        max_rewards = np.array([result.max_reward for result in results], dtype=float)
+        sizes = np.array([self.task.size(max_reward) for max_reward in max_rewards])
         is_small = counts_calls and len(results) < FEWEST_FOR_REGRESSION and sizes.any()
         if self.is_replay or is_small:
             return ratio_of_sums(rewards, sizes)
-        return controlled_mean(rewards / self.task.scale, offers - self.task.expected_offer)
+        return controlled_mean(rewards / self.task.scale, max_rewards - self.task.mean_max_reward)
 
     def report(
         self,

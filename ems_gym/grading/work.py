@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from ems_gym.agents.base import Agent
 from ems_gym.bounds.base import Evaluator
-from ems_gym.envs.task import Episode, Task, task_for
+from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.adapter import UsersAgent, global_generators_kept
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.cache import digest
@@ -20,7 +21,7 @@ Batch = Sequence[tuple[int, int | Episode]]
 
 class Played(NamedTuple):
     reward: float
-    offer: float
+    max_reward: float
     steps: int
     illegal_steps: int
     record: Any
@@ -28,7 +29,7 @@ class Played(NamedTuple):
 
 class Bounded(NamedTuple):
     reward: float
-    offer: float
+    max_reward: float
 
 
 def _episode(task: Task, source: int | Episode) -> Any:
@@ -44,7 +45,7 @@ class PlayAgent:
 
     def __call__(self, batch: Batch) -> list[Played]:
         task = task_for(self.scenario)
-        env = task.env()
+        env = env_for(task.scenario)
         # Batches are the same however they are spread, so state kept between episodes is too.
         agent = self.agent.fresh_copy() if isinstance(self.agent, UsersAgent) else self.agent
         with global_generators_kept():
@@ -79,7 +80,9 @@ class PlayAgent:
             total += reward
             steps += 1
             illegal_steps += info["illegal_action"]
-        return Played(total, task.offer(episode), steps, illegal_steps, task.record(env))
+        return Played(
+            total, task.max_reward(episode), steps, illegal_steps, task.record(env.simulator)
+        )
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ class EvaluateBound:
     def __call__(self, batch: Batch) -> list[Bounded]:
         task = task_for(self.scenario)
         episodes = (_episode(task, source) for _, source in batch)
-        results = [Bounded(float(self.evaluator(each)), task.offer(each)) for each in episodes]
+        results = [Bounded(float(self.evaluator(each)), task.max_reward(each)) for each in episodes]
         if not all(math.isfinite(result.reward) for result in results):
             raise NotApplicable("it is not a finite number on every episode")
         return results

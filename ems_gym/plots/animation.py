@@ -9,10 +9,10 @@ from PIL import Image
 
 from ems_gym.agents.base import Agent
 from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for, task_for
 from ems_gym.envs.viewer import viewer_of
 from ems_gym.grading.adapter import global_generators_kept
-from ems_gym.grading.entrants import named_agents
+from ems_gym.grading.selection import named_agents
 from ems_gym.grading.work import PlayAgent
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
@@ -47,7 +47,7 @@ def watch(
     task = task_for(load_scenario(scenario))
     entry = _DEFAULT_AGENTS[task.scenario.kind] if agent is None else agent
     ((label, player),) = named_agents([entry], task, allow_pickle).items()
-    recorder, env = _Recorder(player), task.env()
+    recorder, env = _Recorder(player), env_for(task.scenario)
     episode = task.episode(episode_keys(Purpose.GRADE, seed, 1)[0])
     with global_generators_kept():
         PlayAgent(task.scenario, label, recorder, seed).play(task, env, recorder, 0, episode)

@@ -9,9 +9,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.task import task_for
-from ems_gym.grading.entrants import baseline_agents, named_agents
+from ems_gym.envs.registry import env_for, task_for
 from ems_gym.grading.protocol import grade
+from ems_gym.grading.selection import baseline_agents, named_agents
 from ems_gym.grading.statistics import controlled_mean
 from ems_gym.grading.work import PlayAgent
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
@@ -53,9 +53,11 @@ class GapCallback(BaseCallback):
         count = whole_number("episodes", episodes, 2, _MAX_EPISODES)
         self._task = task = task_for(load_scenario(scenario))
         self._keys = episode_keys(Purpose.VALIDATE, 0, count)
-        self._offers = np.array([task.offer(task.episode(key)) for key in self._keys], dtype=float)
+        self._max_rewards = np.array(
+            [task.max_reward(task.episode(key)) for key in self._keys], dtype=float
+        )
         fitting = 1 + _BYTES_AT_ONCE // sum(part.nbytes for part in task.simulator(1).state)
-        self._envs = [task.env() for _ in range(min(count, fitting, _EPISODES_AT_ONCE))]
+        self._envs = [env_for(task.scenario) for _ in range(min(count, fitting, _EPISODES_AT_ONCE))]
         self._scored_at: int | None = None
         self.latest: dict[str, float] = {}
         self._score_baselines(baselines)
@@ -139,4 +141,4 @@ class GapCallback(BaseCallback):
     def _mean(self, rewards: Any) -> float:
         task = self._task
         values = np.asarray(rewards, dtype=float) / task.scale
-        return controlled_mean(values, self._offers - task.expected_offer).mean
+        return controlled_mean(values, self._max_rewards - task.mean_max_reward).mean

@@ -76,7 +76,7 @@ def test_a_long_simulation_matches_the_solver(scenario):
     agent, rewards, records = make_agent("optimal", scenario, stationary=True), [], []
     for episode in env.task.episodes(Purpose.GRADE, 12):
         rewards.append(play(env, agent, episode) / env.task.scale)
-        records.append(env.task.record(env))
+        records.append(env.task.record(env.simulator))
     error = np.std(rewards, ddof=1) / np.sqrt(len(rewards))
     assert np.mean(rewards) == pytest.approx(solution.average_reward_per_hour, abs=4 * error)
     service = env.task.service(records)

@@ -85,7 +85,7 @@ def test_events_follow_their_rates(scenario):
     counts = np.bincount(episode.events, minlength=len(expected))
     assert not counts[expected == 0].any()
     assert chisquare(counts[expected > 0], expected[expected > 0]).pvalue > 1e-4
-    assert task.offer(episode) == pytest.approx(task.expected_offer, rel=0.04)
+    assert task.max_reward(episode) == pytest.approx(task.mean_max_reward, rel=0.04)
 
 
 def test_the_scale_is_the_time_that_the_rounded_tape_lasts():
@@ -110,7 +110,7 @@ def test_service_counts_a_scripted_episode():
     episode = DispatchEpisode(0, np.array([2, 2, 2, 2, 0, 4, 3, 1]))
     env = DispatchEnv(scenario)
     assert play(env, lambda *_: 1, episode) == pytest.approx(3 * 0.4 + 1 - 3)
-    service = env.task.service([env.task.record(env)] * 2)
+    service = env.task.service([env.task.record(env.simulator)] * 2)
     assert service.figures == {
         "high_service_level": 1 / 2,
         "high_by_bls_fraction": 0,
@@ -166,6 +166,6 @@ def test_a_system_without_meaning_is_refused_with_the_reason(keys, message):
 def test_a_fleet_too_large_to_solve_still_plays():
     env = DispatchEnv(system(als=10_000, bls=10_000, high=9000, low=9000, hours=0.01))
     assert play(env, lambda *_: 1, env.task.episode(0)) == pytest.approx(
-        env.task.offer(env.task.episode(0))
+        env.task.max_reward(env.task.episode(0))
     )
-    assert env.task.service([env.task.record(env)]).figures["high_service_level"] == 1
+    assert env.task.service([env.task.record(env.simulator)]).figures["high_service_level"] == 1

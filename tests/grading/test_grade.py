@@ -12,7 +12,7 @@ import pytest
 
 import ems_gym
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for, task_for
 from tests.grading import user_agents
 from tests.helpers.play import play
 
@@ -147,7 +147,9 @@ def test_replay_scores_the_given_days_with_per_episode_bounds_only(tmp_path):
     days = task.episodes(Purpose.PLAY, 6)
     ems_gym.save_episodes(tmp_path / "days.npz", task.scenario, days)
     grade = ems_gym.grade("toy", ["home"], replay=tmp_path / "days.npz")
-    timely = sum(play(task.env(), ems_gym.make_agent("home", "toy"), day) for day in days)
+    timely = sum(
+        play(env_for(task.scenario), ems_gym.make_agent("home", "toy"), day) for day in days
+    )
     assert grade.agents["home"].mean == pytest.approx(timely / sum(map(len, days)))
     assert grade.bounds.keys() == {"coverage", "perfect-information"}
     assert "not given days" in grade.skipped["loss-system"]

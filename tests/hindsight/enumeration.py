@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for
 from ems_gym.scenario.redeploy import RedeployScenario
 
 STEP = 30
@@ -61,7 +61,7 @@ def _kinds_of_call(scenario):
 
 def best_policy_total(scenario, knows_endings):
     """The optimum over all policies, by trying each action on all episodes that look alike."""
-    env = task_for(scenario).env()
+    env = env_for(scenario)
     simulator, starts = env.simulator, []
     observation, info = env.reset(seed=0)
     mask = info["action_mask"].copy()

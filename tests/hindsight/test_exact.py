@@ -4,9 +4,9 @@ import pytest
 
 from ems_gym import load_scenario
 from ems_gym.bounds.base import make_bound
-from ems_gym.envs.task import task_for
-from ems_gym.solvers.induction import statuses
-from ems_gym.solvers.induction.backward import optimal_total
+from ems_gym.bounds.redeploy.exact import statuses
+from ems_gym.bounds.redeploy.exact.backward import optimal_total
+from ems_gym.envs.registry import task_for
 from ems_gym.support.errors import NotApplicable
 from tests.helpers.cities import tiny_city
 from tests.hindsight.enumeration import STEP, best_policy_total, short_city

@@ -8,14 +8,15 @@ from hypothesis import strategies as st
 
 import ems_gym
 from ems_gym.bounds.base import make_bound
+from ems_gym.bounds.redeploy._penalized import penalized, tuning
+from ems_gym.bounds.redeploy._penalized.bundle import minimize_convex
+from ems_gym.bounds.redeploy._penalized.penalized import PenalizedEpisode
+from ems_gym.bounds.redeploy._penalized.penalty import Periods
+from ems_gym.bounds.redeploy.perfect_information.network import DISPATCH, MOVE
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.state import MOVE_WHERE, REDEPLOY
-from ems_gym.envs.task import Task, task_for
-from ems_gym.solvers.hindsight import penalized, tuning
-from ems_gym.solvers.hindsight.bundle import minimize_convex
-from ems_gym.solvers.hindsight.network import DISPATCH, MOVE
-from ems_gym.solvers.hindsight.penalized import PenalizedEpisode
-from ems_gym.solvers.hindsight.penalty import Periods
+from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.task import Task
 from ems_gym.support.errors import NotApplicable
 from tests.helpers.cities import tiny_city
 from tests.helpers.play import scripted_calls
@@ -53,7 +54,7 @@ def arcs_played(env, policy, episode):
 def penalties(scenario, minutes, episodes, seed):
     """(episodes, policies, gammas), for a gamma of ones and a random one of each family."""
     count = math.ceil(scenario.horizon_hours * 60 / minutes)
-    periods, env = Periods.of(scenario, count, minutes), task_for(scenario).env()
+    periods, env = Periods.of(scenario, count, minutes), env_for(scenario)
     rng = np.random.default_rng(seed)
     families = [rng.uniform(-1, 2, shape) for shape in ((1, 3), (count, 1), (count, 3))]
     gammas = [np.broadcast_to(gamma, (count, 3)) for gamma in (1.0, *families)]

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 import ems_gym
 from ems_gym.agents.base import make_agent
 from ems_gym.bounds.base import make_bound
+from ems_gym.bounds.redeploy.perfect_information import planner, timely_calls
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.city import INSTANT
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for, task_for
 from ems_gym.scenario.redeploy import RedeployScenario
-from ems_gym.solvers.hindsight import planner, timely_calls
 from ems_gym.support.errors import InputError, NotApplicable
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import best_play, play, scripted_calls
@@ -49,7 +49,7 @@ def test_the_linear_program_can_exceed_the_integer_one():
     city = line([4, 8], [0, 1])
     episode = scripted_calls([(5, 0, 4), (6, 5, 5), (14, 6, 1), (19, 3, 8)])
     assert bound_of(city)(episode) == 3.5
-    assert bound_of(city, integer=True)(episode) == 3 == best_play(task_for(city).env(), episode)
+    assert bound_of(city, integer=True)(episode) == 3 == best_play(env_for(city), episode)
 
 
 def test_a_late_dispatch_leaves_a_base_that_covers_nothing():
@@ -62,7 +62,7 @@ def test_a_late_dispatch_can_be_a_short_cut_in_mid_episode():
     minutes[1, 2] = minutes[2, 3] = 6
     city = matrix_city(minutes, [0, 1, 3], [1])
     episode = scripted_calls([(0, 1, 1), (5, 1, 1), (10, 2, 1), (30, 3, 1)])
-    assert bound_of(city)(episode) == 3 == best_play(task_for(city).env(), episode)
+    assert bound_of(city)(episode) == 3 == best_play(env_for(city), episode)
 
 
 def test_move_up_reaches_a_call_that_no_dispatch_could():
@@ -75,14 +75,14 @@ def test_move_up_reaches_a_call_that_no_dispatch_could():
 @pytest.mark.parametrize(("early", "timely"), [(0, 2), (INSTANT / 2, 2), (1e-4, 1)])
 def test_an_ambulance_that_is_back_at_the_instant_of_a_call_answers_it(rules, early, timely):
     city, episode = line([4], [0], **rules), scripted_calls([(0.1, 4, 0.2), (1.3 - early, 4, 1)])
-    assert bound_of(city)(episode) == timely == best_play(task_for(city).env(), episode)
+    assert bound_of(city)(episode) == timely == best_play(env_for(city), episode)
 
 
 def test_a_logged_transport_may_beat_the_map():
     city = line([0, 12], [0], when_all_busy="queue", threshold_minutes=1)
     calls = scripted_calls([(0, 1, 0), (4, 12, 1)])
     episode = replace(calls, end_node=np.array([12, 12], np.int32))
-    assert bound_of(city)(episode) == 1 == best_play(task_for(city).env(), episode)
+    assert bound_of(city)(episode) == 1 == best_play(env_for(city), episode)
 
 
 @pytest.mark.parametrize("rules", RULE_COMBINATIONS, ids=rules_id)
@@ -97,7 +97,10 @@ def test_no_sequence_of_actions_beats_it(rules, seed, step, hospitals):
     count = 7 - fleet - rules["move_up"] - (rules["dispatch"] == "agent")
     fields = {name: values[:count] for name, values in vars(whole).items() if name != "key"}
     episode = replace(whole, **fields)
-    best, integer = best_play(task.env(), episode), bound_of(city, integer=True)(episode)
+    best, integer = (
+        best_play(env_for(task.scenario), episode),
+        bound_of(city, integer=True)(episode),
+    )
     assert best <= integer <= bound_of(city)(episode) <= count
     if rules["dispatch"] == "agent" and not city.needs_all_pairs:
         assert integer == best
@@ -115,7 +118,7 @@ def test_ties_and_calls_that_take_no_time(rules, seed, calls):
     minutes = np.random.default_rng(seed).choice([0, 1, 3, 9], (4, 4)) * (1 - np.eye(4))
     city = matrix_city(minutes, [0, 1], [0, 0], chute_minutes=0, threshold_minutes=1, **rules)
     episode = scripted_calls(calls)
-    assert best_play(task_for(city).env(), episode) <= bound_of(city, integer=True)(episode)
+    assert best_play(env_for(city), episode) <= bound_of(city, integer=True)(episode)
 
 
 @pytest.mark.parametrize("arcs_loaded_at_once", [0, 10**6])
@@ -169,7 +172,9 @@ def test_no_built_in_agent_beats_it_on_a_whole_day(rules):
     task, evaluate = task_for(city), pickle.loads(pickle.dumps(bound_of(city)))
     agents = [make_agent(name, city) for name in ("home", "nearest-base", "compliance-table")]
     for episode in task.episodes(Purpose.GRADE, 3):
-        assert max(play(task.env(), agent, episode) for agent in agents) <= evaluate(episode)
+        assert max(play(env_for(task.scenario), agent, episode) for agent in agents) <= evaluate(
+            episode
+        )
 
 
 def test_fractional_optima_occur_in_a_busy_city_and_integer_mends_them():
@@ -214,4 +219,4 @@ def test_rounding_that_makes_two_trips_quicker_than_one_is_allowed_for(rules):
     scenario = tiny_city(0, "grid", ambulances=1, home_bases=[0], grid=grid, **times, **rules)
     episode = scripted_calls([(0, 0, 3), (15, 4, 3)])
     bound = make_bound("perfect-information", scenario).evaluator()
-    assert bound(episode) >= best_play(task_for(scenario).env(), episode) == 2
+    assert bound(episode) >= best_play(env_for(scenario), episode) == 2

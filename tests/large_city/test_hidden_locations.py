@@ -7,14 +7,14 @@ import pytest
 
 import ems_gym
 from ems_gym import grade, make_bound
+from ems_gym.bounds.redeploy.hidden_locations import cells
+from ems_gym.bounds.redeploy.hidden_locations.backward import planner_value
+from ems_gym.bounds.redeploy.hidden_locations.control import luck
+from ems_gym.bounds.redeploy.hidden_locations.tables import tables_of
+from ems_gym.bounds.redeploy.hidden_locations.timing import timing_of
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import task_for
 from ems_gym.scenario.loading import load_scenario
-from ems_gym.solvers.hidden_locations import cells
-from ems_gym.solvers.hidden_locations.backward import planner_value
-from ems_gym.solvers.hidden_locations.control import luck
-from ems_gym.solvers.hidden_locations.tables import tables_of
-from ems_gym.solvers.hidden_locations.timing import timing_of
 from ems_gym.support.errors import InputError, NotApplicable
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import scripted_calls

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ems_gym.bounds.redeploy.hidden_locations import schedules
+from ems_gym.bounds.redeploy.hidden_locations.backward import final_values, planner_value, step_back
+from ems_gym.bounds.redeploy.hidden_locations.tables import tables_of
 from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.task import task_for
-from ems_gym.solvers.hidden_locations import schedules
-from ems_gym.solvers.hidden_locations.backward import final_values, planner_value, step_back
-from ems_gym.solvers.hidden_locations.tables import tables_of
+from ems_gym.envs.registry import env_for
 from ems_gym.solvers.idle_sets import members_table
 from tests.helpers.cities import tiny_city
 from tests.large_city.references import (
@@ -103,7 +103,7 @@ def test_the_true_optimum_is_that_of_the_environment(seed):
     hospitals = seed % 4 == 0
     scenario = tiny_city(seed, hospitals=hospitals, ambulances=1 + seed % 2)
     timing = random_timing(scenario, seed, calls=2 if hospitals else 3)
-    played = optimum_in_environment(task_for(scenario).env(), scenario, timing)
+    played = optimum_in_environment(env_for(scenario), scenario, timing)
     assert true_optimum(scenario, timing) == pytest.approx(played)
 
 

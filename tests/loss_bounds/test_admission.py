@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from ems_gym import load_scenario, make_bound
 from ems_gym.bounds.redeploy.loss_system import release_calls
-from ems_gym.solvers.pool.admission import best_admission
+from ems_gym.bounds.redeploy.loss_system.admission import best_admission
 from tests.helpers.play import scripted_calls
 from tests.loss_bounds.printed import printed_z
 from tests.loss_bounds.towns import episodes_of, town

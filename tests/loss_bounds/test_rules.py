@@ -5,7 +5,7 @@ import pytest
 
 from ems_gym import InputError, NotApplicable, grade, load_scenario, make_bound
 from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import best_play, scripted_calls
 from tests.loss_bounds.towns import episodes_of, town
@@ -76,7 +76,7 @@ def test_no_sequence_of_actions_beats_coverage_on_any_episode(rules):
     for seed in range(6):
         step = 2 if seed == 5 else None
         scenario = tiny_city(seed, hospitals=seed % 2, time_step_minutes=step, **rules)
-        env, bound = task_for(scenario).env(), make_bound("coverage", scenario).evaluator()
+        env, bound = env_for(scenario), make_bound("coverage", scenario).evaluator()
         for whole in episodes_of(scenario, 2):
             calls = {name: values[:kept] for name, values in vars(whole).items() if name != "key"}
             episode = RedeployEpisode(whole.key, **calls)
@@ -92,7 +92,7 @@ def test_coverage_counts_calls_that_only_an_ambulance_off_base_reaches(rules, ti
     scenario = town([[0, 5], [5, 0]], [1, 0], [0], **rules)
     second = 14.5 if "when_all_busy" in rules else 16
     episode = scripted_calls([(0, 1, 10), (second, 1, 10), (60, 0, 10)])
-    assert best_play(task_for(scenario).env(), episode) == timely
+    assert best_play(env_for(scenario), episode) == timely
     assert make_bound("coverage", scenario).evaluator()(episode) == (3 if rules else 1)
 
 

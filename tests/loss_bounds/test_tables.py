@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from ems_gym import load_scenario, make_bound
+from ems_gym.bounds.redeploy._pool import service, tables
+from ems_gym.bounds.redeploy._pool.tables import SceneRanks, better_of, pool_of
 from ems_gym.envs.redeploy.city import city_of
-from ems_gym.solvers.pool import service, tables
-from ems_gym.solvers.pool.tables import SceneRanks, better_of, pool_of
 from tests.helpers.cities import tiny_city
 from tests.loss_bounds.towns import constant, episodes_of
 

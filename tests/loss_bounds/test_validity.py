@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from ems_gym import RedeployLayout, make_agent
+from ems_gym.bounds.redeploy._pool.tables import SceneRanks, pool_of
 from ems_gym.bounds.redeploy.queueing import QueuedReward
-from ems_gym.solvers.pool.tables import SceneRanks, pool_of
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.loss_bounds.towns import (
     bound_totals,

@@ -4,7 +4,7 @@ import numpy as np
 
 from ems_gym import RedeployScenario, make_bound
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for, task_for
 from tests.helpers.play import play
 
 
@@ -35,7 +35,7 @@ def bound_totals(name, scenario, episodes, **options):
 
 
 def policy_totals(policy, scenario, episodes):
-    env = task_for(scenario).env()
+    env = env_for(scenario)
     return np.array([play(env, policy, episode) for episode in episodes])
 
 

@@ -70,7 +70,7 @@ def test_replayed_moments_end_where_the_episode_did(rules):
     scenario = tiny_city(4, ambulances=2, calls_per_hour=15, hospitals=True, **rules)
     env = gymnasium.make("EMSRedeploy-v0", scenario=scenario)
     actions, total = finish(env)
-    viewer, record = viewer_of(env.simulator), env.task.record(env)
+    viewer, record = viewer_of(env.simulator), env.task.record(env.simulator)
     first, *_, last = moments = list(viewer.past(actions, 25))
     assert [moment.minutes for moment in moments[:-1]] == pytest.approx(range(0, 120, 5))
     assert (first.status == Status.IDLE).all()

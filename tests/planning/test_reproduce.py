@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from ems_gym import grade, load_scenario
-from ems_gym.grading.entrants import named_bounds
+from ems_gym.grading.selection import named_bounds
 from ems_gym.scenario.saving import save_scenario
 from ems_gym.studies import deploy
 from ems_gym.studies.reproduction import (

@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 
 import ems_gym
+from ems_gym.agents.redeploy.compliance_table.nested_table import (
+    SECOND_COVER_WORTH,
+    availability,
+    nested_order,
+)
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.env import RedeployEnv
 from ems_gym.envs.redeploy.layout import Status
 from ems_gym.envs.redeploy.state import Decision
-from ems_gym.solvers.nested_table import SECOND_COVER_WORTH, availability, nested_order
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import play
 

@@ -81,7 +81,7 @@ def test_kernel_agrees_with_plain_simulator_and_conserves_calls(rules, step):
         env = RedeployEnv(scenario, move_price=0.25, driving_price_per_hour=6)
         for episode in env.task.episodes(Purpose.GRADE, 3):
             plain = play_side_by_side(env, episode, rng)
-            world, _, responses = env.task.record(env)
+            world, _, responses = env.task.record(env.simulator)
             assert sorted([*plain.responses, *plain.lost]) == list(range(len(episode)))
             expected = [plain.responses.get(call, np.inf) for call in range(len(episode))]
             assert responses == pytest.approx(expected)

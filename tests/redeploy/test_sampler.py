@@ -6,7 +6,7 @@ from scipy import stats
 
 import ems_gym
 from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import task_for
 
 SIGNIFICANCE = 1e-3
 LAWS = [

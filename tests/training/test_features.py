@@ -7,12 +7,12 @@ from scipy import integrate
 from ems_gym import load_scenario
 from ems_gym.agents._network import features_for
 from ems_gym.agents.base import make_agent
-from ems_gym.agents.redeploy import _ppo_columns as columns
-from ems_gym.agents.redeploy._ppo_tables import WORK_STEPS, tables_of
+from ems_gym.agents.redeploy.ppo import columns
+from ems_gym.agents.redeploy.ppo.tables import WORK_STEPS, tables_of
 from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
 from ems_gym.envs.redeploy.layout import Status
 from ems_gym.envs.redeploy.state import Decision
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.training import visited
 
@@ -22,7 +22,7 @@ def test_rows_equal_plain_sums(rules):
     seed = RULE_COMBINATIONS.index(rules)
     extras = {"time_step_minutes": 2} if seed % 5 == 0 else {}
     scenario = tiny_city(seed, None, seed % 2, seed % 3 == 0, ambulances=3, **rules, **extras)
-    env, city, features = task_for(scenario).env(), city_of(scenario), features_for(scenario)
+    env, city, features = env_for(scenario), city_of(scenario), features_for(scenario)
     bases = len(city.base_node)
     for observation, info in visited(env, make_agent("random", scenario), 40):
         (rows,), (shared,) = features(observation[None])

@@ -11,7 +11,7 @@ from stable_baselines3.common.logger import Logger
 import ems_gym
 from ems_gym.agents._network import NetworkAgent
 from ems_gym.agents.base import make_agent
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for
 from ems_gym.training.learner import Learner
 from ems_gym.training.settings import changed_settings, default_settings
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
@@ -42,7 +42,7 @@ def test_the_saved_network_equals_the_torch_policy(name):
     after = learner.policy.exported()
     assert name == "no-decisions" or not np.array_equal(before["hidden"], after["hidden"])
     agent = NetworkAgent(learner.features, after, {})
-    seen = list(visited(task_for(scenario).env(), make_agent("random", scenario), 30))
+    seen = list(visited(env_for(scenario), make_agent("random", scenario), 30))
     observations = torch.from_numpy(np.stack([observation for observation, _ in seen]))
     masks = np.stack([info["action_mask"] for _, info in seen])
     with torch.no_grad():

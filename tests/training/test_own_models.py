@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 import ems_gym
 from ems_gym.agents.saved import load_agent
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for, task_for
 from ems_gym.support.errors import InputError
 from ems_gym.training import GapCallback, NativeVecEnv
 from tests.helpers.play import play
@@ -75,7 +75,9 @@ def test_the_callback_scores_the_policy_as_it_acts(algorithm, tmp_path):
         return model.predict(env.normalize_obs(observation), deterministic=True, **masks)[0]
 
     task = task_for(CITY)
-    total = sum(play(task.env(), act, each) for each in task.episodes(Purpose.VALIDATE, 8))
+    total = sum(
+        play(env_for(task.scenario), act, each) for each in task.episodes(Purpose.VALIDATE, 8)
+    )
     assert logged["grade/score"][320] == pytest.approx(total / 8 / task.scale)
     with pytest.raises(InputError, match="the scenario that the model trains on"):
         model.learn(64, GapCallback("toy", episodes=2, baselines=[], bounds=[]))

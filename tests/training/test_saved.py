@@ -13,7 +13,7 @@ import ems_gym
 from ems_gym.agents._shipped import shipped_folders
 from ems_gym.agents.base import agent_class, make_agent
 from ems_gym.agents.saved import load_agent
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for
 from ems_gym.support.errors import InputError, NotApplicable
 from ems_gym.support.files import read_arrays, write_arrays
 from tests.helpers.training import STORED_RUN, visited
@@ -47,7 +47,7 @@ def test_an_agent_pickles_and_obeys_masks():
     scenario = ems_gym.load_scenario("small-city")
     agent = load_agent(STORED_RUN / "agent.json", scenario)
     copy = pickle.loads(pickle.dumps(agent))
-    for observation, info in visited(task_for(scenario).env(), agent, 20):
+    for observation, info in visited(env_for(scenario), agent, 20):
         favourite = agent(observation, info)
         assert copy(observation, info) == favourite
         assert agent(observation, {"action_mask": np.arange(4) != favourite}) != favourite

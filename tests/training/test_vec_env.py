@@ -8,7 +8,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from ems_gym import load_scenario
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for
 from ems_gym.support.errors import InputError
 from ems_gym.training import NativeVecEnv
 from ems_gym.training.vec_env import StaggeredVecEnv
@@ -25,7 +25,7 @@ from tests.helpers.cities import tiny_city
 )
 def test_it_plays_what_single_envs_play(scenario):
     native = NativeVecEnv(scenario, 3, seed=7)
-    plain = DummyVecEnv([lambda: Monitor(task_for(scenario).env())] * 3)
+    plain = DummyVecEnv([lambda: Monitor(env_for(scenario))] * 3)
     plain.seed(7)
     assert is_masking_supported(native)
     np.testing.assert_array_equal(native.reset(), plain.reset())

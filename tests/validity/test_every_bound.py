@@ -8,7 +8,7 @@ import pytest
 import ems_gym
 from ems_gym.bounds.base import bound_names
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for, task_for
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import best_play
 from tests.validity.searched_policy import SearchedPolicy
@@ -76,5 +76,5 @@ def test_bounds_that_hold_per_episode_are_never_below_the_best_sequence_of_actio
         assert len(evaluators) == 2
         for episode in task.episodes(Purpose.GRADE, 8):
             if len(episode) <= 4:
-                best = best_play(task.env(), episode)
+                best = best_play(env_for(task.scenario), episode)
                 assert min(evaluate(episode) for evaluate in evaluators) >= best - 1e-6

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ems_gym.bounds.redeploy.value_penalty.evaluator import PenalizedOptimum
 from ems_gym.envs.redeploy.city import INSTANT
 from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.solvers.fleet_value.fitting import fit_value
-from ems_gym.solvers.penalized_dp.evaluator import PenalizedOptimum
 
 
 @dataclass

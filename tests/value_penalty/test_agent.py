@@ -7,7 +7,7 @@ import pytest
 from ems_gym import grade
 from ems_gym.agents.base import agent_class, make_agent
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import env_for, task_for
 from ems_gym.scenario.loading import load_scenario
 from ems_gym.support.errors import NotApplicable
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
@@ -52,7 +52,7 @@ def test_moves_up_to_the_base_that_matters():
     keys = {"threshold_minutes": 2, "move_up": True, "calls_per_hour": 1, "home_bases": [1, 2]}
     scenario = tiny_city(0, ambulances=2, grid={**grid, "demand": [[50, 1, 1]]}, **keys)
     calls = scripted_calls([(1, 2, 100), (30, 0, 5)])
-    assert play(task_for(scenario).env(), make_agent("value-greedy", scenario), calls) == 2
+    assert play(env_for(scenario), make_agent("value-greedy", scenario), calls) == 2
 
 
 def test_answers_a_late_call_that_brings_it_to_the_demand():
@@ -74,4 +74,8 @@ def test_pickles():
     task, agent = task_for(load_scenario("toy")), make_agent("value-greedy", "toy")
     (episode,) = task.episodes(Purpose.TUNE, 1)
     copy = pickle.loads(pickle.dumps(agent))
-    assert play(task.env(), copy, episode) == play(task.env(), agent, episode) > 0
+    assert (
+        play(env_for(task.scenario), copy, episode)
+        == play(env_for(task.scenario), agent, episode)
+        > 0
+    )

@@ -8,7 +8,7 @@ import pytest
 from ems_gym import grade
 from ems_gym.bounds.base import make_bound
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import task_for
 from ems_gym.scenario.loading import load_scenario
 from ems_gym.support.errors import InputError, NotApplicable
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city

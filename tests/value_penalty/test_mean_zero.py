@@ -8,7 +8,7 @@ import pytest
 
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.task import task_for
+from ems_gym.envs.registry import task_for
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.fleet_value.fitting import fit_value
 from tests.helpers.cities import tiny_city

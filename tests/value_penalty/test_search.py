@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ems_gym.bounds.redeploy.value_penalty.search import best_value
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.episode import FIELDS
-from ems_gym.envs.task import task_for
-from ems_gym.solvers.penalized_dp.search import best_value
+from ems_gym.envs.registry import env_for, task_for
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import best_play, scripted_calls
 from tests.value_penalty.plain import PlainPenalty, every_play, penalized, random_h
@@ -68,7 +68,7 @@ def test_equals_the_best_of_all_plays(seed, rules):
 @pytest.mark.parametrize("seed", range(8, 16))
 def test_with_no_penalty_it_is_the_best_play_of_the_environment(seed, rules):
     scenario, episode = short_case(seed, rules, 3 if rules["move_up"] else 5)
-    expected = best_play(task_for(scenario).env(), episode)
+    expected = best_play(env_for(scenario), episode)
     assert without_penalty(penalized(scenario))(episode) == pytest.approx(expected)
 
 
@@ -97,7 +97,7 @@ def test_ties_and_jobs_of_no_length(calls, step):
     scenario = tiny_city(0, ambulances=2, grid=grid, time_step_minutes=step, **keys)
     episode, optimum = scripted_calls(sorted(calls)), penalized(scenario, random_h(1))
     assert optimum(episode) == pytest.approx(brute_force(optimum, episode), abs=1e-7)
-    expected = best_play(task_for(scenario).env(), episode)
+    expected = best_play(env_for(scenario), episode)
     assert without_penalty(optimum)(episode) == pytest.approx(expected)
 
 

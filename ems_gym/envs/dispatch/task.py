@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,9 +23,6 @@ from ems_gym.envs.dispatch.state import ON_TAPE
 from ems_gym.envs.task import Service, Task
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.support.errors import InputError
-
-if TYPE_CHECKING:
-    from ems_gym.envs.dispatch.env import DispatchEnv
 
 MAX_STATES_MAPPED = 1_000_000
 
@@ -57,10 +54,10 @@ class DispatchTask(Task):
         return self.scale * (self.scenario.high_per_hour + self.scenario.low_per_hour)
 
     @property
-    def expected_offer(self) -> float:
+    def mean_max_reward(self) -> float:
         return self.scale * self._worth(self.scenario.high_per_hour, self.scenario.low_per_hour)
 
-    def offer(self, episode: DispatchEpisode) -> float:
+    def max_reward(self, episode: DispatchEpisode) -> float:
         events = episode.events
         return self._worth(np.sum(events <= HIGH_NEEDING_ALS), np.sum(events == LOW))
 
@@ -88,13 +85,8 @@ class DispatchTask(Task):
             raise InputError(f"EMSDispatch-v0 has no argument {min(options)!r}; leave it out")
         return DispatchSimulator(self.scenario, worlds)
 
-    def env(self) -> "DispatchEnv":
-        from ems_gym.envs.dispatch.env import DispatchEnv
-
-        return DispatchEnv(self.scenario)
-
-    def record(self, env: "DispatchEnv") -> Record:
-        state = env.simulator.state
+    def record(self, simulator: DispatchSimulator) -> Record:
+        state = simulator.state
         key = int(state.worlds["key"][0])
         events = state.tape if key == ON_TAPE else self.episode(key).events
         moves = moves_played(self.rules, events, state.answers)

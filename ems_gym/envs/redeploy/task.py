@@ -1,7 +1,7 @@
 """How redeployment is scored: expected timely calls over expected calls."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from ems_gym.envs.redeploy.simulator import RedeploySimulator
 from ems_gym.envs.task import Service, Task
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError
-
-if TYPE_CHECKING:
-    from ems_gym.envs.redeploy.env import RedeployEnv
 
 
 class Record(NamedTuple):
@@ -43,18 +40,18 @@ class RedeployTask(Task):
         return self.process.expected_calls
 
     @property
-    def expected_offer(self) -> float:
+    def mean_max_reward(self) -> float:
         return self.process.expected_calls
 
     @property
     def frame(self) -> np.ndarray:
         return np.array([len(self.city.demand), self.city.tick_minutes])
 
-    def offer(self, episode: RedeployEpisode) -> float:
+    def max_reward(self, episode: RedeployEpisode) -> float:
         return len(episode)
 
-    def size(self, offer: float) -> float:
-        return offer
+    def size(self, max_reward: float) -> float:
+        return max_reward
 
     def episode(self, key: int) -> RedeployEpisode:
         return sample_episode(self.process, key)
@@ -79,13 +76,8 @@ class RedeployTask(Task):
     def simulator(self, worlds: int, **options: Any) -> RedeploySimulator:
         return RedeploySimulator(self.scenario, worlds, **options)
 
-    def env(self) -> "RedeployEnv":
-        from ems_gym.envs.redeploy.env import RedeployEnv
-
-        return RedeployEnv(self.scenario)
-
-    def record(self, env: "RedeployEnv") -> Record:
-        state = env.simulator.state
+    def record(self, simulator: RedeploySimulator) -> Record:
+        state = simulator.state
         calls = state.tapes[0, : state.worlds["next_call"][0]]
         return Record(state.worlds.copy(), calls["node"].copy(), calls["response"].copy())
 

@@ -1,0 +1,75 @@
+"""`compliance-table`: keep the available ambulances at the bases that a nested table names."""
+
+from typing import Any
+
+import numpy as np
+
+from ems_gym.agents.redeploy._redeployer import Redeployer
+from ems_gym.envs.redeploy.city import city_of, cover_groups, offered_load
+from ems_gym.envs.redeploy.layout import Status
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.support.cache import cached_arrays
+from ems_gym.support.errors import NotApplicable
+from ems_gym.support.progress import stage
+
+# The program's size: ambulances times groups of nodes that the same bases cover.
+_QUICK_SIZE = 600
+_QUICK_SIZE_WITH_MOVE_UP = 5_000
+MAX_SIZE = 50_000
+
+
+class ComplianceTable(Redeployer):
+    """A freed ambulance fills the nearest gap in the table.
+
+    With move-up, the shortest move from a base with too many to one with too few is made.
+    """
+
+    name = "compliance-table"
+
+    @classmethod
+    def is_baseline(cls, scenario: RedeployScenario) -> bool:
+        return _size(scenario) <= (_QUICK_SIZE_WITH_MOVE_UP if scenario.move_up else _QUICK_SIZE)
+
+    def __init__(self, scenario: RedeployScenario) -> None:
+        from ems_gym.agents.redeploy.compliance_table.nested_table import availability, nested_order
+
+        super().__init__(scenario)
+        if (size := _size(scenario)) > MAX_SIZE:
+            raise NotApplicable(
+                f"compliance-table's integer program has a limit of {MAX_SIZE:,} ambulances times "
+                f"groups of nodes, and this city has {size:,}; use mexclp"
+            )
+        city = city_of(scenario)
+        chances = availability(scenario.ambulances, offered_load(scenario, city))
+        inputs = (*cover_groups(city.covers, city.demand), chances)
+        with stage("Solving for the compliance table"):
+            table = cached_arrays("nested-table", inputs, lambda: {"order": nested_order(*inputs)})
+        self._order = table["order"]
+        self._between_bases = city.inbound[city.base_node]
+
+    def choose_base(self, observation: np.ndarray) -> int:
+        gaps = self._shortfall(observation, extra=1) > 0
+        return int(np.where(gaps, observation[self.layout.travel], np.inf).argmin())
+
+    def choose_mover(self, observation: np.ndarray) -> int | None:
+        shortfall, seen = self._shortfall(observation, extra=0), self.layout.decode(observation)
+        spare = (seen.status == Status.IDLE) & (shortfall[seen.base] < 0)
+        if not spare.any():
+            return None
+        to_nearest_gap = self._between_bases[seen.base][:, shortfall > 0].min(axis=1)
+        return int(np.where(spare, to_nearest_gap, np.inf).argmin())
+
+    def _shortfall(self, observation: np.ndarray, extra: int) -> np.ndarray:
+        """What each base lacks of the table's row, with `extra` more ambulances to place."""
+        shares = observation[self.layout.idle] + observation[self.layout.incoming]
+        placed = np.rint(shares * len(self._order))
+        return np.bincount(self._order[: int(placed.sum()) + extra], minlength=len(placed)) - placed
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"order": self._order.tolist()}
+
+
+def _size(scenario: RedeployScenario) -> int:
+    city = city_of(scenario)
+    return scenario.ambulances * len(cover_groups(city.covers, city.demand)[1])

@@ -1,0 +1,170 @@
+"""What the three bounds with a linear penalty share (Chong 2016, sections 5.6 and 5.7.1)."""
+
+import math
+import os
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.bounds.redeploy._penalized.coefficients import (
+    Coefficients,
+    checked_gamma,
+    checked_period,
+)
+from ems_gym.bounds.redeploy.perfect_information.size import Size
+from ems_gym.envs.registry import task_for
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.support.cache import cached_arrays
+from ems_gym.support.checks import whole_number
+from ems_gym.support.errors import InputError, NotApplicable, brief
+from ems_gym.support.files import check_writable
+
+if TYPE_CHECKING:
+    from ems_gym.bounds.redeploy._penalized.penalty import Periods
+
+MAX_ARCS = 1_000_000
+MAX_TUNING_ARCS = 20_000_000
+MAX_TUNING_EPISODES = 2_000
+MAX_TUNING_STEPS = 200
+MAX_CELLS = 100_000
+_USUAL_TUNING_ARCS = 400_000
+_USUAL_TUNING_EPISODES = (10, 100)
+
+FileName = str | os.PathLike[str]
+
+
+class Penalized(Bound):
+    """Perfect information, less a penalty of mean zero on the calls that idle ambulances cover.
+
+    It bounds the mean for every gamma. Unless `gamma` gives it or `load` names a file that holds
+    it, gamma is tuned on `tuning_episodes` for at most `tuning_steps`. `save` names a file that
+    gamma is written to when the bound is first used.
+    """
+
+    by_base: ClassVar[bool]
+    by_time: ClassVar[bool]
+
+    def __init__(
+        self,
+        scenario: RedeployScenario,
+        *,
+        tuning_episodes: int | None = None,
+        tuning_steps: int = 15,
+        period_minutes: float | None = None,
+        gamma: Any = None,
+        load: FileName | None = None,
+        save: FileName | None = None,
+    ) -> None:
+        super().__init__(scenario)
+        self._size = Size.of(scenario, MAX_ARCS)
+        if tuning_episodes is None:
+            affordable = _USUAL_TUNING_ARCS // max(self._size.expected_arcs, 1)
+            tuning_episodes = int(np.clip(affordable, *_USUAL_TUNING_EPISODES))
+        self._episodes = whole_number("tuning_episodes", tuning_episodes, 1, MAX_TUNING_EPISODES)
+        self._steps = whole_number("tuning_steps", tuning_steps, 1, MAX_TUNING_STEPS)
+        if period_minutes is not None and not self.by_time:
+            raise InputError(f"{self.name} is constant in time; leave period_minutes out")
+        self._minutes = checked_period(60 if period_minutes is None else period_minutes)
+        self._given = None if gamma is None else self._fitted(checked_gamma(gamma))
+        if load is not None:
+            if gamma is not None or period_minutes is not None:
+                raise InputError(f"{self.name}: load sets gamma and period_minutes; leave them out")
+            self._load(_path("load", load))
+        self._save_to = None if save is None else _path("save", save)
+        if self._save_to is not None:
+            check_writable(self._save_to)
+
+    def refusal(self) -> str | None:
+        if self.scenario.when_all_busy == "queue":
+            return "needs when_all_busy = 'lose': its program has no calls that wait"
+        if self.scenario.en_route_dispatch:
+            return "needs en_route_dispatch = false: its program dispatches from bases only"
+        if self._shape[0] * len(self.scenario.geography.bases) > MAX_CELLS:
+            return f"periods times bases pass its limit of {MAX_CELLS:,}; raise period_minutes"
+        if reason := self._size.refusal():
+            return reason
+        most = int(MAX_TUNING_ARCS / self._size.expected_arcs)
+        if self._given is None and self._episodes > most:
+            return f"tuning has a limit of {MAX_TUNING_ARCS:,} arcs; use tuning_episodes={most}"
+        return None
+
+    def quick_episodes(self) -> int:
+        return 0
+
+    @cached_property
+    def gamma(self) -> np.ndarray:
+        """A row for each period or one for all, and a column for each base or one for all."""
+        if (reason := self.refusal()) is not None:
+            raise NotApplicable(reason)
+        gamma = self._tuned() if self._given is None else self._given
+        gamma.setflags(write=False)
+        return gamma
+
+    def save(self, path: FileName) -> None:
+        """Write gamma to a JSON file that the option `load` reads."""
+        check_writable(path := _path("save", path))
+        Coefficients(self.name, self._minutes if self.by_time else None, self.gamma).write(path)
+
+    def _prepare(self) -> Evaluator:
+        from ems_gym.bounds.redeploy._penalized.penalized import penalized_bound
+
+        if self._save_to is not None:
+            self.save(self._save_to)
+        periods = self._periods()
+        gamma = np.broadcast_to(self.gamma, periods.covered_calls.shape).copy()
+        return self._size.guard(partial(penalized_bound, periods, gamma))
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        periods = max(math.ceil(self.scenario.horizon_hours * 60 / self._minutes - 1e-9), 1)
+        bases = len(self.scenario.geography.bases)
+        return periods if self.by_time else 1, bases if self.by_base else 1
+
+    def _periods(self) -> "Periods":
+        from ems_gym.bounds.redeploy._penalized.penalty import Periods
+
+        return Periods.of(self.scenario, self._shape[0], self._minutes)
+
+    def _tuned(self) -> np.ndarray:
+        from ems_gym.bounds.redeploy._penalized.tuning import tune
+
+        settings = self.by_base, self._episodes, self._steps
+        return cached_arrays(
+            "linear-penalty",
+            (self.scenario.fingerprint, self._shape, self._minutes, settings),
+            lambda: {"gamma": tune(task_for(self.scenario), self._periods(), *settings)},
+        )["gamma"]
+
+    def _fitted(self, gamma: np.ndarray) -> np.ndarray:
+        """One number serves for all, and a flat list where there is one row or one column."""
+        shape = self._shape
+        if gamma.ndim == 0:
+            return np.broadcast_to(gamma, shape)
+        if gamma.shape == shape or (1 in shape and gamma.shape == (max(shape),)):
+            return gamma.reshape(shape)
+        raise InputError(
+            f"gamma has shape {gamma.shape}, and {self.name} on {self.scenario.name} needs "
+            f"{shape} (periods, bases); tune it for this scenario"
+        )
+
+    def _load(self, path: Path) -> None:
+        stored = Coefficients.read(path)
+        try:
+            if stored.bound != self.name:
+                raise InputError(
+                    f"it is for {brief(stored.bound)}, not {self.name}; use that bound"
+                )
+            if self.by_time:
+                self._minutes = checked_period(stored.period_minutes)
+            self._given = self._fitted(stored.gamma)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def _path(option: str, name: object) -> Path:
+    if not isinstance(name, str | os.PathLike) or not str(name):
+        raise InputError(f"{option} must name a file, as in {option}=gamma.json, not {brief(name)}")
+    return Path(name).expanduser()

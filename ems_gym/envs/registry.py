@@ -1,0 +1,26 @@
+"""The task and the environment of a scenario, whatever its kind.
+
+Each kind is imported on first use, so a program pays only for the model that it plays.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from ems_gym.envs.single import SingleEnv
+from ems_gym.envs.task import Task
+from ems_gym.scenario.table import Scenario
+
+
+def task_for(scenario: Scenario) -> Task:
+    """The scenario's episodes, and how they are scored."""
+    return _class_of(scenario.kind, "Task")(scenario)
+
+
+def env_for(scenario: Scenario) -> SingleEnv:
+    """An environment whose reward is the scenario's true score."""
+    return _class_of(scenario.kind, "Env")(scenario)
+
+
+def _class_of(kind: str, role: str) -> Any:
+    """For example `RedeployTask`, from `envs/redeploy/task.py`."""
+    return getattr(import_module(f"ems_gym.envs.{kind}.{role.lower()}"), kind.title() + role)

@@ -1,1 +1,0 @@
-"""Backward induction over every state of a very small redeployment system in discrete time."""
