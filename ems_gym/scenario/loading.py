@@ -1,6 +1,5 @@
 """Load a scenario by name or from its TOML file."""
 
-import tomllib
 from collections.abc import Mapping
 from importlib.resources import files
 from os import PathLike
@@ -16,6 +15,7 @@ from ems_gym.scenario.table import FORMAT, Scenario
 from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError, brief, suggestion
 from ems_gym.support.files import read_text
+from ems_gym.support.toml_files import read_toml
 
 ScenarioLike = str | PathLike[str] | Scenario
 Kind = TypeVar("Kind", bound=Scenario)
@@ -33,9 +33,9 @@ def describe_shipped() -> dict[str, dict[str, str]]:
     """Each shipped scenario's kind, file, and the comment on its first line."""
     described = {}
     for name, path in shipped_scenarios().items():
-        text = read_text(path, MAX_FILE_BYTES)
-        comment = text.partition("\n")[0].removeprefix("#").strip()
-        described[name] = {"kind": _parse(text)["kind"], "description": comment, "file": str(path)}
+        kind = read_toml(path, MAX_FILE_BYTES)["kind"]
+        comment = read_text(path, MAX_FILE_BYTES).partition("\n")[0].removeprefix("#").strip()
+        described[name] = {"kind": kind, "description": comment, "file": str(path)}
     return described
 
 
@@ -48,9 +48,9 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     if isinstance(source, Scenario):
         return source.replace(dict(overrides)) if overrides else source
     path = _locate(source)
-    text = read_text(path, MAX_FILE_BYTES)
+    written = read_toml(path, MAX_FILE_BYTES)
     try:
-        keys = with_overrides({"name": path.stem, **_parse(text)}, overrides or {})
+        keys = with_overrides({"name": path.stem, **written}, overrides or {})
         return _class_for(keys)(**with_map_files(keys, path.parent))
     except InputError as error:
         changed = f" (with {', '.join(overrides)} set)" if overrides else ""
@@ -79,15 +79,6 @@ def _locate(source: str | PathLike[str]) -> Path:
     if isinstance(source, str) and source == path.stem and len(source) < 200 and not path.exists():
         raise InputError(f"no scenario or file is named {source!r}; {suggestion(source, shipped)}")
     return path.expanduser()
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        curly = any(quote in text for quote in "\u201c\u201d\u2018\u2019")
-        cure = "use straight quotes, not curly ones" if curly else "correct that line"
-        raise InputError(f"not valid TOML: {error}; {cure}") from None
 
 
 def _class_for(keys: Mapping[str, Any]) -> type[Scenario]:
