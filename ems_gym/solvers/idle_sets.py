@@ -1,8 +1,12 @@
-"""Multisets of bases, such as the bases that hold an idle ambulance, numbered size by size.
+"""Idle sets: multisets of bases, with one member for each idle ambulance, numbered size by size.
 
-A set of k members is a sorted row b_0 <= ... <= b_(k-1). Its rank among the sets of that size is
-the sum of C(b_j + j, j + 1), which orders them by last member first. Tables are built one size at
-a time, so a caller pays only for the sizes that it needs: check `set_count` before asking.
+A set of k members is a sorted row of bases, and a *slot* is a place in that row. Its *rank* is its
+number among the sets of that size, in colexicographic order (last member first)::
+
+    rank(b_0 <= ... <= b_(k-1)) = sum over slots j of C(b_j + j, j + 1)
+
+Tables are built one size at a time, so a caller pays only for the sizes that it needs. They grow
+quickly: check `set_count` before asking for one.
 """
 
 from collections.abc import Iterable
@@ -10,7 +14,7 @@ from math import comb
 
 import numpy as np
 
-from ems_gym.support.compiled import inlined, kernel
+from ems_gym.support.compiled import kernel
 
 
 def set_count(bases: int, size: int) -> int:
@@ -23,7 +27,7 @@ def rank_of(members: Iterable[int]) -> int:
     return sum(comb(int(base) + slot, slot + 1) for slot, base in enumerate(sorted(members)))
 
 
-def rank_terms(bases: int, size: int) -> np.ndarray:
+def _rank_terms(bases: int, size: int) -> np.ndarray:
     """(size, bases): what each base adds to the rank in each slot, for sets up to `size`."""
     if set_count(bases, size) > np.iinfo(np.int32).max:
         raise OverflowError(f"the sets of {size} among {bases} bases are too many to number")
@@ -40,7 +44,7 @@ def members_table(bases: int, size: int) -> np.ndarray:
 
 def add_table(bases: int, size: int) -> np.ndarray:
     """(sets, bases) int32: the rank of each set of `size` once a base has joined it."""
-    terms = rank_terms(bases, size + 1)
+    terms = _rank_terms(bases, size + 1)
     table = np.empty((set_count(bases, size), bases), dtype=np.int32)
     _fill_added(terms, members_table(bases, size), table)
     return table
@@ -48,29 +52,22 @@ def add_table(bases: int, size: int) -> np.ndarray:
 
 def remove_table(bases: int, size: int) -> np.ndarray:
     """(sets, size) int32: the rank of each set of `size` once the member in a slot has left."""
-    terms = rank_terms(bases, size)
+    terms = _rank_terms(bases, size)
     table = np.empty((set_count(bases, size), size), dtype=np.int32)
     _fill_removed(terms, members_table(bases, size), table)
     return table
 
 
-@inlined
-def step_to_next(members: np.ndarray) -> None:
-    """Turn a sorted set into the one of the next rank, to walk a size without any table."""
-    slot = 0
-    while slot + 1 < len(members) and members[slot] == members[slot + 1]:
-        members[slot] = 0
-        slot += 1
-    if len(members):
-        members[slot] += 1
-
-
 @kernel
 def _enumerate(members: np.ndarray) -> None:
+    """Each set raises the lowest slot that can rise. The slots below keep the table's zeros."""
+    size = members.shape[1]
     for rank in range(1, len(members)):
-        for slot in range(members.shape[1]):
-            members[rank, slot] = members[rank - 1, slot]
-        step_to_next(members[rank])
+        previous, raised = members[rank - 1], 0
+        while raised + 1 < size and previous[raised] == previous[raised + 1]:
+            raised += 1
+        for slot in range(raised, size):
+            members[rank, slot] = previous[slot] + (slot == raised)
 
 
 @kernel

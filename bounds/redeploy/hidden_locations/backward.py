@@ -1,85 +1,106 @@
-"""The backward pass over one episode's calls."""
+"""Backward induction over one episode's calls. The package's docstring has the recursion.
+
+Idle sets in a prefix get V_k from that recursion. For a set S in the tail, answering the call is
+worth at most each of::
+
+    c(S) + E[max_value]      one call ahead
+    Q(S) + E[max_excess]     two calls ahead
+
+and losing it is worth at most `max_value` of the busy state that follows. `values` defines
+`max_value` and `max_excess`, and `tail` defines Q. E[a] is the mean over calls of the greatest
+a(r), among the releases r that are no earlier than that of the nearest of all bases.
+"""
 
 import numpy as np
 
+from ems_gym.bounds.redeploy.hidden_locations.busy_states import Stage, list_stages, prefix_lengths
 from ems_gym.bounds.redeploy.hidden_locations.kernels import answer_call
-from ems_gym.bounds.redeploy.hidden_locations.schedules import Stage, list_stages, prefix_lengths
-from ems_gym.bounds.redeploy.hidden_locations.tables import Tables
-from ems_gym.bounds.redeploy.hidden_locations.timing import Timing
-from ems_gym.bounds.redeploy.hidden_locations.values import DEPTH, Loose, Values
+from ems_gym.bounds.redeploy.hidden_locations.model import RelaxedModel
+from ems_gym.bounds.redeploy.hidden_locations.revealed import RevealedTimes
+from ems_gym.bounds.redeploy.hidden_locations.values import VALUE_RANGE, StageValues, TailBound
 
-_ROUNDING = 2.0**-24
-_NO_SETS = np.empty(0, np.float32)
+_FLOAT32_ROUNDING = 2.0**-24
+_EMPTY_PREFIX = np.empty(0, np.float32)
 
 
-def planner_value(tables: Tables, timing: Timing, sets_a_call: int) -> float:
-    """At least the expected number of timely calls of any policy, given the timing."""
-    stages = list_stages(tables, timing)
-    if not stages:
-        return float(len(timing.time))
-    values, total = final_values(tables), 0.0
+def relaxed_value(model: RelaxedModel, times: RevealedTimes, effort: int) -> float:
+    """An upper bound on V_0(home bases, nobody busy), in timely calls."""
+    stages = list_stages(model, times)
+    if not stages:  # no calls, or too many busy states: count every call as timely
+        return float(len(times.arrival))
+    values, total = terminal_values(model), 0.0
     for call, stage in reversed(list(enumerate(stages))):
-        _, chances = tables.delays.of_call(timing, call)
-        values = step_back(values, stage, prefix_lengths(tables, stage, sets_a_call), chances)
-        total += values.shift + _rounding_allowance(tables, len(chances), timing.finish.shape[1])
-    start = np.empty(tables.home + 1, np.float32)
-    values.write_row(0, tables.ambulances, start)
+        _, chances = model.releases.of_call(times, call)
+        values = step_back(values, stage, prefix_lengths(model, stage, effort), chances)
+        total += values.shift + _rounding_allowance(model, len(chances), times.finish.shape[1])
+    start = np.empty(model.home + 1, np.float32)
+    values.write_row(0, model.ambulances, start)
     return total + float(start[-1])
 
 
-def _rounding_allowance(tables: Tables, releases: int, endings: int) -> float:
-    """Chances add up to 1 and values lie within the depth, so each step of a sum is off by at
-    most one rounding of the depth. This counts those steps generously."""
-    steps = 4 * (tables.ambulances + endings + 2) * (releases + 2)
-    return steps * _ROUNDING * (DEPTH + 1)
+def _rounding_allowance(model: RelaxedModel, releases: int, endings: int) -> float:
+    """The most that single precision can lose in one stage, counted generously.
+
+    Chances add up to 1 and values lie within `VALUE_RANGE` of 0, so each operation in a sum is off
+    by at most one rounding of a number of that size.
+    """
+    operations = 4 * (model.ambulances + endings + 2) * (releases + 2)
+    return operations * _FLOAT32_ROUNDING * (VALUE_RANGE + 1)
 
 
-def final_values(tables: Tables) -> Values:
-    """After the last call there is one schedule, and every set is worth nothing."""
-    return Values(tables, np.array([tables.ambulances]), [_NO_SETS], Loose(*np.zeros((3, 1))))
+def terminal_values(model: RelaxedModel) -> StageValues:
+    """V_K = 0. After the last call there is one busy state, in which nobody is busy."""
+    zero = TailBound(*np.zeros((3, 1)))
+    return StageValues(model, np.array([model.ambulances]), [_EMPTY_PREFIX], zero)
 
 
-def step_back(ahead: Values, stage: Stage, lengths: np.ndarray, chances: np.ndarray) -> Values:
-    """The values before a call, from those before the next, with a prefix length a schedule."""
-    tables = ahead.tables
-    soonest = chances[:, tables.nearest_cells].sum(axis=1, dtype=float)
-    top = _this_or_later(ahead.top[stage.served]) @ soonest
-    excess = _this_or_later(ahead.excess[stage.served]) @ soonest
+def step_back(
+    ahead: StageValues, stage: Stage, lengths: np.ndarray, chances: np.ndarray
+) -> StageValues:
+    """V_k from V_{k+1}, which is `ahead`.
+
+    `lengths` has a prefix length for each busy state, and `chances` is (releases, districts).
+    """
+    model = ahead.model
+    soonest = chances[:, model.nearest_districts].sum(axis=1, dtype=float)
+    max_value = _best_from_release_on(ahead.max_value[stage.served]) @ soonest
+    max_excess = _best_from_release_on(ahead.max_excess[stage.served]) @ soonest
     most_joining = ahead.idle[stage.served[:, 0]] - np.maximum(stage.idle - 1, 0)
-    loose = Loose(*np.full((3, len(lengths)), -np.inf))
-    prefixes = [_NO_SETS] * len(lengths)
+    tail = TailBound(*np.full((3, len(lengths)), -np.inf))
+    prefixes = [_EMPTY_PREFIX] * len(lengths)
     for size, length in set(zip(stage.idle.tolist(), lengths.tolist(), strict=True)):
         group = np.flatnonzero((stage.idle == size) & (lengths == length))
-        if length < tables.counts[size]:
-            rest, joining = tables.rests[size][length], most_joining[group]
-            loose.bonus[group] = np.minimum(top[group], excess[group] + rest.next_call[joining])
-            both_calls = excess[group] + rest.both_calls[joining]
-            loose.cap[group] = np.minimum(loose.bonus[group] + rest.coverage, both_calls)
-            loose.floor[group] = ahead.top[stage.lost[group]]
+        if length < model.set_counts[size]:
+            maxima, joining = model.tail_maxima[size][length], most_joining[group]
+            next_call = max_excess[group] + maxima.next_call[joining]
+            both_calls = max_excess[group] + maxima.both_calls[joining]
+            tail.offset[group] = np.minimum(max_value[group], next_call)
+            tail.cap[group] = np.minimum(tail.offset[group] + maxima.coverage, both_calls)
+            tail.floor[group] = ahead.max_value[stage.lost[group]]
         if length:
             rows = _prefix_values(ahead, stage, group, length, chances)
-            for schedule, row in zip(group, rows, strict=True):
-                prefixes[schedule] = row
-    return Values(tables, stage.idle, prefixes, loose)
+            for busy_state, row in zip(group, rows, strict=True):
+                prefixes[busy_state] = row
+    return StageValues(model, stage.idle, prefixes, tail)
 
 
-def _this_or_later(by_release: np.ndarray) -> np.ndarray:
+def _best_from_release_on(by_release: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(by_release[:, ::-1], axis=1)[:, ::-1]
 
 
 def _prefix_values(
-    ahead: Values, stage: Stage, group: np.ndarray, length: int, chances: np.ndarray
+    ahead: StageValues, stage: Stage, group: np.ndarray, length: int, chances: np.ndarray
 ) -> np.ndarray:
-    """(schedules, length) for a group of schedules that have equally many ambulances idle."""
+    """(len(group), length): V_k for a group of busy states with equally many ambulances idle."""
     size = int(stage.idle[group[0]])
-    sets = ahead.tables.sets[size]
-    following, outcome = np.unique(stage.served[group], return_inverse=True)
-    rows = np.empty((len(following), sets.span[length]), np.float32)
-    for schedule, row in zip(following.tolist(), rows, strict=True):
-        ahead.write_row(schedule, size - 1, row)
-    values = answer_call(sets.level, length, chances, rows, outcome.reshape(len(group), -1))
+    sets = ahead.model.sets[size]
+    following, next_row = np.unique(stage.served[group], return_inverse=True)
+    rows = np.empty((len(following), sets.remaining_prefix[length]), np.float32)
+    for busy_state, row in zip(following.tolist(), rows, strict=True):
+        ahead.write_row(busy_state, size - 1, row)
+    values = answer_call(sets.table, length, chances, rows, next_row.reshape(len(group), -1))
     if_lost = np.empty(length, np.float32)
-    for schedule, row in zip(stage.lost[group].tolist(), values, strict=True):
-        ahead.write_row(schedule, size, if_lost)
+    for busy_state, row in zip(stage.lost[group].tolist(), values, strict=True):
+        ahead.write_row(busy_state, size, if_lost)
         np.maximum(row, if_lost, out=row)
     return values

@@ -1,84 +1,96 @@
-"""What the rest of an episode is worth from each state before one call."""
+"""Upper bounds on V_k and W_k for every state before one call.
+
+In each busy state, the idle sets of the prefix have a value each, and one formula bounds all those
+of the tail. W_k is worked out from both when it is asked for.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.bounds.redeploy.hidden_locations.kernels import place_best
-from ems_gym.bounds.redeploy.hidden_locations.rests import LEAST_CREDIT
-from ems_gym.bounds.redeploy.hidden_locations.tables import Tables
+from ems_gym.bounds.redeploy.hidden_locations.kernels import maximize_over_bases
+from ems_gym.bounds.redeploy.hidden_locations.model import RelaxedModel
+from ems_gym.bounds.redeploy.hidden_locations.tail import COVERAGE_FLOOR
 from ems_gym.support.compiled import kernel
 
-# Values are single precision, so they are kept near zero: a stage's best is moved to 0, and
+# Values are single precision, so they are kept near zero: a stage's best is shifted to 0, and
 # whatever lies more than this many calls below it is raised.
-DEPTH = 8.0
+VALUE_RANGE = 8.0
 
 
-class Loose(NamedTuple):
-    """(L,) A set past the prefix is worth at most max(min(coverage + bonus, cap), floor)."""
+class TailBound(NamedTuple):
+    """V(S, L) <= max(min(c(S) + offset, cap), floor) in the tail. Arrays go by the busy state L."""
 
-    bonus: np.ndarray
+    offset: np.ndarray
     cap: np.ndarray
     floor: np.ndarray
 
 
-class Values:
-    """Upper bounds for each of L schedules, less `shift`, the largest of them."""
+class StageValues:
+    """The values in n busy states. They are given out less `shift`, the largest of them.
+
+    Attributes:
+        idle: (n,) the size of the idle set in each busy state.
+        max_value: (n,) the greatest V over idle sets.
+        max_excess: (n,) the greatest V less floored coverage, which `tail` defines.
+    """
 
     def __init__(
-        self, tables: Tables, idle: np.ndarray, prefixes: list[np.ndarray], loose: Loose
+        self, model: RelaxedModel, idle: np.ndarray, prefixes: list[np.ndarray], tail: TailBound
     ) -> None:
-        """`prefixes` has the values of each schedule's first sets."""
-        self.tables, self.idle, self._loose = tables, idle, loose
-        self._rests = [
-            tables.rests[size][len(prefix)] for size, prefix in zip(idle, prefixes, strict=True)
+        """`prefixes` holds V for the first idle sets of each busy state."""
+        self.model, self.idle, self._tail = model, idle, tail
+        self._tail_coverage = [
+            model.tail_maxima[size][len(prefix)].coverage
+            for size, prefix in zip(idle, prefixes, strict=True)
         ]
-        self._placed = {
-            (schedule, int(idle[schedule])): prefix for schedule, prefix in enumerate(prefixes)
-        }
-        least = LEAST_CREDIT * tables.best_coverage[idle]
-        top = np.maximum(loose.cap, loose.floor)
-        excess = np.maximum(loose.bonus, loose.floor - least)
-        for schedule, prefix in enumerate(prefixes):
+        self._best = {(state, int(idle[state])): prefix for state, prefix in enumerate(prefixes)}
+        least = COVERAGE_FLOOR * model.best_coverage[idle]
+        max_value = np.maximum(tail.cap, tail.floor)
+        max_excess = np.maximum(tail.offset, tail.floor - least)
+        for state, prefix in enumerate(prefixes):
             if len(prefix):
-                credit = tables.sets[idle[schedule]].level.coverage[: len(prefix)]
-                credit = np.maximum(credit, np.float32(least[schedule]))
-                top[schedule] = max(top[schedule], prefix.max())
-                excess[schedule] = max(excess[schedule], (prefix - credit).max())
-        self.shift = float(top.max())
-        self.top = np.maximum(top - self.shift, -DEPTH)  # of any set's value
-        self.excess = np.maximum(excess - self.shift, -DEPTH)  # of any set's value less its credit
+                coverage = model.sets[idle[state]].table.coverage[: len(prefix)]
+                floored = np.maximum(coverage, np.float32(least[state]))
+                max_value[state] = max(max_value[state], prefix.max())
+                max_excess[state] = max(max_excess[state], (prefix - floored).max())
+        self.shift = float(max_value.max())
+        self.max_value = np.maximum(max_value - self.shift, -VALUE_RANGE)
+        self.max_excess = np.maximum(max_excess - self.shift, -VALUE_RANGE)
 
-    def write_row(self, schedule: int, size: int, row: np.ndarray) -> None:
-        """The values of the first sets of `size`, once released ambulances have joined them."""
-        joining = self.idle[schedule] - size
-        reach = self.tables.sets[size].reach[joining]
-        bonus, cap, floor = (each[schedule] - self.shift for each in self._loose)
-        cap = min(cap, bonus + self._rests[schedule].coverage)
-        known = self._best_in_prefix(schedule, size)
-        _blend(row, known, self.shift, joining == 0, reach, bonus, cap, max(floor, -DEPTH))
+    def write_row(self, busy_state: int, size: int, row: np.ndarray) -> None:
+        """Fill `row` with W: the values of the first sets of `size` once the released join them."""
+        joining = self.idle[busy_state] - size
+        coverage = self.model.sets[size].attainable_coverage[joining]
+        offset, cap, floor = (each[busy_state] - self.shift for each in self._tail)
+        cap = min(cap, offset + self._tail_coverage[busy_state])
+        best, floor = self._best_in_prefix(busy_state, size), max(floor, -VALUE_RANGE)
+        _write_row(row, best, self.shift, joining == 0, coverage, offset, cap, floor)
 
-    def _best_in_prefix(self, schedule: int, size: int) -> np.ndarray:
-        if (schedule, size) not in self._placed:
-            larger, sets = self._best_in_prefix(schedule, size + 1), self.tables.sets[size + 1]
-            best = np.full(sets.span[len(larger)], -np.inf, np.float32)
-            place_best(sets.level.child, larger, best)
-            self._placed[schedule, size] = best
-        return self._placed[schedule, size]
+    def _best_in_prefix(self, busy_state: int, size: int) -> np.ndarray:
+        """For sets of `size`, the best V of a set in the prefix that they can grow to, or -inf."""
+        if (busy_state, size) not in self._best:
+            larger, sets = self._best_in_prefix(busy_state, size + 1), self.model.sets[size + 1]
+            best = np.full(sets.remaining_prefix[len(larger)], -np.inf, np.float32)
+            maximize_over_bases(sets.table.remaining, larger, best)
+            self._best[busy_state, size] = best
+        return self._best[busy_state, size]
 
 
 @kernel
-def _blend(
+def _write_row(
     row: np.ndarray,
-    known: np.ndarray,
+    best_in_prefix: np.ndarray,
     shift: float,
-    known_is_final: bool,
-    reach: np.ndarray,
-    bonus: float,
+    nobody_joins: bool,
+    coverage: np.ndarray,
+    offset: float,
     cap: float,
     floor: float,
 ) -> None:
+    """If nobody joins, a set in the prefix stays there, and the tail's bound does not apply."""
     for index in range(len(row)):
-        row[index] = max(min(reach[index] + bonus, cap), floor)
-    for index in range(min(len(row), len(known))):
-        row[index] = max(known[index] - shift, -DEPTH if known_is_final else row[index])
+        row[index] = max(min(coverage[index] + offset, cap), floor)
+    for index in range(min(len(row), len(best_in_prefix))):
+        least = -VALUE_RANGE if nobody_joins else row[index]
+        row[index] = max(best_in_prefix[index] - shift, least)

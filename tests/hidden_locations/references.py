@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from ems_gym.bounds.redeploy.hidden_locations.timing import Timing
+from ems_gym.bounds.redeploy.hidden_locations.revealed import RevealedTimes
 from ems_gym.envs.redeploy.city import INSTANT, city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.sampler import call_process_of
@@ -14,26 +14,26 @@ from ems_gym.envs.redeploy.sampler import call_process_of
 def outcomes_of(scenario):
     """(chance, node, ending, drive to hospital, node where it ends) for each way a call can go."""
     city, process = city_of(scenario), call_process_of(scenario)
-    carried, listed = process.transport_probability, []
+    transported, listed = process.transport_probability, []
     for node, demand in enumerate(city.demand):
-        listed.append((demand * (1 - carried), node, 0, 0.0, node))
+        listed.append((demand * (1 - transported), node, 0, 0.0, node))
         for hospital, share in enumerate(np.diff(process.hospital_cdf[node], prepend=0)):
             drive, site = process.to_hospital[node, hospital], process.hospital_node[hospital]
-            listed.append((demand * carried * share, node, 1 + hospital, drive, site))
+            listed.append((demand * transported * share, node, 1 + hospital, drive, site))
     return [outcome for outcome in listed if outcome[0] > 0]
 
 
-def random_timing(scenario, seed, calls):
+def random_times(scenario, seed, calls):
     """Whole numbers, so that ambulances often come back at the very instant of a call."""
     rng, endings = np.random.default_rng(seed), len(call_process_of(scenario).laws)
     time = rng.integers(1, rng.integers(3, 14), calls).cumsum().astype(float)
     handover = rng.integers(0, 5, (calls, endings)) * (np.arange(endings) > 0)
     on_scene = time + city_of(scenario).chute + rng.integers(0, 8, calls)
-    return Timing(time, on_scene[:, None] + handover)
+    return RevealedTimes(time, on_scene[:, None] + handover)
 
 
-def true_optimum(scenario, timing):
-    """The best policy that knows the timing, under the real rules.
+def true_optimum(scenario, times):
+    """The best policy that knows the revealed times, under the real rules.
 
     An ambulance is (when it is free, its base or -1 on a call, the node where that call ends).
     """
@@ -46,9 +46,9 @@ def true_optimum(scenario, timing):
         return [(until + back, base, 0) for base, back in enumerate(city.inbound[node])]
 
     def before(call, fleet):
-        if call == len(timing.time):
+        if call == len(times.arrival):
             return 0.0
-        now = timing.time[call] + INSTANT
+        now = times.arrival[call] + INSTANT
         return max(
             meet(call, tuple(sorted((until * (until > now), *rest) for until, *rest in placed)))
             for placed in product(*(choices(ambulance, now) for ambulance in fleet))
@@ -62,7 +62,7 @@ def true_optimum(scenario, timing):
         total = 0.0
         for chance, node, ending, drive, end in outcomes:
             out, base, sent = min((city.outbound[node, fleet[i][1]], fleet[i][1], i) for i in idle)
-            busy = (timing.finish[call, ending] + out + drive, -1, end)
+            busy = (times.finish[call, ending] + out + drive, -1, end)
             later = before(call + 1, (*fleet[:sent], busy, *fleet[sent + 1 :]))
             total += chance * (city.covers[node, base] + later)
         return total
@@ -70,32 +70,33 @@ def true_optimum(scenario, timing):
     return before(0, tuple((0.0, int(base), 0) for base in city.home))
 
 
-def relaxed_optimum(scenario, timing, may_skip=True, may_lose=True):
+def relaxed_optimum(scenario, times, may_skip=True, may_lose=True):
     """The recursion of docs/bounds/hidden-locations.md, node by node."""
     city, outcomes = city_of(scenario), outcomes_of(scenario)
-    calls, bases = len(timing.time), range(len(city.base_node))
+    calls, bases = len(times.arrival), range(len(city.base_node))
 
     def release(call, base, node, ending, drive, end):
-        back = timing.finish[call, ending] + city.outbound[node, base] + drive
+        back = times.finish[call, ending] + city.outbound[node, base] + drive
         back += city.inbound[end].min()
-        return next((k for k in range(call + 1, calls) if back <= timing.time[k] + INSTANT), calls)
+        in_time = (k for k in range(call + 1, calls) if back <= times.arrival[k] + INSTANT)
+        return next(in_time, calls)
 
     @cache
-    def before(call, idle, schedule):
+    def before(call, idle, busy_state):
         if call == calls:
             return 0.0
-        later = tuple(sorted(each for each in schedule if each > call))
-        joining = combinations_with_replacement(bases, len(schedule) - len(later))
+        later = tuple(sorted(each for each in busy_state if each > call))
+        joining = combinations_with_replacement(bases, len(busy_state) - len(later))
         return max(meet(call, tuple(sorted(idle + joined)), later) for joined in joining)
 
     @cache
-    def meet(call, idle, schedule):
+    def meet(call, idle, busy_state):
         def without(base, released):
             slot = idle.index(base)
-            return before(call + 1, idle[:slot] + idle[slot + 1 :], (*schedule, released))
+            return before(call + 1, idle[:slot] + idle[slot + 1 :], (*busy_state, released))
 
         if not idle:
-            return before(call + 1, idle, schedule)
+            return before(call + 1, idle, busy_state)
         possible = {release(call, base, *outcome[1:]) for base in bases for outcome in outcomes}
         answered, skipped = np.zeros((2, len(bases)))
         for chance, node, *how in outcomes:
@@ -106,19 +107,19 @@ def relaxed_optimum(scenario, timing, may_skip=True, may_lose=True):
             best = max(without(base, each) for base in idle for each in possible if each >= soonest)
             skipped[closest] += chance * (by_others + best)
         served = np.maximum(answered, skipped * may_skip).sum()
-        return max(served, before(call + 1, idle, schedule) * may_lose)
+        return max(served, before(call + 1, idle, busy_state) * may_lose)
 
     return before(0, tuple(sorted(city.home.tolist())), ())
 
 
-def optimum_in_environment(env, scenario, timing):
+def optimum_in_environment(env, scenario, times):
     """`true_optimum` again, by playing every outcome of every call in the real environment."""
     city, worlds = city_of(scenario), []
-    scene = timing.finish[:, 0] - timing.time - city.chute
-    for calls in product(outcomes_of(scenario), repeat=len(timing.time)):
+    scene = times.finish[:, 0] - times.arrival - city.chute
+    for calls in product(outcomes_of(scenario), repeat=len(times.arrival)):
         chance, node, ending, drive, end = map(np.array, zip(*calls, strict=True))
-        handover = timing.finish[np.arange(len(scene)), ending] - timing.finish[:, 0]
-        episode = RedeployEpisode(0, timing.time, node, scene, drive, handover, end)
+        handover = times.finish[np.arange(len(scene)), ending] - times.finish[:, 0]
+        episode = RedeployEpisode(0, times.arrival, node, scene, drive, handover, end)
         worlds.append((chance.prod(), calls, episode))
 
     def best(worlds, actions):
@@ -132,7 +133,7 @@ def optimum_in_environment(env, scenario, timing):
             else:
                 undecided.setdefault(calls[:seen], []).append((chance, calls, episode))
         for past, alike in undecided.items():
-            useful = len(city.base_node) if len(past) < len(timing.time) else 1
+            useful = len(city.base_node) if len(past) < len(times.arrival) else 1
             total += max(best(alike, [*actions, base]) for base in range(useful))
         return total
 

@@ -5,25 +5,18 @@ import pickle
 import numpy as np
 import pytest
 
-import ems_gym
-from ems_gym import grade, make_bound
-from ems_gym.bounds.redeploy.hidden_locations import cells
-from ems_gym.bounds.redeploy.hidden_locations.backward import planner_value
-from ems_gym.bounds.redeploy.hidden_locations.control import luck
-from ems_gym.bounds.redeploy.hidden_locations.tables import tables_of
-from ems_gym.bounds.redeploy.hidden_locations.timing import timing_of
+from ems_gym import InputError, NotApplicable, grade, load_scenario, make_bound
+from ems_gym.bounds.redeploy.hidden_locations import districts
+from ems_gym.bounds.redeploy.hidden_locations.backward import relaxed_value
+from ems_gym.bounds.redeploy.hidden_locations.control_variate import control_variate
+from ems_gym.bounds.redeploy.hidden_locations.model import relaxed_model
+from ems_gym.bounds.redeploy.hidden_locations.revealed import revealed_times
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.registry import task_for
-from ems_gym.scenario.loading import load_scenario
-from ems_gym.support.errors import InputError, NotApplicable
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import scripted_calls
 
 NAME = "hidden-locations"
-
-
-def changed(name, **keys):
-    return load_scenario(name, keys)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -47,31 +40,31 @@ def test_on_islands_it_lies_between_an_agent_and_the_loss_system():
 
 
 @pytest.mark.parametrize("keys", [{}, {"hospitals": True, "hourly": True, "time_step_minutes": 2}])
-def test_luck_has_mean_zero(keys):
+def test_the_control_variate_has_mean_zero(keys):
     scenario = tiny_city(3, ambulances=2, **keys)
-    episodes = task_for(scenario).episodes(Purpose.TUNE, 600)
-    lucks = np.array([luck(scenario, tables_of(scenario), episode) for episode in episodes])
-    assert lucks.std() > 0.1
-    assert abs(lucks.mean()) < 3 * lucks.std() / np.sqrt(len(lucks))
+    model, episodes = relaxed_model(scenario), task_for(scenario).episodes(Purpose.TUNE, 600)
+    controls = np.array([control_variate(scenario, model, each) for each in episodes])
+    assert controls.std() > 0.1
+    assert abs(controls.mean()) < 3 * controls.std() / np.sqrt(len(controls))
 
 
-def test_luck_cancels_most_of_the_noise():
-    scenario = changed("small-city", horizon_hours=8)
-    tables, episodes = tables_of(scenario), task_for(scenario).episodes(Purpose.TUNE, 60)
-    values = np.array([planner_value(tables, timing_of(scenario, each), 1000) for each in episodes])
-    lucks = np.array([luck(scenario, tables, each) for each in episodes])
-    assert (values - lucks).std() < values.std() / 4
+def test_the_control_variate_cancels_most_of_the_noise():
+    scenario = load_scenario("small-city", {"horizon_hours": 8})
+    model, episodes = relaxed_model(scenario), task_for(scenario).episodes(Purpose.TUNE, 60)
+    values = [relaxed_value(model, revealed_times(scenario, each), 1000) for each in episodes]
+    controls = np.array([control_variate(scenario, model, each) for each in episodes])
+    assert np.std(values - controls) < np.std(values) / 4
 
 
 @pytest.mark.parametrize("step", [None, 2])
-def test_the_timing_holds_the_handover_of_the_ending_that_happens(step):
+def test_the_revealed_times_hold_the_handover_of_the_ending_that_happens(step):
     laws = [{"distribution": "exponential", "mean": mean} for mean in (3, 20)]
     hospitals = {"sites": [[0, 0], [1, 1]], "transport_probability": 0.7, "handover_minutes": laws}
-    scenario = changed("toy", hospitals=hospitals, time_step_minutes=step)
+    scenario = load_scenario("toy", {"hospitals": hospitals, "time_step_minutes": step})
     task = task_for(scenario)
     episode = task.episode(5)
     ending = np.where(episode.handover > 0, 1 + (episode.end_node == 3), 0)
-    finish = timing_of(scenario, episode).finish[np.arange(len(episode)), ending]
+    finish = revealed_times(scenario, episode).finish[np.arange(len(episode)), ending]
     assert set(ending) == {0, 1, 2}
     assert finish == pytest.approx(
         episode.time + task.city.chute + episode.scene + episode.handover
@@ -98,17 +91,17 @@ def test_other_rules_are_refused(rules):
     ("name", "keys", "reason"),
     [
         ("two-centres", {"ambulances": 8, "home_bases": None}, "8 ambulances on 25 bases"),
-        ("two-centres", {"calls_per_hour": 12}, "schedules"),
+        ("two-centres", {"calls_per_hour": 12}, "busy states"),
         ("synthetic-melbourne", {}, "97 ambulances on 87 bases"),
     ],
 )
 def test_sizes_past_the_limits_are_refused(name, keys, reason):
-    assert reason in make_bound(NAME, changed(name, **keys)).refusal()
+    assert reason in make_bound(NAME, load_scenario(name, keys)).refusal()
 
 
-def test_a_map_with_too_many_cells_is_skipped_with_the_reason(monkeypatch):
-    monkeypatch.setattr(cells, "MAX_CELL_ENTRIES", 1000)
-    result = grade(changed("islands", horizon_hours=1), [], [NAME], episodes=2)
+def test_a_map_with_too_many_districts_is_skipped_with_the_reason(monkeypatch):
+    monkeypatch.setattr(districts, "MAX_DISTRICT_ENTRIES", 1000)
+    result = grade(load_scenario("islands", {"horizon_hours": 1}), [], [NAME], episodes=2)
     assert "coarser map" in result.skipped[NAME]
 
 
@@ -126,8 +119,8 @@ def test_a_bad_effort_is_refused(effort):
 def test_rare_calls_get_enough_episodes_for_an_honest_interval():
     """Forty episodes of this city are often all empty, and then agree on too low a value."""
     keys = {"calls_per_hour": 0.5, "horizon_hours": 0.1, "grid.demand": [[1, 0], [0, 0]]}
-    scenario = ems_gym.load_scenario("toy", keys)
-    grade = ems_gym.grade(scenario, ["home"], ["hidden-locations"], seed=24)
-    bound = grade.bounds["hidden-locations"]
+    scenario = load_scenario("toy", keys)
+    result = grade(scenario, ["home"], [NAME], seed=24)
+    bound = result.bounds[NAME]
     assert bound.episodes == 1000
-    assert bound.mean + bound.half_width > grade.agents["home"].mean - 0.01
+    assert bound.mean + bound.half_width > result.agents["home"].mean - 0.01

@@ -1,4 +1,4 @@
-"""What the planner is told of an episode."""
+"""What the relaxation reveals of an episode: its times, and none of its locations."""
 
 from typing import NamedTuple
 
@@ -12,21 +12,21 @@ from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
 
 
-class Timing(NamedTuple):
-    """K calls. Each has one of E *endings*: on scene, or at one of the hospitals."""
+class RevealedTimes(NamedTuple):
+    """The times of K calls, in ticks. Each has one of E endings: on scene, or at a hospital."""
 
-    time: np.ndarray  # (K,)
+    arrival: np.ndarray  # (K,)
     finish: np.ndarray  # (K, E) when each ending would be over if driving took no time
 
 
-def timing_of(scenario: RedeployScenario, episode: RedeployEpisode) -> Timing:
-    """The ending hints at the location, so it stays hidden: every hospital's handover is told."""
+def revealed_times(scenario: RedeployScenario, episode: RedeployEpisode) -> RevealedTimes:
+    """The ending hints at the location, so it stays hidden: each hospital's handover is given."""
     process = call_process_of(scenario)
     handovers = np.zeros((len(episode), len(process.laws)))
     if len(process.hospital_node):
         _draw_handovers(process.laws, process.listed, episode.key, handovers)
     on_scene = episode.time + city_of(scenario).chute + episode.scene
-    return Timing(episode.time, on_scene[:, None] + to_ticks(scenario, handovers))
+    return RevealedTimes(episode.time, on_scene[:, None] + to_ticks(scenario, handovers))
 
 
 @kernel
