@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.timing import best_seconds, report
 from ems_gym import load_scenario, make_bound
-from ems_gym.bounds.redeploy.loss_system import AdmittedReward
+from ems_gym.bounds.redeploy.loss_system import LossSystemEvaluator
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.registry import task_for
 from tests.loss_bounds.printed import printed_z
@@ -19,12 +19,13 @@ def compare(name: str) -> bool:
     scenario = load_scenario(name)
     episodes = task_for(scenario).episodes(Purpose.GRADE, EPISODES)
     bound = make_bound("loss-system", scenario).evaluator()
-    assert isinstance(bound, AdmittedReward)
-    programs = [(each.time, bound.pool.service.quantiles(bound.ranks(each))) for each in episodes]
+    assert isinstance(bound, LossSystemEvaluator)
+    system = bound.system
+    programs = [(each.time, system.service_times(each)) for each in episodes]
     totals: dict[str, list[float]] = {}
     ours, printed = best_seconds(
         lambda: totals.update(ours=[bound(episode) for episode in episodes]),
-        lambda: totals.update(printed=[printed_z(*each, bound.pool.reach) for each in programs]),
+        lambda: totals.update(printed=[printed_z(*each, system.coverage) for each in programs]),
         repeats=2,
     )
     print(f"{name}: {ours / EPISODES * 1e3:.2f} ms against {printed / EPISODES * 1e3:.0f} ms")

@@ -1,4 +1,8 @@
-"""No call is timely unless an ambulance can start close enough to it."""
+"""The `coverage` bound: no call is timely unless an ambulance can start close enough to it.
+
+A node is *coverable* if the chute plus the drive from some possible starting place is within the
+threshold. The bound counts an episode's calls at such nodes. docs/bounds/coverage.md has the proof.
+"""
 
 from functools import partial
 
@@ -14,7 +18,20 @@ _OVERHEAD_IN_CALLS = 500
 
 
 class Coverage(Bound):
-    """The number of an episode's calls that some possible site reaches in time."""
+    """The number of an episode's calls that an ambulance could reach in time from somewhere.
+
+    It ignores the size of the fleet. It holds on each episode and under every rule.
+
+    Args:
+        scenario: A redeployment scenario.
+
+    Example:
+        >>> import ems_gym
+        >>> city = ems_gym.load_scenario("small-city").replace(threshold_minutes=5)
+        >>> result = ems_gym.grade(city, [], ["coverage"], episodes=100)
+        >>> round(result.bounds["coverage"].mean, 2)
+        0.63
+    """
 
     name = "coverage"
     holds_per_episode = True
@@ -29,11 +46,11 @@ class Coverage(Bound):
     def _prepare(self) -> Evaluator:
         city = city_of(self.scenario)
         if self.scenario.needs_all_pairs:  # an ambulance may start from the call's own node
-            in_reach = np.full(len(city.demand), city.chute <= city.threshold + INSTANT)
+            coverable = np.full(len(city.demand), city.chute <= city.threshold + INSTANT)
         else:
-            in_reach = np.asarray(city.covers.any(axis=1))
-        return partial(_calls_in_reach, in_reach)
+            coverable = np.asarray(city.covers.any(axis=1))
+        return partial(_coverable_calls, coverable)
 
 
-def _calls_in_reach(in_reach: np.ndarray, episode: RedeployEpisode) -> float:
-    return float(np.count_nonzero(in_reach[episode.node]))
+def _coverable_calls(coverable: np.ndarray, episode: RedeployEpisode) -> float:
+    return float(np.count_nonzero(coverable[episode.node]))

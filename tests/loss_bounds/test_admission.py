@@ -13,7 +13,7 @@ from tests.loss_bounds.printed import printed_z
 from tests.loss_bounds.towns import episodes_of, town
 
 
-def random_pool(seed, calls, fleet, longest=14):
+def random_system(seed, calls, fleet, longest=14):
     """Whole times, so that ties and services of length zero are common."""
     rng = np.random.default_rng(seed)
     time = np.cumsum(rng.integers(0, 4, calls)).astype(float)
@@ -21,31 +21,31 @@ def random_pool(seed, calls, fleet, longest=14):
     return time, service, np.sort(rng.random(fleet))
 
 
-def by_trying_every_subset(time, service, reach):
+def by_trying_every_subset(time, service, coverage):
     best = 0.0
     for admitted in itertools.product((False, True), repeat=len(time)):
         ends, earned = [], 0.0
         for call in np.flatnonzero(admitted):
-            if free := len(reach) - sum(end > time[call] for end in ends):
+            if free := len(coverage) - sum(end > time[call] for end in ends):
                 ends.append(time[call] + service[call, free - 1])
-                earned += reach[free - 1]
+                earned += coverage[free - 1]
         best = max(best, earned)
     return best
 
 
 @given(st.integers(0, 10**6), st.integers(0, 9), st.integers(1, 4))
 def test_z_is_the_best_of_all_subsets_of_calls(seed, calls, fleet):
-    time, service, reach = random_pool(seed, calls, fleet)
-    best = by_trying_every_subset(time, service, reach)
-    assert best_admission(release_calls(time, service), reach) == pytest.approx((best, best))
+    time, service, coverage = random_system(seed, calls, fleet)
+    best = by_trying_every_subset(time, service, coverage)
+    assert best_admission(release_calls(time, service), coverage) == pytest.approx((best, best))
 
 
 @pytest.mark.solver
 @pytest.mark.parametrize("seed", range(10))
 def test_z_equals_the_printed_program(seed):
-    time, service, reach = random_pool(seed, 16, 1 + seed % 5)
-    found = best_admission(release_calls(time, service), reach)
-    assert found.bound == pytest.approx(printed_z(time, service, reach))
+    time, service, coverage = random_system(seed, 16, 1 + seed % 5)
+    found = best_admission(release_calls(time, service), coverage)
+    assert found.bound == pytest.approx(printed_z(time, service, coverage))
 
 
 @pytest.mark.solver
@@ -54,19 +54,20 @@ def test_the_bound_equals_the_printed_program_on_shipped_cities(name):
     scenario = load_scenario(name).replace(horizon_hours=8)
     bound = make_bound("loss-system", scenario).evaluator()
     for episode in episodes_of(scenario, 3):
-        service = bound.pool.service.quantiles(bound.ranks(episode))
-        assert bound(episode) == pytest.approx(printed_z(episode.time, service, bound.pool.reach))
+        service = bound.system.service_times(episode)
+        printed = printed_z(episode.time, service, bound.system.coverage)
+        assert bound(episode) == pytest.approx(printed)
 
 
 def test_a_narrow_search_brackets_the_optimum():
     brackets = []
     for seed in range(30):
-        time, service, reach = random_pool(seed, 40, 6, longest=30)
+        time, service, coverage = random_system(seed, 40, 6, longest=30)
         release = release_calls(time, service)
-        value, optimum = best_admission(release, reach, width=4096)
+        value, optimum = best_admission(release, coverage, max_states=4096)
         assert value == optimum
-        for width in (1, 3, 10):
-            value, bound = best_admission(release, reach, width)
+        for max_states in (1, 3, 10):
+            value, bound = best_admission(release, coverage, max_states)
             assert value - 1e-9 <= optimum <= bound + 1e-9
             brackets.append(bound - optimum)
     assert max(brackets) > 0.01  # states were really dropped
@@ -77,8 +78,8 @@ def test_z_is_three_and_a_half_on_every_path_of_example_4_4_3():
         [[0, 1], [1, 0]], [1, 1], [0, 1], ambulances=2, horizon_hours=1, threshold_minutes=0
     )
     bound = make_bound("loss-system", scenario, published=True).evaluator()
-    assert bound.pool.reach == pytest.approx([0.5, 1])
-    assert bound.pool.service.quantiles(np.array([0.01, 0.499, 0.501, 0.99])).tolist() == [
+    assert bound.system.coverage == pytest.approx([0.5, 1])
+    assert bound.system.laws.quantiles(np.array([0.01, 0.499, 0.501, 0.99])).tolist() == [
         [10, 10],
         [10, 10],
         [11, 10],
@@ -86,6 +87,6 @@ def test_z_is_three_and_a_half_on_every_path_of_example_4_4_3():
     ]
     time = np.array([8.0, 16, 24, 29, 38, 40])
     for uniforms in itertools.product((0.25, 0.75), repeat=6):
-        release = release_calls(time, bound.pool.service.quantiles(np.array(uniforms)))
-        assert best_admission(release, bound.pool.reach).bound == pytest.approx(3.5)
+        release = release_calls(time, bound.system.laws.quantiles(np.array(uniforms)))
+        assert best_admission(release, bound.system.coverage).bound == pytest.approx(3.5)
     assert bound(scripted_calls([(minute, 0, 10) for minute in time])) == pytest.approx(3.5)

@@ -71,7 +71,7 @@ def test_queueing_is_erlang_c(servers, threshold):
     assert found.half_width < 0.006
 
 
-def test_published_queueing_pays_a_waiting_call_as_if_one_ambulance_were_free():
+def test_published_queueing_rewards_a_waiting_call_as_if_one_ambulance_were_free():
     scenario = town(
         [[0, 1], [1, 0]], [3, 1], [1], when_all_busy="queue", threshold_minutes=0, calls_per_hour=9
     )
@@ -81,8 +81,8 @@ def test_published_queueing_pays_a_waiting_call_as_if_one_ambulance_were_free():
 
 
 def test_v_on_small_city():
-    reach = make_bound("loss-system", "small-city").evaluator().pool.reach
-    assert reach == pytest.approx([0.518335, 0.806341, 0.933346, 1], abs=1e-6)
+    coverage = make_bound("loss-system", "small-city").evaluator().system.coverage
+    assert coverage == pytest.approx([0.518335, 0.806341, 0.933346, 1], abs=1e-6)
 
 
 @pytest.mark.parametrize(

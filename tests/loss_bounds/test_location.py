@@ -69,7 +69,7 @@ def test_branching_closes_the_gap_that_a_large_problem_keeps(monkeypatch):
     covers = np.array([np.isin(range(4), pair) for pair in itertools.combinations(range(4), 2)])
     demand = np.full(6, 1 / 6)
     assert covering_bounds(covers, demand, 2) == pytest.approx([3 / 6, 5 / 6])
-    monkeypatch.setattr(covering, "_MOST_PAIRS_TIMES_COUNTS_FOR_BRANCHING", 0)
+    monkeypatch.setattr(covering, "_BRANCHING_BUDGET", 0)
     assert covering_bounds(covers, demand, 2) == pytest.approx([3 / 6, 1])
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from ems_gym import RedeployLayout, make_agent
-from ems_gym.bounds.redeploy._pool.tables import SceneRanks, pool_of
-from ems_gym.bounds.redeploy.queueing import QueuedReward
+from ems_gym.bounds.redeploy._bounding_system.system import bounding_system
+from ems_gym.bounds.redeploy.queueing import QueueingEvaluator
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.loss_bounds.towns import (
     bound_totals,
@@ -28,9 +28,9 @@ def searched_policy(scenario):
     worlds = CANDIDATES * WORLDS_EACH
     envs = gymnasium.make_vec("ems_gym:EMSRedeploy-v0", num_envs=worlds, scenario=scenario)
     shape = (envs.single_observation_space.shape[0], envs.single_action_space.n)
-    rng, centre, spread = np.random.default_rng(0), np.zeros(shape), np.ones(shape)
+    rng, centre, deviation = np.random.default_rng(0), np.zeros(shape), np.ones(shape)
     for generation in range(GENERATIONS):
-        weights = rng.normal(centre, spread, (CANDIDATES, *shape)).astype(np.float32)
+        weights = rng.normal(centre, deviation, (CANDIDATES, *shape)).astype(np.float32)
         observations, info = envs.reset(seed=generation)
         earned, running = np.zeros(worlds), np.ones(worlds, bool)
         while running.any():
@@ -40,7 +40,7 @@ def searched_policy(scenario):
             earned += rewards * running
             running &= ~ended
         elite = weights[np.argsort(earned.reshape(CANDIDATES, -1).sum(axis=1))[-6:]]
-        centre, spread = elite.mean(axis=0), elite.std(axis=0)
+        centre, deviation = elite.mean(axis=0), elite.std(axis=0)
     return lambda seen, info: int(np.where(info["action_mask"], seen @ centre, -np.inf).argmax())
 
 
@@ -133,7 +133,7 @@ def test_waiting_calls_are_timely_where_no_base_reaches():
     )
     episodes = episodes_of(scenario, 30)
     played = policy_totals(first_base, scenario, episodes)
-    assert not pool_of(scenario, 1, anywhere=False).reach.any()
+    assert not bounding_system(scenario, 1, anywhere=False).coverage.any()
     assert played.min() > 0
     assert (played <= bound_totals("queueing", scenario, episodes) + 1e-6).all()
 
@@ -143,8 +143,8 @@ def test_the_queueing_bound_would_be_beaten_in_a_loss_system():
     apart = 2 * (1 - np.eye(10))
     scenario = town(apart, [1] * 10, list(range(10)), ambulances=10, calls_per_hour=62)
     scenario = scenario.replace(horizon_hours=30, home_bases=list(range(10)))
-    pool, episodes = pool_of(scenario, 10, anywhere=False), episodes_of(scenario, 10)
-    queued = QueuedReward(pool, np.zeros(1), pool.reach[:1], SceneRanks(scenario))
+    system, episodes = bounding_system(scenario, 10, anywhere=False), episodes_of(scenario, 10)
+    queued = QueueingEvaluator(system, np.zeros(1), system.coverage[:1])
     played = policy_totals(make_agent("home", scenario), scenario, episodes)
     assert lead_in_errors(played, list(map(queued, episodes))) > 4
     assert lead_in_errors(played, bound_totals("loss-system", scenario, episodes)) < -4

@@ -1,7 +1,11 @@
-"""How long a call keeps an ambulance, in whole steps of a fine lattice.
+"""The parts of a call's service time, in whole steps of a fine lattice.
 
-Every part of that time is rounded down, so a time on the lattice is never longer than the real one.
-In discrete time the step is normally one tick, and nothing is lost.
+::
+
+    service time = response + onward driving + care
+
+Every part is rounded down, so a time on the lattice is never longer than the real one. In discrete
+time the step is normally one tick, and nothing is lost.
 """
 
 import math
@@ -19,14 +23,15 @@ _NEGLECTED_TAIL = 1e-4
 
 
 class Lattice(NamedTuple):
-    """The n nodes that have demand, S sites and L points. A call has one of 1 + H outcomes:
-    it ends on scene, or at one of the hospitals.
+    """The n nodes that have demand, S sites and L lattice points. Times are in steps.
+
+    A call has one of 1 + H endings: on scene, or at one of the hospitals.
     """
 
     step: float  # in ticks
     demand: np.ndarray  # (n,)
     response: np.ndarray  # (n, S) the chute, and the drive from each site
-    chance: np.ndarray  # (n, 1 + H) of each outcome
+    chance: np.ndarray  # (n, 1 + H) of each ending
     onward: np.ndarray  # (n, 1 + H) the drive to hospital, and the trip back if it counts
     care_cdf: np.ndarray  # (1 + H, L) of the time on scene and at hospital
 
@@ -34,13 +39,13 @@ class Lattice(NamedTuple):
 def service_lattice(scenario: RedeployScenario, drive: np.ndarray, trip_back: bool) -> Lattice:
     """`drive` is (nodes, sites). With `trip_back`, service ends at the nearest base."""
     city, process = city_of(scenario), call_process_of(scenario)
-    live = city.demand > 0
+    nodes = city.demand > 0
     back = city.inbound.min(axis=1) * trip_back
-    onward = np.column_stack([back, process.to_hospital + back[process.hospital_node]])[live]
-    shares = np.diff(process.hospital_cdf[live], axis=1, prepend=0.0)
+    onward = np.column_stack([back, process.to_hospital + back[process.hospital_node]])[nodes]
+    shares = np.diff(process.hospital_cdf[nodes], axis=1, prepend=0.0)
     transported = process.transport_probability
     chance = np.column_stack([np.full(len(shares), 1 - transported), transported * shares])
-    response = city.chute + drive[live]
+    response = city.chute + drive[nodes]
     handovers = scenario.hospitals.handovers if scenario.hospitals else ()
 
     longest = response.max() + onward.max() + _tail_start(city, scenario.scene_minutes)
@@ -60,7 +65,7 @@ def service_lattice(scenario: RedeployScenario, drive: np.ndarray, trip_back: bo
     scene = cdf_of(scenario.scene_minutes)
     care = [scene, *(convolve(np.diff(scene, prepend=0.0), cdf_of(law)) for law in handovers)]
     care_cdf = np.maximum.accumulate(np.clip(care, 0.0, 1.0), axis=1)
-    return Lattice(step, city.demand[live], steps_in(response), chance, steps_in(onward), care_cdf)
+    return Lattice(step, city.demand[nodes], steps_in(response), chance, steps_in(onward), care_cdf)
 
 
 def convolve(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -77,7 +82,7 @@ def chance_below(law: Duration, ticks: np.ndarray, time_step_minutes: float | No
 
 
 def _tail_start(city: City, law: Duration) -> float:
-    """Ticks that the duration hardly ever exceeds."""
+    """A number of ticks that the duration hardly ever exceeds."""
     minutes = 1.25 ** np.arange(100)
     covered = law.cdf(minutes) >= 1 - _NEGLECTED_TAIL
     return float(minutes[covered].min(initial=minutes[-1])) / city.tick_minutes + 1

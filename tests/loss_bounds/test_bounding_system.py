@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 from ems_gym import load_scenario, make_bound
-from ems_gym.bounds.redeploy._pool import service, tables
-from ems_gym.bounds.redeploy._pool.tables import SceneRanks, better_of, pool_of
+from ems_gym.bounds.redeploy._bounding_system import service_times, system
+from ems_gym.bounds.redeploy._bounding_system.system import UniformDraws, bounding_system
+from ems_gym.bounds.redeploy.queueing import better_of
 from ems_gym.envs.redeploy.city import city_of
 from tests.helpers.cities import tiny_city
 from tests.loss_bounds.towns import constant, episodes_of
@@ -30,10 +31,10 @@ def best_sampled_cdf(scenario, anywhere, trip_back, count, ticks):
     """The greatest empirical cdf of service over all placements, on the sampler's own calls."""
     city, (calls,) = city_of(scenario), episodes_of(scenario, 1)
     drive = city.travel.T if anywhere else city.outbound
-    rest = city.chute + calls.work + trip_back * city.inbound.min(axis=1)[calls.end_node]
+    others = city.chute + calls.work + trip_back * city.inbound.min(axis=1)[calls.end_node]
     sites = range(drive.shape[1])
     served = (
-        np.sort(rest + drive[:, chosen].min(axis=1)[calls.node])
+        np.sort(others + drive[:, chosen].min(axis=1)[calls.node])
         for chosen in itertools.combinations(sites, min(count, len(sites)))
     )
     return np.max([each.searchsorted(ticks, side="right") for each in served], axis=0) / len(calls)
@@ -54,7 +55,7 @@ def test_g_is_just_above_the_best_placement(law, time_step):
         **MANY_CALLS,
     )
     ticks = np.arange(0, 60, 0.13)
-    laws = pool_of(scenario, 3, anywhere=anywhere, trip_back=trip_back).service
+    laws = bounding_system(scenario, 3, anywhere=anywhere, trip_back=trip_back).laws
     for count, ours in enumerate(laws.chance_within(ticks), start=1):
         both = np.stack([ticks, ticks + (0 if time_step else 0.5)])
         sampled, a_little_later = best_sampled_cdf(scenario, anywhere, trip_back, count, both)
@@ -70,7 +71,7 @@ def test_g_is_exact_in_discrete_time():
     scene = stats.weibull_min(3, scale=20).cdf
     one = 0.3 * scene(ticks - 1) + 0.4 * scene(ticks - 6) + 0.3 * scene(ticks - 11)
     two = 0.6 * scene(ticks - 1) + 0.4 * scene(ticks - 6)
-    laws = pool_of(load_scenario("toy"), 2, anywhere=False).service
+    laws = bounding_system(load_scenario("toy"), 2, anywhere=False).laws
     assert laws.chance_within(ticks) == pytest.approx(np.array([one, two]), abs=1e-8)
 
 
@@ -87,40 +88,41 @@ def test_g_is_exact_in_discrete_time():
 def test_g_errs_upward_at_the_extremes(keys):
     scenario, ticks = tiny_city(1, hospitals=True, **MANY_CALLS), np.geomspace(0.01, 1e6, 500)
     scenario = scenario.replace(horizon_hours=1000, calls_per_hour=40, **keys)
-    (ours,) = pool_of(scenario, 1, anywhere=False).service.chance_within(ticks)
+    (ours,) = bounding_system(scenario, 1, anywhere=False).laws.chance_within(ticks)
     assert (ours >= best_sampled_cdf(scenario, False, False, 1, ticks) - SAMPLING_ERROR).all()
 
 
 @pytest.mark.solver
 def test_keeping_only_the_nearest_sites_errs_upward(monkeypatch):
     scenario, ticks = load_scenario("small-city"), np.arange(70.0)
-    whole = pool_of(scenario, 4, anywhere=False).service.chance_within(ticks)
-    monkeypatch.setattr(service, "_MOST_PAIRS", 2 * 81)
-    cut = pool_of(scenario, 4, anywhere=False).service.chance_within(ticks)
+    whole = bounding_system(scenario, 4, anywhere=False).laws.chance_within(ticks)
+    monkeypatch.setattr(service_times, "_MOST_PAIRS", 2 * 81)
+    cut = bounding_system(scenario, 4, anywhere=False).laws.chance_within(ticks)
     assert (cut >= whole - 0.004).all()  # each is on a grid of its own
     assert (cut[0] > whole[0] + 0.02).any()
 
 
 @pytest.mark.solver
-def test_the_better_of_two_pools_is_the_quicker_at_every_quantile():
+def test_the_better_of_two_systems_is_the_quicker_at_every_quantile():
     scenario = tiny_city(2, when_all_busy="queue")
-    pools = pool_of(scenario, 3, anywhere=False), pool_of(scenario, 1, anywhere=True)
-    better, uniforms = better_of(*pools), np.random.default_rng(0).random(1000)
-    quickest = np.minimum(*(pool.service.quantiles(uniforms) for pool in pools))
-    assert np.array_equal(better.service.quantiles(uniforms), quickest)
-    assert np.array_equal(better.reach, np.maximum(pools[0].reach, pools[1].reach))
+    at_bases = bounding_system(scenario, 3, anywhere=False)
+    single = bounding_system(scenario, 1, anywhere=True)
+    better, uniforms = better_of(at_bases, single), np.random.default_rng(0).random(1000)
+    quickest = np.minimum(*(each.laws.quantiles(uniforms) for each in (at_bases, single)))
+    assert np.array_equal(better.laws.quantiles(uniforms), quickest)
+    assert np.array_equal(better.coverage, np.maximum(at_bases.coverage, single.coverage))
 
 
 @each_law
 @each_clock
-def test_ranks_are_uniform_independent_and_rise_with_the_scene_time(law, time_step):
+def test_the_draws_are_uniform_independent_and_rise_with_the_scene_time(law, time_step):
     scenario = tiny_city(0, scene_minutes=law, time_step_minutes=time_step, **MANY_CALLS)
     (episode,) = episodes_of(scenario, 1)
-    ranks = SceneRanks(scenario)(episode)
-    assert stats.kstest(ranks, "uniform").statistic < SAMPLING_ERROR
-    for other in (ranks[:-1], np.diff(episode.time), episode.node[1:]):
-        assert abs(np.corrcoef(ranks[1:], other)[0, 1]) < 4 / np.sqrt(len(ranks))
-    assert (np.diff(episode.scene[np.argsort(ranks)]) >= -1e-9).all()
+    uniforms = UniformDraws(scenario)(episode)
+    assert stats.kstest(uniforms, "uniform").statistic < SAMPLING_ERROR
+    for other in (uniforms[:-1], np.diff(episode.time), episode.node[1:]):
+        assert abs(np.corrcoef(uniforms[1:], other)[0, 1]) < 4 / np.sqrt(len(uniforms))
+    assert (np.diff(episode.scene[np.argsort(uniforms)]) >= -1e-9).all()
 
 
 @pytest.mark.solver
@@ -132,8 +134,8 @@ def test_tables_are_cached_by_content_and_survive_damage(tmp_path, monkeypatch):
         solve = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *given: solved.append(name) or solve(*given))
 
-    record(tables, "covering_bounds")
-    record(service, "_solve")
+    record(system, "covering_bounds")
+    record(service_times, "_solve")
     scenario = load_scenario("toy")
     (episode,) = episodes_of(scenario, 1)
 

@@ -1,30 +1,30 @@
-"""G_a: a law of service that is no slower than the real one, wherever a free ambulances stand.
+"""G_a: a service-time law that is no slower than the real one, wherever `a` free ambulances stand.
 
-G_a(x) is a p-median problem: place a ambulances so that the next call is most likely to be over
-within x. It is bounded at a grid of times, and service is rounded down to that grid.
+For each x, G_a(x) is a p-median problem: place `a` ambulances so that the next call is most likely
+to be over within x (Chong 2016, section 4.3.2). It is bounded from above at a grid of times, and
+service times are rounded down to that grid.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._pool.lattice import Lattice, convolve
+from ems_gym.bounds.redeploy._bounding_system.lattice import Lattice, convolve
 from ems_gym.solvers.location.median import median_bounds
 from ems_gym.support.cache import Arrays, cached_arrays
 from ems_gym.support.compiled import kernel
 from ems_gym.support.progress import track
 
-# Effort follows the number of pairs of a node and a site. Past the first limit a node keeps its
-# nearest sites, and the others count as being no farther.
-_MOST_PAIRS = 1_000_000
-_MANY_PAIRS = 200_000
-_PAIR_TIMES = 20_000_000
-_PAIR_STEPS = 2_000_000
+# Effort follows the number of pairs of a node and a site.
+_MOST_PAIRS = 1_000_000  # past this a node keeps its nearest sites; the others count as no farther
+_MANY_PAIRS = 200_000  # past this, fewer fleet sizes get a search of their own
+_PAIR_TIMES = 20_000_000  # the budget for pairs times grid points
+_PAIR_STEPS = 2_000_000  # the budget for pairs times subgradient steps
 _ROUNDING_ERROR = 1e-10
 
 
 class ServiceLaws(NamedTuple):
-    """With a free ambulances, service takes `times[k]` or less with chance `cdf[a - 1, k]`."""
+    """With `a` servers free, service takes `times[k]` or less with chance `cdf[a - 1, k]`."""
 
     times: np.ndarray  # (K,) in ticks
     cdf: np.ndarray  # (A, K - 1); what is left falls on the last time
@@ -42,18 +42,18 @@ class ServiceLaws(NamedTuple):
 def service_laws(lattice: Lattice, fleet: int) -> ServiceLaws:
     """G_1 to G_fleet, from the cache if they are in it."""
     nodes, sites = lattice.response.shape
-    ranks = min(sites, max(_MOST_PAIRS // nodes, 2))
-    grid_size = int(np.clip(_PAIR_TIMES / (nodes * ranks), 96, 400))
-    steps = int(np.clip(_PAIR_STEPS / (nodes * ranks), 40, 100))
-    spacing = 1.15 if nodes * ranks < _MANY_PAIRS else 1.5
-    inputs = (lattice, fleet, ranks, grid_size, steps, spacing)
+    nearest = min(sites, max(_MOST_PAIRS // nodes, 2))
+    grid_size = int(np.clip(_PAIR_TIMES / (nodes * nearest), 96, 400))
+    steps = int(np.clip(_PAIR_STEPS / (nodes * nearest), 40, 100))
+    spacing = 1.15 if nodes * nearest < _MANY_PAIRS else 1.5
+    inputs = (lattice, fleet, nearest, grid_size, steps, spacing)
     return ServiceLaws(**cached_arrays("service-laws", inputs, lambda: _solve(*inputs)))
 
 
 def _solve(
-    lattice: Lattice, fleet: int, ranks: int, grid_size: int, steps: int, spacing: float
+    lattice: Lattice, fleet: int, nearest: int, grid_size: int, steps: int, spacing: float
 ) -> Arrays:
-    sites = np.argsort(lattice.response, axis=1, kind="stable")[:, :ranks].astype(np.uint16)
+    sites = np.argsort(lattice.response, axis=1, kind="stable")[:, :nearest].astype(np.uint16)
     response = np.take_along_axis(lattice.response, sites, axis=1)
     grid = _grid(lattice, response, grid_size)
     chances, cdf = np.empty(response.shape), np.empty((fleet, len(grid) - 1))
@@ -82,8 +82,8 @@ def _grid(lattice: Lattice, response: np.ndarray, size: int) -> np.ndarray:
         driving = np.bincount((sampled + onward[:, None]).ravel(), weights, points)[:points]
         mass += convolve(driving, np.diff(care, prepend=0.0))
     cumulated = np.sqrt(np.where(mass > _ROUNDING_ERROR, mass, 0.0)).cumsum()
-    marks = np.linspace(0, cumulated[-1], size, endpoint=False)
-    chosen = np.minimum(cumulated.searchsorted(marks, side="right"), points - 1)
+    targets = np.linspace(0, cumulated[-1], size, endpoint=False)
+    chosen = np.minimum(cumulated.searchsorted(targets, side="right"), points - 1)
     return np.unique([0, *chosen, points - 1])
 
 
@@ -100,10 +100,10 @@ def _chances_within(
     for node in range(len(response)):
         for rank in range(response.shape[1]):
             out[node, rank] = 0.0
-        for outcome in range(len(care_cdf)):
-            if chance[node, outcome] > 0.0:
+        for ending in range(len(care_cdf)):
+            if chance[node, ending] > 0.0:
                 for rank in range(response.shape[1]):
-                    left = limit - onward[node, outcome] - response[node, rank]
+                    left = limit - onward[node, ending] - response[node, rank]
                     if left < 0:
                         break
-                    out[node, rank] += chance[node, outcome] * care_cdf[outcome, left]
+                    out[node, rank] += chance[node, ending] * care_cdf[ending, left]
