@@ -6,28 +6,22 @@ their difference is the most that move-up could add to the optimum.
 """
 
 import sys
-from typing import Any
-
-import numpy as np
 
 import ems_gym
 from ems_gym.agents.base import Agent
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import task_for
-from ems_gym.grading.statistics import Estimate, controlled_mean
+from ems_gym.grading.statistics import Estimate, estimate_score
 from ems_gym.grading.wording import interval, ranked_agents
-from ems_gym.grading.work import EvaluateBound, PlayAgent
+from ems_gym.grading.work import Batch, EvaluateBound, PlayAgent
 
 EPISODES = 4000
 CHOOSING_EPISODES = 1000
 CHOOSING_SEED = 1
 
 
-def estimate(work: Any, episodes: int) -> tuple[Estimate, list[Any]]:
-    task = task_for(work.scenario)
-    results = work(list(enumerate(episode_keys(Purpose.GRADE, 0, episodes))))
-    rewards, max_rewards = np.array([(each.reward, each.max_reward) for each in results]).T
-    return controlled_mean(rewards / task.scale, max_rewards - task.mean_max_reward), results
+def first_episodes(count: int) -> Batch:
+    return list(enumerate(episode_keys(Purpose.GRADE, 0, count)))
 
 
 def best_agent(scenario: ems_gym.Scenario) -> tuple[str, Agent, ems_gym.Grade]:
@@ -47,15 +41,20 @@ def study(scenario: ems_gym.Scenario) -> list[str]:
     for move_up in (False, True):
         variant = scenario.replace(move_up=move_up)
         name, agent, grade = best_agent(variant)
-        score, played = estimate(PlayAgent(variant, name, agent, 0), EPISODES)
-        figures = task_for(variant).service([each.record for each in played]).figures
+        played = PlayAgent(variant, name, agent, 0)(first_episodes(EPISODES))
+        task = task_for(variant)
+        score = estimate_score(task, played)
+        figures = task.service([each.record for each in played]).figures
         moves, driving = figures["moves_per_ambulance"], figures["driving_minutes_per_ambulance"]
         cells.append(f"{shown(score)}, `{name}`: {moves:.1f} moves, {driving:.0f} min")
         scores.append(score)
     name = str(grade.tightest_bound)
-    work = EvaluateBound(variant, name, ems_gym.make_bound(name, variant).evaluator())
-    bound, _ = estimate(work, grade.bounds[name].episodes)
-    return [*cells, shown(scores[1] - scores[0]), f"{shown(bound - scores[0])}, by `{name}`"]
+    bound = ems_gym.make_bound(name, variant)
+    values = EvaluateBound(variant, name, bound.evaluator())(
+        first_episodes(grade.bounds[name].episodes)
+    )
+    most_gain = estimate_score(task, values, per_episode=bound.holds_per_episode) - scores[0]
+    return [*cells, shown(scores[1] - scores[0]), f"{shown(most_gain)}, by `{name}`"]
 
 
 def main(sources: list[str]) -> None:

@@ -5,19 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ems_gym.agents.base import Agent
 from ems_gym.bounds.base import Bound
 from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.results import AgentResult, BoundResult, Comparison, Grade
-from ems_gym.grading.statistics import (
-    FEWEST_FOR_REGRESSION,
-    Estimate,
-    controlled_mean,
-    lowest_of,
-    ratio_of_sums,
-)
+from ems_gym.grading.statistics import Estimate, estimate_score, lowest_of
 from ems_gym.grading.work import EvaluateBound, PlayAgent, Played
 from ems_gym.grading.workers import Spread
 from ems_gym.support.errors import NotApplicable
@@ -53,7 +45,9 @@ class Run:
         work = EvaluateBound(self.task.scenario, label, bound.evaluator())
         batch_size = min(max(min(quick, count) // 16, 1), EPISODES_A_BATCH)
         results = self._do(f"Bounding by {label}", work, count, batch_size)
-        return self._estimate(results, bound.holds_per_episode)
+        return estimate_score(
+            self.task, results, is_replay=self.is_replay, per_episode=bound.holds_per_episode
+        )
 
     def _do(self, title: str, work: Callable[..., list[Any]], count: int, size: int) -> list[Any]:
         numbered = list(enumerate(self.sources[:count]))
@@ -64,16 +58,6 @@ class Run:
                 advance(len(part))
         return results
 
-    def _estimate(self, results: Sequence[Any], counts_calls: bool = True) -> Estimate:
-        """`counts_calls`: whether the reward is earned call by call, and so grows with them."""
-        rewards = np.array([result.reward for result in results], dtype=float)
-        max_rewards = np.array([result.max_reward for result in results], dtype=float)
-        sizes = np.array([self.task.size(max_reward) for max_reward in max_rewards])
-        is_small = counts_calls and len(results) < FEWEST_FOR_REGRESSION and sizes.any()
-        if self.is_replay or is_small:
-            return ratio_of_sums(rewards, sizes)
-        return controlled_mean(rewards / self.task.scale, max_rewards - self.task.mean_max_reward)
-
     def report(
         self,
         players: dict[str, Agent],
@@ -81,7 +65,10 @@ class Run:
         limits: dict[str, Estimate],
         skipped: dict[str, str],
     ) -> Grade:
-        scores = {label: self._estimate(results) for label, results in played.items()}
+        scores = {
+            label: estimate_score(self.task, results, is_replay=self.is_replay)
+            for label, results in played.items()
+        }
         tightest, rivals = None, 1
         if limits:
             lowest, rivals = lowest_of(list(limits.values()))

@@ -6,12 +6,15 @@ a mean is read off the regression of reward on calls at that number (a control v
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
+from ems_gym.envs.task import Task
+
 _TAIL = 0.025
-FEWEST_FOR_REGRESSION = 10
+_FEWEST_FOR_REGRESSION = 10
 _MOST_LEVERAGE = 0.9
 # A bound this many standard errors above the lowest has no chance of having been chosen.
 _OUT_OF_CONTENTION = 4.0
@@ -47,12 +50,32 @@ class Estimate:
         return Estimate(self.mean - other.mean, errors, freedom)
 
 
+def estimate_score(
+    task: Task, outcomes: Sequence[Any], *, is_replay: bool = False, per_episode: bool = True
+) -> Estimate:
+    """An agent's or a bound's score, on the scale of the task's metric.
+
+    Args:
+        task: The task that the episodes belong to.
+        outcomes: One for each episode, with its total `reward` and its `max_reward`.
+        is_replay: Whether the episodes were given, not sampled.
+        per_episode: Whether each reward is earned call by call, and so grows with the episode's
+            calls. That is true of agents, and of bounds that hold on every episode.
+    """
+    rewards = np.array([outcome.reward for outcome in outcomes], dtype=float)
+    max_rewards = np.array([outcome.max_reward for outcome in outcomes], dtype=float)
+    sizes = np.array([task.size(max_reward) for max_reward in max_rewards])
+    if is_replay or (per_episode and len(outcomes) < _FEWEST_FOR_REGRESSION and sizes.any()):
+        return ratio_of_sums(rewards, sizes)
+    return controlled_mean(rewards / task.scale, max_rewards - task.mean_max_reward)
+
+
 def controlled_mean(values: np.ndarray, control: np.ndarray) -> Estimate:
     """The mean of `values`, given a `control` for each whose true mean is zero."""
     count, centred = len(values), control - control.mean()
     spread, deviations = centred @ centred, values - values.mean()
     leverage = 1 / count + centred**2 / spread if np.ptp(control) > 0 else np.ones(count)
-    if count < FEWEST_FOR_REGRESSION or leverage.max() > _MOST_LEVERAGE:
+    if count < _FEWEST_FOR_REGRESSION or leverage.max() > _MOST_LEVERAGE:
         return Estimate(float(values.mean()), deviations / np.sqrt(count * (count - 1)), count - 1)
     slope = centred @ deviations / spread
     weights = 1 / count - control.mean() * centred / spread

@@ -27,7 +27,7 @@ class Played(NamedTuple):
     record: Any
 
 
-class Bounded(NamedTuple):
+class EpisodeReward(NamedTuple):
     reward: float
     max_reward: float
 
@@ -91,10 +91,12 @@ class EvaluateBound:
     label: str
     evaluator: Evaluator
 
-    def __call__(self, batch: Batch) -> list[Bounded]:
+    def __call__(self, batch: Batch) -> list[EpisodeReward]:
         task = task_for(self.scenario)
         episodes = (_episode(task, source) for _, source in batch)
-        results = [Bounded(float(self.evaluator(each)), task.max_reward(each)) for each in episodes]
+        results = [
+            EpisodeReward(float(self.evaluator(each)), task.max_reward(each)) for each in episodes
+        ]
         if not all(math.isfinite(result.reward) for result in results):
             raise NotApplicable("it is not a finite number on every episode")
         return results

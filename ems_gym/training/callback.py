@@ -12,8 +12,8 @@ from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import env_for, task_for
 from ems_gym.grading.protocol import grade
 from ems_gym.grading.selection import baseline_agents, named_agents
-from ems_gym.grading.statistics import controlled_mean
-from ems_gym.grading.work import PlayAgent
+from ems_gym.grading.statistics import estimate_score
+from ems_gym.grading.work import EpisodeReward, PlayAgent
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError
@@ -53,9 +53,6 @@ class GapCallback(BaseCallback):
         count = whole_number("episodes", episodes, 2, _MAX_EPISODES)
         self._task = task = task_for(load_scenario(scenario))
         self._keys = episode_keys(Purpose.VALIDATE, 0, count)
-        self._max_rewards = np.array(
-            [task.max_reward(task.episode(key)) for key in self._keys], dtype=float
-        )
         fitting = 1 + _BYTES_AT_ONCE // sum(part.nbytes for part in task.simulator(1).state)
         self._envs = [env_for(task.scenario) for _ in range(min(count, fitting, _EPISODES_AT_ONCE))]
         self._scored_at: int | None = None
@@ -71,7 +68,7 @@ class GapCallback(BaseCallback):
             agents = named_agents(baselines, self._task, allow_pickle=False)
         for label, agent in track(agents.items(), "Scoring baselines"):
             played = PlayAgent(scenario, label, agent, 0)(list(enumerate(self._keys)))
-            self.latest[f"baselines/{label}"] = self._mean([each.reward for each in played])
+            self.latest[f"baselines/{label}"] = estimate_score(self._task, played).mean
 
     def _find_bound(self, bounds: Any) -> None:
         graded = grade(self._task.scenario, [], bounds)
@@ -105,8 +102,8 @@ class GapCallback(BaseCallback):
 
     def _log_score(self) -> None:
         starts = range(0, len(self._keys), len(self._envs))
-        rewards = [self._play(self._keys[at : at + len(self._envs)]) for at in starts]
-        self.latest["grade/score"] = score = self._mean(np.concatenate(rewards))
+        rewards = [r for at in starts for r in self._play(self._keys[at : at + len(self._envs)])]
+        self.latest["grade/score"] = score = estimate_score(self._task, rewards).mean
         if "grade/bound" in self.latest:
             self.latest["grade/gap"] = self.latest["grade/bound"] - score
         # A dump of the model's own logger would write its pending figures at the wrong step.
@@ -116,10 +113,10 @@ class GapCallback(BaseCallback):
         self._scored_at = self.model.num_timesteps
         logger.dump(self._scored_at)
 
-    def _play(self, keys: list[int]) -> np.ndarray:
+    def _play(self, keys: list[int]) -> list[EpisodeReward]:
         """Each episode's total reward. They run side by side, with one prediction for all."""
         envs, model = self._envs[: len(keys)], self.model
-        episodes = map(self._task.episode, keys)
+        episodes = [self._task.episode(key) for key in keys]
         starts = (env.reset(options={"episode": e}) for env, e in zip(envs, episodes, strict=True))
         observations = np.stack([observation for observation, _ in starts])
         masks = np.stack([env.action_masks() for env in envs])
@@ -136,9 +133,4 @@ class GapCallback(BaseCallback):
                 masks[index] = info["action_mask"]
                 if ended:
                     running.remove(index)
-        return totals
-
-    def _mean(self, rewards: Any) -> float:
-        task = self._task
-        values = np.asarray(rewards, dtype=float) / task.scale
-        return controlled_mean(values, self._max_rewards - task.mean_max_reward).mean
+        return list(map(EpisodeReward, totals, map(self._task.max_reward, episodes)))

@@ -74,11 +74,10 @@ def test_the_callback_scores_the_policy_as_it_acts(algorithm, tmp_path):
         masks = {"action_masks": info["action_mask"]} if algorithm is MaskablePPO else {}
         return model.predict(env.normalize_obs(observation), deterministic=True, **masks)[0]
 
-    task = task_for(CITY)
-    total = sum(
-        play(env_for(task.scenario), act, each) for each in task.episodes(Purpose.VALIDATE, 8)
-    )
-    assert logged["grade/score"][320] == pytest.approx(total / 8 / task.scale)
+    # Fewer than ten episodes score timely calls over calls, as they do in a grade.
+    episodes = task_for(CITY).episodes(Purpose.VALIDATE, 8)
+    timely = sum(play(env_for(CITY), act, episode) for episode in episodes)
+    assert logged["grade/score"][320] == pytest.approx(timely / sum(map(len, episodes)))
     with pytest.raises(InputError, match="the scenario that the model trains on"):
         model.learn(64, GapCallback("toy", episodes=2, baselines=[], bounds=[]))
 
