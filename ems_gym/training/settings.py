@@ -1,6 +1,5 @@
 """Hyperparameters: the defaults in configs/training/, and a user's changes to them."""
 
-import tomllib
 from collections.abc import Mapping
 from importlib.resources import files
 from os import PathLike
@@ -13,7 +12,7 @@ from ems_gym.scenario.messages import explain
 from ems_gym.scenario.table import Count, NonNegative, Positive, Table
 from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError
-from ems_gym.support.files import read_text
+from ems_gym.support.toml_files import read_toml
 
 FORMAT = 1
 _MAX_FILE_BYTES = 2**20
@@ -61,14 +60,15 @@ class Settings(Table):
 
 
 def default_settings(kind: str) -> dict[str, Any]:
-    return _read(Path(str(files("ems_gym.configs"))) / "training" / f"{kind}.toml")
+    path = Path(str(files("ems_gym.configs"))) / "training" / f"{kind}.toml"
+    return read_toml(path, _MAX_FILE_BYTES)
 
 
 def changed_settings(base: Mapping[str, Any], changes: SettingsLike, steps: int | None) -> Settings:
     """`base`, with the keys of a mapping or a TOML file, and then with `steps`."""
     keys, source = dict(base), "settings"
     if isinstance(changes, str | PathLike):
-        keys, source = keys | _read(Path(changes).expanduser()), str(changes)
+        keys, source = keys | read_toml(Path(changes).expanduser(), _MAX_FILE_BYTES), str(changes)
     elif changes is not None:
         keys |= changes
     if steps is not None:
@@ -78,11 +78,3 @@ def changed_settings(base: Mapping[str, Any], changes: SettingsLike, steps: int 
         return Settings.model_validate(keys)
     except ValidationError as error:
         raise InputError(f"{source}: {explain(error, Settings)}") from None
-
-
-def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path, _MAX_FILE_BYTES)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}; correct that line") from None
