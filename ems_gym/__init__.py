@@ -4,6 +4,11 @@ Importing this package registers its environments and nothing else. The names be
 first use.
 """
 
+# ruff: noqa: E402
+from ems_gym.support.interrupts import exit_quietly_on_interrupt
+
+exit_quietly_on_interrupt()  # before the imports below, which take a noticeable time
+
 from importlib import import_module
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any

@@ -17,9 +17,8 @@ from ems_gym.cli.common import (
     table,
 )
 from ems_gym.scenario.loading import load_scenario
+from ems_gym.support.interrupts import INTERRUPTED
 from ems_gym.support.options import parse_assignments
-
-INTERRUPTED = 130
 
 _STEPS_HELP = "Decisions to learn from. [default: by the kind of scenario]"
 _CONFIG_HELP = "Hyperparameters to change from their defaults."
