@@ -4,10 +4,10 @@ import inspect
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
-from ems_gym.agents.base import Agent
-from ems_gym.envs.registry import env_for
+from ems_gym.agents.base import Agent, space_mismatch
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError, import_extra
 
@@ -17,34 +17,26 @@ class ZippedModel(Agent):
 
     def __init__(self, path: Path, scenario: Scenario) -> None:
         self._policy = policy = _load_policy(path)
-        env = env_for(scenario)
-        own, needed = ((each.observation_space, each.action_space) for each in (policy, env))
-        if own[0].shape != needed[0].shape or own[1] != needed[1]:
-            raise InputError(
-                f"{path}: it was trained for {own[0]} and {own[1]}, and {scenario.name} has "
-                f"{needed[0]} and {needed[1]}; grade it on the scenario that it was trained for"
-            )
+        if mismatch := space_mismatch(policy, scenario):
+            raise InputError(f"{path}: it {mismatch}; use the scenario that it was trained for")
         self._takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
-        self._memory: Any = None
+        self._recurrent_state: Any = None
 
     def reset(self, seed: int) -> None:
-        self._memory = None
+        self._recurrent_state = None
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
         masks = {"action_masks": info["action_mask"]} if self._takes_masks else {}
-        action, self._memory = self._policy.predict(
-            observation, self._memory, deterministic=True, **masks
+        action, self._recurrent_state = self._policy.predict(
+            observation, self._recurrent_state, deterministic=True, **masks
         )
         return int(action)
 
     def __getstate__(self) -> dict[str, Any]:
-        import cloudpickle  # a user's policy may hold classes and functions that pickle refuses
-
+        # A user's policy may hold classes and functions that pickle refuses.
         return {**self.__dict__, "_policy": cloudpickle.dumps(self._policy)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        import cloudpickle
-
         self.__dict__.update(state, _policy=cloudpickle.loads(state["_policy"]))
 
 

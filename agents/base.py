@@ -5,37 +5,82 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ems_gym.envs.registry import env_for
 from ems_gym.scenario.loading import KINDS, ScenarioLike, load_scenario
+from ems_gym.scenario.table import Scenario
 from ems_gym.support.catalogue import check_options, class_named, names_in
 from ems_gym.support.errors import InputError, suggestion
 
 
 class Agent(ABC):
-    """A policy that sees only observations and `info`.
+    """A policy that sees only observations and `info`. Every built-in agent is one.
 
-    A subclass is built as `cls(scenario, **options)`, with keyword-only options. It does its
+    A subclass is built as ``cls(scenario, **options)``, with keyword-only options. It does its
     tuning there, never on graded episodes, and raises `NotApplicable` where it cannot play. It
     must pickle, so that workers can play it.
+
+    Attributes:
+        name: What `make_agent` and ``--agent`` call it.
+
+    Example:
+        >>> import ems_gym
+        >>> from ems_gym.agents.base import Agent
+        >>> class FirstLegalAction(Agent):
+        ...     def __call__(self, observation, info):
+        ...         return int(info["action_mask"].argmax())
+        >>> grade = ems_gym.grade("toy", {"mine": FirstLegalAction()}, [], episodes=20)
+        >>> round(grade.agents["mine"].mean, 2)
+        0.63
     """
 
     name: ClassVar[str]
 
     @classmethod
     def is_baseline(cls, scenario: Any) -> bool:
-        """Whether a grade that names no agent includes this one: it applies, and it is quick."""
+        """Whether a grade that names no agent includes this one.
+
+        Args:
+            scenario: The scenario that is being graded.
+
+        Returns:
+            True if the agent can play it and is quick to build there.
+        """
         return True
 
     @abstractmethod
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
-        """Choose an action."""
+        """Choose an action.
+
+        Args:
+            observation: The environment's observation, a float32 vector.
+            info: The environment's `info`, whose ``"action_mask"`` marks the legal actions.
+
+        Returns:
+            The index of an action.
+        """
 
     def reset(self, seed: int) -> None:  # noqa: B027
-        """Called before each episode. An agent that draws random numbers seeds them here."""
+        """Prepare for a new episode.
+
+        Args:
+            seed: For any random numbers that the agent draws. It reveals nothing of the episode.
+        """
 
     @property
     def settings(self) -> dict[str, Any]:
         """Tuned or chosen parameters, as JSON values, for the grade's record."""
         return {}
+
+
+def space_mismatch(model: Any, scenario: Scenario) -> str | None:
+    """How a space that a user's model declares differs in size from the scenario's, if one does."""
+    env = env_for(scenario)
+    for name in ("observation_space", "action_space"):
+        own, needed = getattr(model, name, None), getattr(env, name)
+        sizes = [(getattr(each, "shape", None), getattr(each, "n", None)) for each in (own, needed)]
+        if own is not None and sizes[0] != sizes[1]:
+            return f"was built for the space {own}, and {scenario.name} has {needed}"
+    return None
 
 
 def agent_names(kind: str) -> list[str]:
@@ -56,9 +101,29 @@ def agent_class(name: str, kind: str) -> Any:
 
 
 def make_agent(name: str, scenario: ScenarioLike, **options: Any) -> Agent:
-    """A built-in agent, tuned for `scenario`. Call it with `(observation, info)`."""
+    """Build a built-in agent, tuned for a scenario.
+
+    Args:
+        name: The agent's name, such as ``"mexclp"``.
+        scenario: A shipped scenario's name, the path of a TOML file, or a `Scenario`.
+        **options: The agent's own options, which its class lists.
+
+    Returns:
+        An agent to call with ``(observation, info)``, or to pass to `grade`.
+
+    Raises:
+        InputError: If the name or an option is unknown.
+        NotApplicable: If the agent cannot play this scenario.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import ems_gym
+        >>> agent = ems_gym.make_agent("mexclp", "toy", rho=0.3, alpha=0.5)
+        >>> observation, info = gym.make("EMSRedeploy-v0", scenario="toy").reset(seed=0)
+        >>> agent(observation, info)
+        1
+    """
     scenario = load_scenario(scenario)
     factory = agent_class(name, scenario.kind)
     check_options(name, factory, options)
-    agent: Agent = factory(scenario, **options)
-    return agent
+    return factory(scenario, **options)

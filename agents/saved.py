@@ -5,15 +5,13 @@ import zipfile
 from os import PathLike
 from pathlib import Path
 
-from ems_gym.agents._network import NetworkAgent, features_for
+from ems_gym.agents._ppo.network import NetworkAgent, features_for
+from ems_gym.agents._ppo.storage import METADATA, WEIGHTS, read_metadata, read_weights
 from ems_gym.agents._sb3_zip import ZippedModel
-from ems_gym.agents._stored import DESCRIPTION, WEIGHTS, read_description, read_weights
 from ems_gym.agents.base import Agent
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError
-
-__all__ = ["load_agent"]
 
 _log = logging.getLogger("ems_gym")
 
@@ -21,15 +19,29 @@ _log = logging.getLogger("ems_gym")
 def load_agent(
     path: str | PathLike[str], scenario: ScenarioLike, allow_pickle: bool = False
 ) -> Agent:
-    """The agent in a folder made by `ems-gym train`, or in a Stable-Baselines3 zip.
+    """Load a trained agent.
 
-    Call it with `(observation, info)`. A folder holds no pickle and needs no torch. Loading a zip
-    can run any code, so it needs `allow_pickle`.
+    Args:
+        path: A folder made by ``ems-gym train``, or a zip saved by Stable-Baselines3. A folder
+            holds no pickle, and its agent plays without torch.
+        scenario: The scenario to play: a shipped name, the path of a TOML file, or a `Scenario`.
+            It must have the observation and action spaces that the agent was trained for.
+        allow_pickle: Whether a zip may be loaded. That unpickles it, which can run any code.
+
+    Returns:
+        An agent to call with ``(observation, info)``, or to pass to `grade`.
+
+    Example:
+        >>> from importlib.resources import files
+        >>> import ems_gym
+        >>> folder = files("ems_gym.configs") / "trained" / "congested"
+        >>> ems_gym.load_agent(folder, "congested").settings["trained_on"]
+        'congested'
     """
     path, scenario = Path(path).expanduser(), load_scenario(scenario)
     if not path.exists():
         raise InputError(f"{path}: there is no such folder or file; check the path")
-    if path.is_dir() or path.name in (DESCRIPTION, WEIGHTS):
+    if path.is_dir() or path.name in (METADATA, WEIGHTS):
         return _from_folder(path if path.is_dir() else path.parent, scenario)
     if not _is_model_zip(path):
         raise InputError(
@@ -45,16 +57,16 @@ def load_agent(
 
 
 def _from_folder(folder: Path, scenario: Scenario) -> Agent:
-    description, features = read_description(folder), features_for(scenario)
-    if misfit := description.misfit(scenario, features):
+    metadata, features = read_metadata(folder), features_for(scenario)
+    if mismatch := metadata.mismatch(scenario, features):
         raise InputError(
-            f"{folder}: it was trained for other spaces: {misfit}. "
+            f"{folder}: it was trained for other spaces: {mismatch}. "
             "Use the scenario that it was trained on, or train an agent for this one"
         )
     weights = read_weights(folder, features)
-    if not description.finished:
-        _log.warning("%s is an unfinished run, at step %s", folder, f"{description.steps_done:,}")
-    return NetworkAgent(features, weights, description.summary)
+    if not metadata.finished:
+        _log.warning("%s is an unfinished run, at step %s", folder, f"{metadata.steps_done:,}")
+    return NetworkAgent(features, weights, metadata.summary)
 
 
 def _is_model_zip(path: Path) -> bool:

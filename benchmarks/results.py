@@ -8,8 +8,8 @@ from joblib import Parallel, delayed
 import ems_gym
 from ems_gym.agents.base import agent_names
 from ems_gym.bounds.base import bound_names
+from ems_gym.grading.formatting import interval, ranked_agents
 from ems_gym.grading.results import Grade
-from ems_gym.grading.wording import interval, ranked_agents
 from ems_gym.scenario.loading import describe_shipped
 from ems_gym.support.files import write_text
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.timing import report
 from ems_gym import grade
-from ems_gym.agents._stored import DESCRIPTION, read_description
+from ems_gym.agents._ppo.storage import METADATA, read_metadata
 from ems_gym.grading.results import Grade
 from ems_gym.training import train
 
@@ -23,8 +23,8 @@ DISPATCH_EPISODES, CITY_EPISODES = 1000, 10_000
 def trained(scenario: str, seed: int, root: Path) -> tuple[Path, bool]:
     """The run's folder, and whether it kept to the time allowed."""
     folder, started = root / f"{scenario}-{seed}", time.process_time()
-    begun = (folder / DESCRIPTION).exists()
-    if begun and read_description(folder).finished:
+    begun = (folder / METADATA).exists()
+    if begun and read_metadata(folder).finished:
         return folder, True
     train(scenario, folder, seed=seed, resume=begun, baselines=[], bounds=[])
     minutes = (time.process_time() - started) / 60

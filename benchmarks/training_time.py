@@ -15,7 +15,7 @@ from stable_baselines3.common.logger import Logger
 
 from benchmarks.timing import report
 from ems_gym import load_scenario
-from ems_gym.training.learner import Learner
+from ems_gym.training.learner import PpoLearner
 from ems_gym.training.settings import changed_settings, default_settings
 
 SCENARIOS = ("congested", "small-city", "islands")
@@ -40,15 +40,15 @@ def clocked(owner: Any, *methods: str) -> Iterator[list[float]]:
 def measure(name: str) -> None:
     scenario = load_scenario(name)
     settings = changed_settings(default_settings(scenario.kind), None, None)
-    learner = Learner(scenario, settings, seed=0)
+    learner = PpoLearner(scenario, settings, seed=0)
     learner.set_logger(Logger(None, []))
     learner.learn(settings.rollout_size)  # the first update loads code
     with (
-        clocked(learner, "learn_leg") as whole,
+        clocked(learner, "learn_to_checkpoint") as whole,
         clocked(learner.env, "step", "reset", "env_method") as adapted,
-        clocked(learner.env._worlds, "step", "reset") as native,
+        clocked(learner.env._native, "step", "reset") as native,
     ):
-        learner.learn_leg([])
+        learner.learn_to_checkpoint([])
     steps = learner.num_timesteps - settings.rollout_size
     report(f"{name}: thousands of steps a second", steps / sum(whole) / 1000)
     report(f"{name}: % of the time in the VecEnv", 100 * sum(adapted) / sum(whole))

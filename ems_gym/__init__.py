@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from ems_gym.support.errors import InputError as InputError
     from ems_gym.support.errors import NotApplicable as NotApplicable
 
-_HOMES = {
+_MODULE_OF = {
     "DispatchLayout": "envs.dispatch.layout",
     "DispatchScenario": "scenario.dispatch",
     "Grade": "grading.results",
@@ -67,13 +67,13 @@ _HOMES = {
     "watch": "plots.animation",
     "write_report": "plots.report",
 }
-__all__ = ["__version__", *_HOMES]
+__all__ = ["__version__", *_MODULE_OF]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

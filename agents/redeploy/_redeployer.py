@@ -13,7 +13,27 @@ from ems_gym.support.compiled import inlined
 
 
 class Redeployer(Agent):
-    """A subclass chooses bases. It moves no idle ambulance unless it says otherwise."""
+    """A base class for agents that only decide where ambulances wait.
+
+    A subclass implements `choose_base`. Where the rules ask for more, it sends the closest
+    ambulance to each call, and moves no idle one unless it overrides `choose_mover`.
+
+    Args:
+        scenario: The redeployment scenario to play.
+
+    Attributes:
+        layout: The scenario's `RedeployLayout`, which names the parts of an observation.
+
+    Example:
+        >>> import ems_gym
+        >>> from ems_gym.agents.redeploy._redeployer import Redeployer
+        >>> class FewestIdle(Redeployer):
+        ...     def choose_base(self, observation):
+        ...         return int(observation[self.layout.idle].argmin())
+        >>> agent = FewestIdle(ems_gym.load_scenario("toy"))
+        >>> round(ems_gym.grade("toy", [agent], [], episodes=20).agents["FewestIdle"].mean, 2)
+        0.76
+    """
 
     def __init__(self, scenario: RedeployScenario) -> None:
         self.layout = RedeployLayout(scenario)
@@ -33,10 +53,24 @@ class Redeployer(Agent):
 
     @abstractmethod
     def choose_base(self, observation: np.ndarray) -> int:
-        """Where the ambulance in question goes."""
+        """Choose where a freed ambulance, or one that moves up, goes.
+
+        Args:
+            observation: The environment's observation, of shape ``(layout.size,)``.
+
+        Returns:
+            The index of a base.
+        """
 
     def choose_mover(self, observation: np.ndarray) -> int | None:
-        """The idle ambulance that changes base, if any."""
+        """Choose an idle ambulance to move up. This is asked only where the rules allow move-up.
+
+        Args:
+            observation: The environment's observation, of shape ``(layout.size,)``.
+
+        Returns:
+            The index of an idle ambulance, or None to leave them all where they are.
+        """
         return None
 
 

@@ -8,6 +8,18 @@ from ems_gym.scenario.redeploy import RedeployScenario
 
 
 class Home(Redeployer):
+    """The static policy: a freed ambulance returns to its home base, and none moves up.
+
+    Args:
+        scenario: The scenario to play.
+
+    Example:
+        >>> import ems_gym
+        >>> grade = ems_gym.grade("toy", ["home"], [], episodes=20)
+        >>> round(grade.agents["home"].mean, 2)
+        0.78
+    """
+
     name = "home"
 
     def __init__(self, scenario: RedeployScenario) -> None:

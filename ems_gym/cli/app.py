@@ -25,7 +25,7 @@ def _print_version(wanted: bool) -> None:
 
 
 def _spell_out(error: Any) -> tuple[str, int]:
-    """For a terminal that lacks a character."""
+    """An encoding error handler, for a terminal that lacks a character."""
     lacking = error.object[error.start : error.end]
     return "".join("+/-" if character == "±" else "?" for character in lacking), error.end
 

@@ -38,12 +38,12 @@ def output() -> Console:
 
 def table(*headings: str, text_columns: int = 1) -> Table:
     """A table with text in its first columns and numbers in the rest."""
-    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    listing = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     for index, heading in enumerate(headings):
-        made.add_column(
+        listing.add_column(
             heading, justify="left" if index < text_columns else "right", overflow="fold"
         )
-    return made
+    return listing
 
 
 def print_json(document: Any) -> None:
@@ -55,12 +55,12 @@ def stdout_diverted() -> Iterator[None]:
     """Send what users' code prints, here or in a worker, to standard error."""
     real_stdout = sys.stdout
     real_stdout.flush()
-    kept = os.dup(1)
+    saved_descriptor = os.dup(1)
     os.dup2(2, 1)
     try:
         with redirect_stdout(sys.stderr):
             yield
     finally:
         real_stdout.flush()
-        os.dup2(kept, 1)
-        os.close(kept)
+        os.dup2(saved_descriptor, 1)
+        os.close(saved_descriptor)

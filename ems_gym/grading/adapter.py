@@ -10,25 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.agents.base import Agent
+from ems_gym.agents.base import Agent, space_mismatch
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError, brief
 
 _SHAPES = "a function of (observation, info), or an object with __call__, act or predict"
 
 
-class UsersAgent(Agent):
+class AgentAdapter(Agent):
     """Wraps a callable, a class, or an object with `act` or Stable-Baselines3's `predict`."""
 
     def __init__(self, policy: Any, scenario: Scenario) -> None:
         if inspect.isclass(policy):
-            policy = policy(*[scenario] * _wants_scenario(policy))
+            factory: Any = policy
+            policy = factory(scenario) if _wants_scenario(factory) else factory()
         # A Stable-Baselines3 model also holds its envs and log files, which do not copy.
-        self._policy = policy.policy if hasattr(policy, "rollout_buffer") else policy
-        self._inspect()
-
-    def _inspect(self) -> None:
-        policy = self._policy
+        self._policy = policy = policy.policy if hasattr(policy, "rollout_buffer") else policy
         self._method = next((m for m in ("predict", "act") if _is_method(policy, m)), None)
         function = getattr(policy, self._method) if self._method else policy
         if not callable(function):
@@ -37,14 +34,10 @@ class UsersAgent(Agent):
         self._takes_info = self._method != "predict" and _takes_info(function)
         if not (self._takes_info or _accepts(function, 1)):
             raise InputError(f"it takes {inspect.signature(function)}; an agent is {_SHAPES}")
+        if mismatch := space_mismatch(policy, scenario):
+            raise InputError(f"it {mismatch}; grade it on the scenario that it was trained for")
 
-    @property
-    def spaces(self) -> tuple[Any, Any]:
-        """The observation and action spaces that it says it was built for, or None for each."""
-        policy = self._policy
-        return getattr(policy, "observation_space", None), getattr(policy, "action_space", None)
-
-    def fresh_copy(self) -> "UsersAgent":
+    def fresh_copy(self) -> "AgentAdapter":
         """An agent in the state that this one was given in, or this one if it does not copy."""
         try:
             return copy.deepcopy(self)
@@ -61,26 +54,26 @@ class UsersAgent(Agent):
         reset = self._policy.reset
         if "seed" in _parameters(reset):
             reset(seed=seed)
+        elif _accepts(reset, 0):
+            reset()
         else:
-            reset(*[seed] * (not _accepts(reset, 0)))
+            reset(seed)
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> Any:
         function = getattr(self._policy, self._method) if self._method else self._policy
         if self._method == "predict":
-            offered = {"deterministic": True, "action_masks": info["action_mask"]}
-            answer = function(
-                observation, **{k: offered[k] for k in offered.keys() & self._keywords}
-            )
-            answer = answer[0] if isinstance(answer, tuple) else answer
+            extras = {"deterministic": True, "action_masks": info["action_mask"]}
+            action = function(observation, **{k: extras[k] for k in extras.keys() & self._keywords})
+            action = action[0] if isinstance(action, tuple) else action
         else:
-            answer = function(observation, info) if self._takes_info else function(observation)
-        is_one_number = isinstance(answer, np.ndarray | np.generic) and answer.size == 1
-        return answer.item() if is_one_number else answer
+            action = function(observation, info) if self._takes_info else function(observation)
+        is_one_number = isinstance(action, np.ndarray | np.generic) and action.size == 1
+        return action.item() if is_one_number else action
 
 
 @contextmanager
-def global_generators_kept() -> Iterator[None]:
-    """Undo what `UsersAgent.reset` does to the caller's random numbers."""
+def preserving_global_generators() -> Iterator[None]:
+    """Undo what `AgentAdapter.reset` does to the caller's random numbers."""
     torch = sys.modules.get("torch")
     python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
     torch_state = torch.get_rng_state() if torch else None
@@ -105,6 +98,7 @@ def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 
 
 def _accepts(function: Callable[..., Any], arguments: int) -> bool:
+    """Whether `function` can be called with that many positional arguments."""
     try:
         inspect.signature(function).bind(*[None] * arguments)
     except TypeError:
@@ -115,7 +109,10 @@ def _accepts(function: Callable[..., Any], arguments: int) -> bool:
 
 
 def _takes_info(function: Callable[..., Any]) -> bool:
-    """A second argument that has a default is left alone, unless it is called `info`."""
+    """Whether to pass `info` as a second argument.
+
+    One that has a default is left alone, unless it is called `info`.
+    """
     function = getattr(function, "forward", function)  # a torch module's own call takes anything
     if not _accepts(function, 2):
         return False

@@ -11,9 +11,9 @@ from ems_gym.envs.episode_files import load_episodes
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import task_for
 from ems_gym.envs.task import Episode, Task
+from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.results import Grade
-from ems_gym.grading.run import Run
-from ems_gym.grading.selection import baseline_agents, named_agents, named_bounds
+from ems_gym.grading.selection import named_bounds, select_agents
 from ems_gym.grading.workers import workers
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
@@ -42,19 +42,38 @@ def grade(
     """Score agents, bound the optimum on the same episodes, and report each agent's gap.
 
     Args:
-        scenario: A shipped name, a path or a `Scenario`.
-        agents: A list, or a dict by label, of built-in names, `"module:attribute"`, saved agents'
-            paths, callables or objects. None means the baselines.
-        bounds: A list, or a dict by label, of names or of results of `make_bound`. None means all
-            that hold and are quick.
-        episodes: 1,000 if None. A slow bound reads only the first ones, unless both `bounds` and
+        scenario: A shipped scenario's name, the path of a TOML file, or a `Scenario`.
+        agents: A list of agents, or a dict of them by label. Each is a built-in name such as
+            ``"mexclp"`` or ``"mexclp:rho=0.2"``, a ``"module:attribute"``, the path of a saved
+            agent, a function of ``(observation, info)``, or an object with `act` or `predict`.
+            None means the built-in baselines.
+        bounds: A list of bounds, or a dict of them by label. Each is a name or a result of
+            `make_bound`. None means all that hold and are quick, and ``[]`` means none.
+        episodes: How many episodes each agent plays, from 2 to 1,000,000. None means 1,000, or
+            all of a replay. A slow bound reads only the first ones, unless both `bounds` and
             `episodes` are given.
         seed: Picks the episodes. None of them is ever met in training or tuning.
-        jobs: Worker processes; -1 for one a core. The result does not depend on it.
+        jobs: The number of worker processes, or -1 for one on each core. The result does not
+            depend on it.
         scheduler: The address of a Dask scheduler, to use in place of `jobs`.
-        replay: Episodes, or a file of them, to play in place of sampled ones.
+        replay: Episodes, or the path of a file of them, to play in place of sampled ones.
         allow_pickle: Whether a Stable-Baselines3 zip may be loaded, which can run any code.
         progress: Whether to show progress on standard error.
+
+    Returns:
+        The scores, bounds and gaps, with their 95% intervals.
+
+    Raises:
+        InputError: If an argument is unusable, or an agent fails or returns no valid action.
+
+    Example:
+        >>> import ems_gym
+        >>> agents = {"home": "home", "first base": lambda observation, info: 0}
+        >>> grade = ems_gym.grade("toy", agents, ["loss-system"], episodes=50)
+        >>> for label, agent in grade.agents.items():
+        ...     print(f"{label}: score {agent.mean:.2f}, gap {agent.gap:.2f}")
+        home: score 0.79, gap 0.02
+        first base: score 0.62, gap 0.19
     """
     seed = whole_number("seed", seed, 0)
     jobs = cpu_count() if jobs == -1 else whole_number("jobs", jobs, 1, MAX_JOBS)
@@ -71,26 +90,24 @@ def grade(
                 calls,
             )
     else:
-        sources = _replayed(task, replay, count)
-    with showing_progress(progress), workers(jobs, scheduler) as spread:
-        run = Run(task, sources, seed, replay is not None, spread)
-        if agents is None:
-            players = baseline_agents(task.scenario)
-        else:
-            players = named_agents(agents, task, allow_pickle)
-        played = {label: run.play(label, agent) for label, agent in players.items()}
-        limits, skipped = {}, {}
+        sources = _episodes_to_replay(task, replay, count)
+    with showing_progress(progress), workers(jobs, scheduler) as map_batches:
+        evaluation = Evaluation(task, sources, seed, replay is not None, map_batches)
+        selected = select_agents(agents, task.scenario, allow_pickle)
+        played = {label: evaluation.play(label, agent) for label, agent in selected.items()}
+        estimates, skipped = {}, {}
+        is_named, count_is_given = bounds is not None, count is not None
         for label, bound in candidates.items():
             try:
                 if isinstance(bound, str):
                     raise NotApplicable(bound)
-                limits[label] = run.bound(label, bound, bounds is not None, count is not None)
+                estimates[label] = evaluation.bound(label, bound, is_named, count_is_given)
             except NotApplicable as reason:
                 skipped[label] = str(reason)
-    return run.report(players, played, limits, skipped)
+    return evaluation.summarize(selected, played, estimates, skipped)
 
 
-def _replayed(task: Task, replay: Any, count: int | None) -> list[Episode]:
+def _episodes_to_replay(task: Task, replay: Any, count: int | None) -> list[Episode]:
     is_file = isinstance(replay, str | PathLike)
     episodes = (load_episodes(replay, task.scenario) if is_file else list(replay))[:count]
     for episode in episodes:

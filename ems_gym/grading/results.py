@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from ems_gym._version import VERSION
 from ems_gym.scenario.messages import explain
@@ -17,12 +17,25 @@ FORMAT = 1
 _MAX_BYTES = 64 * 2**20
 
 
-class _Result(BaseModel):
-    model_config = ConfigDict(frozen=True)
+class AgentResult(BaseModel, frozen=True):
+    """One agent's part of a `Grade`. Scores and gaps are in the units of the grade's `metric`.
 
+    Attributes:
+        mean: The agent's score.
+        half_width: Half the width of the score's 95% interval.
+        gap: The tightest bound less `mean`, or None if no bound applies.
+        gap_half_width: Half the width of the gap's 95% interval, or None.
+        illegal_action_fraction: The share of its actions that were masked, and so replaced.
+        service: Figures such as response times and utilization, by name.
+        settings: The parameters that the agent tuned or was given.
+        maps: Counts by node or by state, as nested lists, for pictures. The JSON leaves them out.
 
-class AgentResult(_Result):
-    """`gap` is the tightest bound less `mean`, and None if no bound applies."""
+    Example:
+        >>> import ems_gym
+        >>> home = ems_gym.grade("toy", ["home"], [], episodes=50).agents["home"]
+        >>> round(home.mean, 2), home.gap, round(home.service["utilization"], 2)
+        (0.79, None, 0.25)
+    """
 
     mean: float
     half_width: float
@@ -31,20 +44,38 @@ class AgentResult(_Result):
     illegal_action_fraction: float = 0.0
     service: dict[str, float | None] = {}
     settings: dict[str, Any] = {}
-    # Counts by node or by state, as nested lists, for pictures. They are not part of the JSON.
     maps: dict[str, Any] = Field(default={}, exclude=True, repr=False)
 
 
-class BoundResult(_Result):
-    """A slow bound is read from the first `episodes` of those that the agents play."""
+class BoundResult(BaseModel, frozen=True):
+    """One upper bound's part of a `Grade`.
+
+    Attributes:
+        mean: The bound on every policy's score, in the units of the grade's `metric`.
+        half_width: Half the width of its 95% interval.
+        episodes: How many episodes it read. A slow bound reads only the first of the grade's.
+
+    Example:
+        >>> import ems_gym
+        >>> bound = ems_gym.grade("toy", [], ["loss-system"], episodes=50).bounds["loss-system"]
+        >>> round(bound.mean, 2), bound.episodes
+        (0.81, 50)
+    """
 
     mean: float
     half_width: float
     episodes: int
 
 
-class Comparison(_Result):
-    """`first`'s mean less `second`'s, paired on common episodes."""
+class Comparison(BaseModel, frozen=True):
+    """The difference between two agents, paired on common episodes. `Grade.compare` returns one.
+
+    Attributes:
+        first: One agent's label.
+        second: The other agent's label.
+        difference: The score of `first` less that of `second`.
+        half_width: Half the width of the difference's 95% interval.
+    """
 
     first: str
     second: str
@@ -52,8 +83,30 @@ class Comparison(_Result):
     half_width: float
 
 
-class Grade(_Result):
-    """Scores, upper bounds and gaps. Every `half_width` is that of a 95% interval."""
+class Grade(BaseModel, frozen=True):
+    """Scores, upper bounds and optimality gaps, as `grade` returns them.
+
+    Attributes:
+        format: The version of the JSON format.
+        version: The release of ems-gym that made the grade.
+        scenario: The scenario's name.
+        scenario_fingerprint: A digest of the scenario's content in that release.
+        metric: ``"timely_fraction"`` for redeployment, or ``"reward_per_hour"`` for dispatch.
+        episodes: How many episodes each agent played.
+        seed: The seed that picked them.
+        replay: Whether the episodes were given, not sampled.
+        agents: An `AgentResult` for each agent, by label.
+        bounds: A `BoundResult` for each bound that was computed, by label.
+        tightest_bound: The label of the lowest bound, which the gaps use, or None.
+        skipped: The reason for each bound that was not computed, by label.
+        comparisons: A `Comparison` for each pair of agents.
+
+    Example:
+        >>> import ems_gym
+        >>> grade = ems_gym.grade("toy", ["home"], ["coverage", "loss-system"], episodes=50)
+        >>> grade.metric, grade.tightest_bound
+        ('timely_fraction', 'loss-system')
+    """
 
     format: int = FORMAT
     version: str = VERSION
@@ -70,7 +123,22 @@ class Grade(_Result):
     comparisons: tuple[Comparison, ...] = ()
 
     def compare(self, first: str, second: str) -> Comparison:
-        """How much better agent `first` did than agent `second`."""
+        """How much better one agent did than another.
+
+        Args:
+            first: An agent's label.
+            second: The label of the agent whose score is subtracted.
+
+        Returns:
+            The paired difference, with its 95% interval.
+
+        Example:
+            >>> import ems_gym
+            >>> grade = ems_gym.grade("toy", ["home", "random"], [], episodes=50)
+            >>> lead = grade.compare("home", "random")
+            >>> print(f"{lead.difference:.2f} +/- {lead.half_width:.2f}")
+            0.08 +/- 0.02
+        """
         for name in (first, second):
             if name not in self.agents:
                 raise InputError(f"{name!r} was not graded; choose from {', '.join(self.agents)}")
@@ -80,16 +148,49 @@ class Grade(_Result):
         return Comparison(first=first, second=second, difference=lead, half_width=next(widths, 0))
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ems-gym grade --json` prints."""
+        """The grade as plain data.
+
+        Returns:
+            What ``ems-gym grade --json`` prints. Its keys are the names of the attributes.
+
+        Example:
+            >>> import ems_gym
+            >>> ems_gym.grade("toy", [], ["coverage"], episodes=5).to_dict()["bounds"]
+            {'coverage': {'mean': 1.0, 'half_width': 0.0, 'episodes': 5}}
+        """
         return self.model_dump(mode="json")
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the JSON, whole or not at all."""
+        """Write the grade as JSON, whole or not at all.
+
+        Args:
+            path: The file to write. `load_grade` reads it.
+
+        Example:
+            >>> import ems_gym
+            >>> ems_gym.grade("toy", ["home"], [], episodes=5).save("grade.json")
+            >>> list(ems_gym.load_grade("grade.json").agents)
+            ['home']
+        """
         write_text(Path(path), json.dumps(self.to_dict(), indent=2) + "\n")
 
 
 def load_grade(path: str | PathLike[str]) -> Grade:
-    """Read what `Grade.save` or `ems-gym grade --json` wrote."""
+    """Read a stored grade.
+
+    Args:
+        path: A file that `Grade.save` or ``ems-gym grade --json`` wrote.
+
+    Returns:
+        The grade, without the agents' `maps`.
+
+    Example:
+        >>> import ems_gym
+        >>> grade = ems_gym.grade("toy", ["home"], [], episodes=5)
+        >>> grade.save("grade.json")
+        >>> ems_gym.load_grade("grade.json").to_dict() == grade.to_dict()
+        True
+    """
     document = read_document(Path(path), "a grade", FORMAT, _MAX_BYTES)
     try:
         return Grade.model_validate(document)

@@ -4,14 +4,14 @@ import logging
 from collections.abc import Iterable, Mapping
 from functools import partial
 from os import PathLike
+from os.path import lexists
 from pathlib import Path
 from typing import Any
 
 from ems_gym.agents.base import Agent, agent_class, agent_names, make_agent
+from ems_gym.agents.saved import load_agent
 from ems_gym.bounds.base import Bound, bound_names, make_bound
-from ems_gym.envs.registry import env_for
-from ems_gym.envs.task import Task
-from ems_gym.grading.adapter import UsersAgent
+from ems_gym.grading.adapter import AgentAdapter
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.catalogue import option_defaults
 from ems_gym.support.errors import InputError, NotApplicable, brief
@@ -20,8 +20,8 @@ from ems_gym.support.options import import_attribute, split_options
 _log = logging.getLogger("ems_gym")
 
 
-def labelled(entries: Any) -> dict[str, Any]:
-    """A mapping as it is; otherwise each entry under its own text or name."""
+def _by_label(entries: Any) -> dict[str, Any]:
+    """Entries by label: a mapping's own keys, or else names, numbered where they repeat."""
     if isinstance(entries, Mapping):
         return {str(label): entry for label, entry in entries.items()}
     is_many = (
@@ -46,7 +46,7 @@ def _name_of(entry: Any) -> str:
     return getattr(entry, "__name__", type(entry).__name__)
 
 
-def baseline_agents(scenario: Scenario) -> dict[str, Agent]:
+def _baseline_agents(scenario: Scenario) -> dict[str, Agent]:
     """The built-in agents that apply and are quick."""
     agents = {}
     for name in agent_names(scenario.kind):
@@ -60,49 +60,44 @@ def baseline_agents(scenario: Scenario) -> dict[str, Agent]:
     return agents
 
 
-def named_agents(entries: Any, task: Task, allow_pickle: bool) -> dict[str, Agent]:
-    """Built-in agents are tuned last, so that a mistake in any other entry shows at once."""
-    scenario, agents, to_tune = task.scenario, {}, {}
-    entries = labelled(entries)
+def select_agents(entries: Any, scenario: Scenario, allow_pickle: bool = False) -> dict[str, Agent]:
+    """The agents by label, ready to play. With `entries` None, the baselines.
+
+    Built-in agents are tuned last, so that a mistake in any other entry shows at once.
+    """
+    if entries is None:
+        return _baseline_agents(scenario)
+    agents, to_tune = {}, {}
+    entries = _by_label(entries)
     for label, entry in entries.items():
         if isinstance(entry, str) and _is_built_in(entry, scenario.kind):
             name, options = split_options(entry)
-            agent_class(name, scenario.kind)
+            agent_class(name, scenario.kind)  # refuses an unknown name now
             to_tune[label] = partial(make_agent, name, scenario, **options)
         else:
-            agents[label] = _users_agent(label, entry, task, allow_pickle)
+            agents[label] = _load_and_adapt(label, entry, scenario, allow_pickle)
     return {label: agents[label] if label in agents else to_tune[label]() for label in entries}
 
 
 def _is_built_in(spec: str, kind: str) -> bool:
-    """`name`, `name:option` and `name:key=value` are; `module:attribute` and paths are not."""
+    """True for `name` and `name:options`; false for `module:attribute` and for paths."""
     name, colon, rest = spec.partition(":")
     if colon:
         options = option_defaults(agent_class(name, kind)) if name in agent_names(kind) else {}
         return "=" in rest or rest.partition(",")[0] in options
-    looks_like_path = _exists(spec) or "/" in spec or spec.endswith(".zip")
+    looks_like_path = lexists(spec) or "/" in spec or spec.endswith(".zip")
     return name in agent_names(kind) or not looks_like_path
 
 
-def _exists(spec: str) -> bool:
-    try:
-        return bool(spec) and Path(spec).exists()
-    except (OSError, ValueError):
-        return False
-
-
-def _users_agent(label: str, entry: Any, task: Task, allow_pickle: bool) -> Agent:
-    if isinstance(entry, str) and ":" in entry and not _exists(entry):
+def _load_and_adapt(label: str, entry: Any, scenario: Scenario, allow_pickle: bool) -> Agent:
+    if isinstance(entry, str) and ":" in entry and not lexists(entry):
         entry = import_attribute(entry)
     elif isinstance(entry, str | PathLike):
-        from ems_gym.agents.saved import load_agent
-
-        entry = load_agent(Path(entry), task.scenario, allow_pickle=allow_pickle)
+        entry = load_agent(Path(entry), scenario, allow_pickle=allow_pickle)
     if isinstance(entry, Agent):
         return entry
     try:
-        agent = UsersAgent(entry, task.scenario)
-        _check_spaces(agent, task)
+        return AgentAdapter(entry, scenario)
     except InputError as error:
         raise InputError(f"agent {label}: {error}") from error
     except (Exception, SystemExit) as error:
@@ -110,25 +105,12 @@ def _users_agent(label: str, entry: Any, task: Task, allow_pickle: bool) -> Agen
             f"agent {label}: creating it raised {type(error).__name__}: {error}. "
             "A class is called with the scenario if it takes one, else with nothing"
         ) from error
-    return agent
-
-
-def _check_spaces(agent: UsersAgent, task: Task) -> None:
-    env, (observations, actions) = env_for(task.scenario), agent.spaces
-    for own, needed in ((observations, env.observation_space), (actions, env.action_space)):
-        if own is not None and any(
-            getattr(own, size, None) != getattr(needed, size, None) for size in ("shape", "n")
-        ):
-            raise InputError(
-                f"it was built for the space {own}, and {task.scenario.name} has {needed}; "
-                "grade it on the scenario that it was trained for"
-            )
 
 
 def named_bounds(entries: Any, scenario: Scenario) -> dict[str, Bound | str]:
-    """Each bound, or the reason why there is none. With `entries` None, all of this kind."""
+    """Each bound by label, or the reason why it cannot be made. None means every bound."""
     bounds: dict[str, Bound | str] = {}
-    entries = labelled(bound_names(scenario.kind) if entries is None else entries)
+    entries = _by_label(bound_names(scenario.kind) if entries is None else entries)
     for label, entry in entries.items():
         if isinstance(entry, str):
             name, options = split_options(entry)

@@ -1,7 +1,17 @@
-"""Means over episodes, their differences, and 95% intervals.
+"""Means over episodes, their differences, and 95% confidence intervals.
 
-An episode with more calls earns more, whoever plays it. The expected number of calls is known, so
-a mean is read off the regression of reward on calls at that number (a control variate).
+Episode i of n gives a value y_i, its total reward on the scale of the metric. An episode with more
+calls earns more, whoever plays it. So its maximum reward, less the known mean of that, serves as a
+control variate c_i with mean zero, and the estimate is the regression of y on c, read at c = 0::
+
+    mean = average(y) - slope * average(c)
+
+Replayed episodes have no known mean, and fewer than ten are too few for a regression. Both use the
+ratio estimator sum(reward_i) / sum(size_i), where a size is the episode's calls, or for dispatch
+its hours.
+
+Every estimate keeps an error term e_i for each episode, scaled so that its variance is sum(e_i^2).
+Two estimates from common episodes are then paired by subtracting their error terms.
 """
 
 from collections.abc import Sequence
@@ -15,39 +25,39 @@ from ems_gym.envs.task import Task
 
 _TAIL = 0.025
 _FEWEST_FOR_REGRESSION = 10
-_MOST_LEVERAGE = 0.9
+_MAX_LEVERAGE = 0.9
 # A bound this many standard errors above the lowest has no chance of having been chosen.
 _OUT_OF_CONTENTION = 4.0
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean, and each episode's share of its error. Episode i is the same in every estimate."""
+    """A mean, and each episode's error term. Episode i is the same in every estimate."""
 
     mean: float
     errors: np.ndarray
-    freedom: float
+    degrees_of_freedom: float
 
     @property
     def standard_error(self) -> float:
         return float(np.linalg.norm(self.errors))
 
-    def half_width(self, chosen_among: int = 1) -> float:
-        """Of the 95% interval; Bonferroni's, if this was picked as the lowest of several."""
-        return float(stdtrit(self.freedom, 1 - _TAIL / chosen_among)) * self.standard_error
+    def half_width(self, contenders: int = 1) -> float:
+        """Half the 95% interval, with Bonferroni's correction for the lowest of `contenders`."""
+        return float(stdtrit(self.degrees_of_freedom, 1 - _TAIL / contenders)) * self.standard_error
 
     def __sub__(self, other: "Estimate") -> "Estimate":
-        """Paired on the episodes that both have."""
+        """The difference, paired on the episodes that both estimates have."""
         errors = np.zeros(max(len(self.errors), len(other.errors)))
         errors[: len(self.errors)] = self.errors
         errors[: len(other.errors)] -= other.errors
         fewer, more = sorted((self, other), key=lambda estimate: len(estimate.errors))
-        shared, freedom = errors[: len(fewer.errors)], fewer.freedom
+        shared, degrees = errors[: len(fewer.errors)], fewer.degrees_of_freedom
         if len(shared) < len(errors) and errors.any():  # Welch and Satterthwaite's approximation
             share = float(shared @ shared) / float(errors @ errors)
-            freedom = 1 / (share**2 / freedom + (1 - share) ** 2 / (len(errors) - len(shared)))
-            freedom = min(max(freedom, fewer.freedom), more.freedom)
-        return Estimate(self.mean - other.mean, errors, freedom)
+            degrees = 1 / (share**2 / degrees + (1 - share) ** 2 / (len(errors) - len(shared)))
+            degrees = min(max(degrees, fewer.degrees_of_freedom), more.degrees_of_freedom)
+        return Estimate(self.mean - other.mean, errors, degrees)
 
 
 def estimate_score(
@@ -71,20 +81,24 @@ def estimate_score(
 
 
 def controlled_mean(values: np.ndarray, control: np.ndarray) -> Estimate:
-    """The mean of `values`, given a `control` for each whose true mean is zero."""
+    """The mean of `values`, given a `control` for each whose true mean is zero.
+
+    It is the plain mean if there are few values, or if one would decide the slope. Residuals
+    are divided by sqrt(1 - leverage), since the fit shrinks them by that much.
+    """
     count, centred = len(values), control - control.mean()
-    spread, deviations = centred @ centred, values - values.mean()
-    leverage = 1 / count + centred**2 / spread if np.ptp(control) > 0 else np.ones(count)
-    if count < _FEWEST_FOR_REGRESSION or leverage.max() > _MOST_LEVERAGE:
+    sum_of_squares, deviations = centred @ centred, values - values.mean()
+    leverage = 1 / count + centred**2 / sum_of_squares if np.ptp(control) > 0 else np.ones(count)
+    if count < _FEWEST_FOR_REGRESSION or leverage.max() > _MAX_LEVERAGE:
         return Estimate(float(values.mean()), deviations / np.sqrt(count * (count - 1)), count - 1)
-    slope = centred @ deviations / spread
-    weights = 1 / count - control.mean() * centred / spread
+    slope = centred @ deviations / sum_of_squares
+    weights = 1 / count - control.mean() * centred / sum_of_squares
     errors = weights * (deviations - slope * centred) / np.sqrt(1 - leverage)
     return Estimate(float(values.mean() - slope * control.mean()), errors, count - 2)
 
 
 def ratio_of_sums(values: np.ndarray, sizes: np.ndarray) -> Estimate:
-    """For logged days, whose expected size is unknown, and for too few episodes to regress."""
+    """The ratio estimator, with error terms from its linearisation."""
     count, ratio = len(values), float(values.sum() / sizes.sum())
     errors = (values - ratio * sizes) / sizes.sum() * np.sqrt(count / (count - 1))
     return Estimate(ratio, errors, count - 1)
@@ -94,5 +108,5 @@ def lowest_of(estimates: Sequence[Estimate]) -> tuple[int, int]:
     """The index of the lowest mean, and how many could have come out lowest."""
     lowest = min(range(len(estimates)), key=lambda index: estimates[index].mean)
     margins = (other - estimates[lowest] for other in estimates)
-    rivals = sum(margin.mean < _OUT_OF_CONTENTION * margin.standard_error for margin in margins)
-    return lowest, 1 + rivals
+    contenders = sum(margin.mean < _OUT_OF_CONTENTION * margin.standard_error for margin in margins)
+    return lowest, 1 + contenders

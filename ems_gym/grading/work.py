@@ -10,7 +10,7 @@ from ems_gym.agents.base import Agent
 from ems_gym.bounds.base import Evaluator
 from ems_gym.envs.registry import env_for, task_for
 from ems_gym.envs.task import Episode, Task
-from ems_gym.grading.adapter import UsersAgent, global_generators_kept
+from ems_gym.grading.adapter import AgentAdapter, preserving_global_generators
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.cache import digest
 from ems_gym.support.errors import InputError, NotApplicable, brief
@@ -19,12 +19,12 @@ from ems_gym.support.errors import InputError, NotApplicable, brief
 Batch = Sequence[tuple[int, int | Episode]]
 
 
-class Played(NamedTuple):
+class PlayedEpisode(NamedTuple):
     reward: float
     max_reward: float
     steps: int
     illegal_steps: int
-    record: Any
+    record: Any  # what the task needs for its service figures
 
 
 class EpisodeReward(NamedTuple):
@@ -38,23 +38,27 @@ def _episode(task: Task, source: int | Episode) -> Any:
 
 @dataclass(frozen=True)
 class PlayAgent:
+    """A picklable function from a batch of episodes to what an agent did in each."""
+
     scenario: Scenario
     label: str
     agent: Agent
     seed: int
 
-    def __call__(self, batch: Batch) -> list[Played]:
+    def __call__(self, batch: Batch) -> list[PlayedEpisode]:
         task = task_for(self.scenario)
         env = env_for(task.scenario)
-        # Batches are the same however they are spread, so state kept between episodes is too.
-        agent = self.agent.fresh_copy() if isinstance(self.agent, UsersAgent) else self.agent
-        with global_generators_kept():
+        # Batches do not depend on the number of workers, so neither does an agent's own state.
+        agent = self.agent.fresh_copy() if isinstance(self.agent, AgentAdapter) else self.agent
+        with preserving_global_generators():
             return [
                 self.play(task, env, agent, number, _episode(task, source))
                 for number, source in batch
             ]
 
-    def play(self, task: Task, env: Any, agent: Agent, number: int, episode: Episode) -> Played:
+    def play(
+        self, task: Task, env: Any, agent: Agent, number: int, episode: Episode
+    ) -> PlayedEpisode:
         observation, info = env.reset(options={"episode": episode})
         total, steps, illegal_steps, ended = 0.0, 0, 0, False
         while not ended:
@@ -80,13 +84,14 @@ class PlayAgent:
             total += reward
             steps += 1
             illegal_steps += info["illegal_action"]
-        return Played(
-            total, task.max_reward(episode), steps, illegal_steps, task.record(env.simulator)
-        )
+        record = task.record(env.simulator)
+        return PlayedEpisode(total, task.max_reward(episode), steps, illegal_steps, record)
 
 
 @dataclass(frozen=True)
 class EvaluateBound:
+    """A picklable function from a batch of episodes to a bound on the total reward of each."""
+
     scenario: Scenario
     label: str
     evaluator: Evaluator

@@ -10,16 +10,19 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from joblib import Parallel, delayed
+from joblib.externals.loky import BrokenProcessPool
+
 from ems_gym.support.errors import InputError, NotApplicable, import_extra
 
-Spread = Callable[[Any, Sequence[Any]], Iterator[Any]]
+BatchMap = Callable[[Any, Sequence[Any]], Iterator[Any]]  # called as `map(work, batches)` is
 
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKER_SECONDS = 120
 
 
 @contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[Spread]:
+def workers(jobs: int, scheduler: str | None) -> Iterator[BatchMap]:
     """A function like `map`, for the duration of a grade."""
     if scheduler is not None:
         with _connect(scheduler) as client:
@@ -29,15 +32,12 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Spread]:
 
 
 def _on_local_workers(jobs: int, work: Any, batches: Sequence[Any]) -> Iterator[Any]:
-    from joblib import Parallel, delayed
-    from joblib.externals.loky import BrokenProcessPool
-
     # Memory-mapped arrays are read-only, for which numba would compile every kernel again.
     parallel = Parallel(jobs, backend="loky", return_as="generator", max_nbytes=None)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*tasks .*(cancelled|not used).*", UserWarning)
-            yield from map(_unpacked, parallel(delayed(_packed)(work, each) for each in batches))
+            yield from map(_unwrap, parallel(delayed(_attempt)(work, each) for each in batches))
     except (pickle.PicklingError, BrokenProcessPool) as error:
         raise InputError(
             f"{work.label} could not be run in a worker process ({error}); use --jobs 1"
@@ -59,10 +59,10 @@ def _on_cluster(client: Any, work: Any, batches: Sequence[Any]) -> Iterator[Any]
     futures: list[Any] = []
     try:
         # A task, not scattered data, so that the scheduler can rebuild it when a worker dies.
-        shared = client.submit(partial(_unpacked, work), pure=False)
-        futures = [client.submit(partial(_packed, batch=b), shared, pure=False) for b in batches]
+        shared = client.submit(partial(_unwrap, work), pure=False)
+        futures = [client.submit(partial(_attempt, batch=b), shared, pure=False) for b in batches]
         for future in futures:
-            yield _unpacked(_await(client, future))
+            yield _unwrap(_await(client, future))
     except InputError:
         raise
     except Exception as error:
@@ -84,15 +84,18 @@ def _await(client: Any, future: Any) -> Any:
             client.wait_for_workers(1, timeout=_WAIT_FOR_WORKER_SECONDS)
 
 
-def _packed(work: Any, batch: Any) -> Any:
-    """Errors travel as results, so they arrive in order and without a worker's traceback."""
+def _attempt(work: Any, batch: Any) -> Any:
+    """The batch's result, or its `InputError`.
+
+    Errors travel as results, so that they arrive in order and without a worker's traceback.
+    """
     try:
         return work(batch)
     except InputError as error:
         return (NotApplicable if isinstance(error, NotApplicable) else InputError)(str(error))
 
 
-def _unpacked(result: Any) -> Any:
+def _unwrap(result: Any) -> Any:
     if isinstance(result, InputError):
         raise result
     return result

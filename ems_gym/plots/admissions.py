@@ -1,4 +1,4 @@
-"""A dispatch agent's answers, state by state, against the optimal switching curve."""
+"""A dispatch agent's decisions, state by state, against the optimal switching curve."""
 
 from functools import lru_cache
 
@@ -17,7 +17,7 @@ from ems_gym.support.errors import InputError
 
 CAPTION = (
     "How often the agent sent a unit when asked, in each state. The policy that is optimal in the "
-    "long run sends one in the states marked with a dot, and the line is its switching curve."
+    "long run sends one in the states sends with a dot, and the line is its switching curve."
 )
 
 _SENT = LinearSegmentedColormap.from_list("sent", [ORANGE, "white", BLUE]).with_extremes(
@@ -27,7 +27,7 @@ _MOST_STATES_DOTTED = 2500
 
 
 def draw_admissions(grade: Grade, label: str, scenario: DispatchScenario) -> Figure | None:
-    """None if the grade holds no counts, as when it was loaded from JSON."""
+    """One agent's decisions, or None if the grade holds no counts, as when loaded from JSON."""
     maps = grade.agents[label].maps
     priorities = [each for each in ("low", "high") if np.any(maps.get(f"{each}_asked", 0))]
     if not priorities:
@@ -47,7 +47,7 @@ def draw_admissions(grade: Grade, label: str, scenario: DispatchScenario) -> Fig
             sends = getattr(optimum.policy, priority)[: scenario.als + 1]
             if sends.size <= _MOST_STATES_DOTTED:
                 axes.plot(*np.nonzero(sends), ".", color=BLACK, ms=3)
-            axes.plot(*_border(sends), color=BLACK, lw=2)
+            axes.plot(*_switching_curve(sends), color=BLACK, lw=2)
     figure.colorbar(shading, ax=panels, label="Unit sent (% of the times asked)", shrink=0.9)
     handles: list = [Patch(color=LIGHT_GREY, label="Never asked")]
     if optimum is not None:
@@ -61,16 +61,16 @@ def draw_admissions(grade: Grade, label: str, scenario: DispatchScenario) -> Fig
 def _optimum(scenario: DispatchScenario) -> Solution | None:
     try:
         return solve(scenario)
-    except InputError:  # too large to solve; the agent's own answers are still worth drawing
+    except InputError:  # too large to solve; the agent's own decisions are still worth drawing
         return None
 
 
-def _border(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cell edges between marked and unmarked states, as one line broken by NaN."""
-    i, j = np.nonzero(marked[1:] != marked[:-1])
-    upright = np.array([[i + 0.5, i + 0.5], [j - 0.5, j + 0.5]])
-    i, j = np.nonzero(marked[:, 1:] != marked[:, :-1])
-    level = np.array([[i - 0.5, i + 0.5], [j + 0.5, j + 0.5]])
-    edges = np.concatenate([upright, level], axis=2)
+def _switching_curve(sends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cell edges between states that send a unit and the rest, as one line broken by NaN."""
+    i, j = np.nonzero(sends[1:] != sends[:-1])
+    vertical = np.array([[i + 0.5, i + 0.5], [j - 0.5, j + 0.5]])
+    i, j = np.nonzero(sends[:, 1:] != sends[:, :-1])
+    horizontal = np.array([[i - 0.5, i + 0.5], [j + 0.5, j + 0.5]])
+    edges = np.concatenate([vertical, horizontal], axis=2)
     broken = np.pad(edges, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
     return broken[0].T.ravel(), broken[1].T.ravel()

@@ -11,8 +11,8 @@ from ems_gym.agents.base import Agent
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import env_for, task_for
 from ems_gym.envs.viewer import viewer_of
-from ems_gym.grading.adapter import global_generators_kept
-from ems_gym.grading.selection import named_agents
+from ems_gym.grading.adapter import preserving_global_generators
+from ems_gym.grading.selection import select_agents
 from ems_gym.grading.work import PlayAgent
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
@@ -35,9 +35,24 @@ def watch(
     frames: int = 240,
     allow_pickle: bool = False,
 ) -> None:
-    """Write a GIF of `agent` playing the first episode that `grade` uses for `seed`.
+    """Write an animated GIF of an agent playing one episode.
 
-    `agent` is anything that `grade` takes; by default `mexclp`, or for dispatch `optimal`.
+    Args:
+        scenario: A shipped scenario's name, the path of a TOML file, or a `Scenario`.
+        out: The file to write, whose name must end in ``.gif``.
+        agent: Any one agent that `grade` takes. None means ``"mexclp"`` for redeployment, and
+            ``"optimal"`` for dispatch.
+        seed: Picks the episode, which is the first that `grade` plays for this seed.
+        frames: The number of frames, from 2 to 2,000, evenly spaced over the horizon.
+        allow_pickle: Whether a Stable-Baselines3 zip may be loaded, which can run any code.
+
+    Example:
+        >>> from PIL import Image
+        >>> import ems_gym
+        >>> ems_gym.watch("toy", "day.gif", "home", frames=3)
+        >>> with Image.open("day.gif") as animation:
+        ...     print(animation.n_frames, animation.size)
+        3 (800, 600)
     """
     path, seed = Path(out), whole_number("seed", seed, 0)
     frames = whole_number("frames", frames, 2, MAX_FRAMES)
@@ -46,10 +61,10 @@ def watch(
     check_writable(path)
     task = task_for(load_scenario(scenario))
     entry = _DEFAULT_AGENTS[task.scenario.kind] if agent is None else agent
-    ((label, player),) = named_agents([entry], task, allow_pickle).items()
-    recorder, env = _Recorder(player), env_for(task.scenario)
+    ((label, selected),) = select_agents([entry], task.scenario, allow_pickle).items()
+    recorder, env = _ActionRecorder(selected), env_for(task.scenario)
     episode = task.episode(episode_keys(Purpose.GRADE, seed, 1)[0])
-    with global_generators_kept():
+    with preserving_global_generators():
         PlayAgent(task.scenario, label, recorder, seed).play(task, env, recorder, 0, episode)
     viewer, title = viewer_of(env.simulator), f"{label} on {task.scenario.name}"
     moments = track(viewer.past(recorder.actions, frames), "Drawing frames", frames)
@@ -62,7 +77,7 @@ def watch(
         images[0].save(scratch, save_all=True, append_images=images[1:], duration=durations, loop=0)
 
 
-class _Recorder(Agent):
+class _ActionRecorder(Agent):
     def __init__(self, agent: Agent) -> None:
         self._agent = agent
         self.actions: list[int] = []

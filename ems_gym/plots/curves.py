@@ -11,13 +11,13 @@ from ems_gym.support.drawing import SEQUENTIAL, literal, new_figure, series_styl
 
 Curves = Mapping[str, Sequence[tuple[float, float]]]
 
-_MARKERS_A_CURVE = 12
+_MARKERS_PER_CURVE = 12
 _CLOSE_UP_PERCENT = 3.0
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Curves of one label share a colour across a figure's panels."""
+    """One set of axes. Curves with the same label share a colour across a figure's panels."""
 
     curves: Curves
     x_label: str
@@ -52,7 +52,7 @@ def draw_curves(panels: Sequence[Panel], title: Sequence[str]) -> Figure:
     for panel, axes in zip(panels, axes_list, strict=True):
         for label, points in panel.curves.items():
             x, y = np.array(points, dtype=float).T
-            index, every = labels.index(label), -(-len(x) // _MARKERS_A_CURVE)
+            index, every = labels.index(label), -(-len(x) // _MARKERS_PER_CURVE)
             (lines[label],) = axes.plot(
                 x, y, markersize=5, markevery=(index % every, every), **series_style(index)
             )

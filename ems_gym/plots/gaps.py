@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
+from ems_gym.grading.formatting import interval, ranked_agents
 from ems_gym.grading.results import Grade
-from ems_gym.grading.wording import interval, ranked_agents
 from ems_gym.support.drawing import BLUE, GREY, LIGHT_GREY, VERMILION, literal, new_figure
 
 

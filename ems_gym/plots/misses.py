@@ -16,7 +16,7 @@ CAPTION = (
 
 
 def draw_misses(grade: Grade, label: str, scenario: RedeployScenario) -> Figure | None:
-    """None if the grade holds no counts, as when it was loaded from JSON."""
+    """One agent's missed calls, or None if the grade holds no counts, as when loaded from JSON."""
     if not (maps := grade.agents[label].maps):
         return None
     calls, missed = np.array(maps["calls"]), np.array(maps["missed"])

@@ -19,7 +19,7 @@ _MARKER_POINTS = 11
 def draw_placement(
     city: RedeployScenario, units: Sequence[tuple[int, int, int]], title: str
 ) -> Figure:
-    """`units` holds a node, and the ALS and the BLS units there."""
+    """A map of demand with the fleet on it. Each of `units` is (node, ALS units, BLS units)."""
     weights = city.geography.weights / city.geography.weights.max()
     figure, (axes,) = new_figure(8.0, 6.0)
     city_map = CityMap(city, axes)

@@ -12,7 +12,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ems_gym.grading import wording
+from ems_gym.grading import formatting
 from ems_gym.grading.results import Grade
 from ems_gym.plots import admissions, misses
 from ems_gym.plots.gaps import draw_gaps
@@ -33,7 +33,22 @@ _LONGEST_DEFINITION = 200_000
 def write_report(
     grade: Grade, scenario: ScenarioLike, path: str | PathLike[str], command: Sequence[str] = ()
 ) -> None:
-    """Write the page for a grade of `scenario`. `command` is the command line that repeats it."""
+    """Write a grade as one HTML page, with charts and tables, that loads nothing else.
+
+    Args:
+        grade: A result of `grade`. One that was loaded from JSON gives a page without maps.
+        scenario: The scenario that was graded: a shipped name, a path or a `Scenario`.
+        path: The file to write.
+        command: The words of a command line that repeats the grade, to show on the page.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import ems_gym
+        >>> grade = ems_gym.grade("toy", ["home"], ["coverage"], episodes=10)
+        >>> ems_gym.write_report(grade, "toy", "report.html")
+        >>> "The best agent, home" in Path("report.html").read_text(encoding="utf-8")
+        True
+    """
     scenario = load_scenario(scenario)
     if grade.scenario_fingerprint != scenario.fingerprint:
         raise InputError(f"this grade is not of {scenario.name} as given; pass the one graded")
@@ -42,7 +57,7 @@ def write_report(
         definition = definition[:_LONGEST_DEFINITION] + "\n# ... cut here: keep the file itself"
     texts = {
         "scenario": grade.scenario,
-        "summary": wording.summary(grade).capitalize() + ".",
+        "summary": formatting.summary(grade).capitalize() + ".",
         "headline": _headline(grade),
         "version": grade.version,
         "seed": str(grade.seed),
@@ -53,7 +68,7 @@ def write_report(
     html = page.substitute(
         {name: escape(text) for name, text in texts.items()},
         gaps=_image(draw_gaps(grade), "Agents and upper bounds; the tables below hold the figures"),
-        tables="\n".join(map(_table, wording.tables(grade))) + _list(wording.notes(grade)),
+        tables="\n".join(map(_table, formatting.tables(grade))) + _list(formatting.notes(grade)),
         skipped=_list([f"{name}: {why}" for name, why in grade.skipped.items()], "Bounds skipped"),
         maps=_maps(grade, scenario),
         command=f"<pre>{escape(shlex.join(command))}</pre>" if command else "",
@@ -64,19 +79,19 @@ def write_report(
 def _headline(grade: Grade) -> str:
     if not grade.agents:
         return "No agent was graded."
-    label = wording.ranked_agents(grade)[0]
+    label = formatting.ranked_agents(grade)[0]
     best = grade.agents[label]
-    text = f"The best agent, {label}, scores {wording.interval(best.mean, best.half_width)}."
+    text = f"The best agent, {label}, scores {formatting.interval(best.mean, best.half_width)}."
     if grade.tightest_bound is None:
         return f"{text} No bound applies."
-    gap = wording.interval(best.gap, best.gap_half_width)
+    gap = formatting.interval(best.gap, best.gap_half_width)
     return f"{text} It is at most {gap} from optimal, by the {grade.tightest_bound} bound."
 
 
 def _maps(grade: Grade, scenario: Scenario) -> str:
     heading, caption, draw = _MAPS[scenario.kind]
     parts: list[str] = []
-    for label in wording.ranked_agents(grade):
+    for label in formatting.ranked_agents(grade):
         if (figure := draw(grade, label, scenario)) is not None:
             image = _image(figure, f"{heading}: {label}")
             opened = "" if parts else " open"

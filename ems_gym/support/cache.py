@@ -19,7 +19,7 @@ from ems_gym.support.files import read_arrays, write_arrays
 Arrays = dict[str, np.ndarray]
 
 _MAX_ENTRY_BYTES = 2**32
-_SEAL = "_seal"
+_CHECKSUM = "_checksum"
 
 
 def cache_folder() -> Path:
@@ -55,9 +55,9 @@ def cached_arrays(label: str, inputs: object, compute: Callable[[], Arrays]) -> 
     path = cache_folder() / f"{label}-{key[:32]}.npz"
     with suppress(InputError):
         stored = read_arrays(path, _MAX_ENTRY_BYTES)
-        if str(stored.pop(_SEAL, "")) == digest(key, stored):
+        if str(stored.pop(_CHECKSUM, "")) == digest(key, stored):
             return stored
     arrays = {name: np.asarray(array) for name, array in compute().items()}
     with suppress(InputError):
-        write_arrays(path, {**arrays, _SEAL: np.array(digest(key, arrays))}, compress=False)
+        write_arrays(path, {**arrays, _CHECKSUM: np.array(digest(key, arrays))}, compress=False)
     return arrays

@@ -13,7 +13,7 @@ from ems_gym.support.errors import InputError, suggestion
 
 
 def names_in(package: str) -> list[str]:
-    """The names that a package offers."""
+    """The names of the agents or bounds in a package."""
     modules = pkgutil.iter_modules(import_module(package).__path__)
     return sorted(module.name.replace("_", "-") for module in modules if module.name[0] != "_")
 

@@ -10,7 +10,9 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
     """`value` as an int, if it is a whole number within the limits."""
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)
-    raise InputError(f"{name} must be a whole number {_span(least, most)}, not {brief(value)}")
+    raise InputError(
+        f"{name} must be a whole number {_range_in_words(least, most)}, not {brief(value)}"
+    )
 
 
 def real_number(name: str, value: object, least: float, most: float = math.inf) -> float:
@@ -19,8 +21,8 @@ def real_number(name: str, value: object, least: float, most: float = math.inf) 
         number = float(value)
         if math.isfinite(number) and least <= number <= most:
             return number
-    raise InputError(f"{name} must be a number {_span(least, most)}, not {brief(value)}")
+    raise InputError(f"{name} must be a number {_range_in_words(least, most)}, not {brief(value)}")
 
 
-def _span(least: float, most: float) -> str:
+def _range_in_words(least: float, most: float) -> str:
     return f"of at least {least:,}" if math.isinf(most) else f"from {least:,} to {most:,}"

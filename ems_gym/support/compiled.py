@@ -49,27 +49,27 @@ def specialised(function: Function, *example: Any) -> Function:
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
+    jit = numba.njit(error_model="numpy", nogil=True, **options)
+    dispatcher = jit(function)
     if not hasattr(dispatcher, "enable_caching"):  # NUMBA_DISABLE_JIT is set
         return function
-    users_folder = numba.config.CACHE_DIR
+    previous_folder = numba.config.CACHE_DIR
     try:
         folder = cache_folder() / "compiled" / _sources_digest(function.__module__)[:16]
         folder.mkdir(parents=True, exist_ok=True)
         numba.config.CACHE_DIR = str(folder)
         dispatcher.enable_caching()
-        if Path(dispatcher.stats.cache_path).is_relative_to(folder):
-            dispatcher._cache = _ForgivingCache(dispatcher._cache)
-        else:  # numba fell back to a folder where stale code could linger
-            return cast(Function, numba.njit(error_model="numpy", nogil=True, **options)(function))
+        if not Path(dispatcher.stats.cache_path).is_relative_to(folder):
+            return cast(Function, jit(function))  # numba chose a folder where stale code could stay
+        dispatcher._cache = _FaultTolerantCache(dispatcher._cache)
     except (OSError, RuntimeError):
         pass  # nowhere to write: compile in every process
     finally:
-        numba.config.CACHE_DIR = users_folder
+        numba.config.CACHE_DIR = previous_folder
     return cast(Function, dispatcher)
 
 
-class _ForgivingCache:
+class _FaultTolerantCache:
     """numba's cache of one function, where a damaged file or a full disk means compiling anew."""
 
     def __init__(self, inner: Any) -> None:
@@ -97,6 +97,7 @@ class _ForgivingCache:
 
 @cache
 def _sources_digest(module_name: str) -> str:
+    """A digest of a module's source, and of every ems-gym module and constant that it uses."""
     used = {module_name}
     waiting = [module_name]
     constants = []
@@ -104,9 +105,9 @@ def _sources_digest(module_name: str) -> str:
         for name, value in list(vars(sys.modules[waiting.pop()]).items()):
             if name.isupper() and isinstance(value, int | float):
                 constants.append(f"{name}={value!r}")
-            home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
-            if isinstance(home, str) and home.startswith("ems_gym.") and home not in used:
-                used.add(home)
-                waiting.append(home)
+            origin = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
+            if isinstance(origin, str) and origin.startswith("ems_gym.") and origin not in used:
+                used.add(origin)
+                waiting.append(origin)
     sources = [Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(used)]
     return digest(sources, sorted(constants))

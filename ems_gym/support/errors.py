@@ -7,11 +7,29 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """A file, an argument or an agent is unusable. The message names the cause and the cure."""
+    """A file, an argument or an agent is unusable. The message names the cause and the cure.
+
+    Example:
+        >>> import ems_gym
+        >>> try:
+        ...     ems_gym.grade("toy", episodes=1)
+        ... except ems_gym.InputError as error:
+        ...     print(error)
+        episodes must be a whole number from 2 to 1,000,000, not 1
+    """
 
 
 class NotApplicable(InputError):
-    """A bound or an agent does not hold under a scenario's rules, or is out of reach there."""
+    """A bound or an agent does not hold under a scenario's rules, or is out of reach there.
+
+    Example:
+        >>> import ems_gym
+        >>> try:
+        ...     ems_gym.make_bound("coverage", "congested")
+        ... except ems_gym.NotApplicable as reason:
+        ...     print(reason)
+        coverage is a bound for redeploy scenarios only
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

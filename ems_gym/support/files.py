@@ -14,7 +14,7 @@ import numpy as np
 from ems_gym.support.errors import InputError
 
 # UTF-32 LE starts with the mark of UTF-16 LE, so it is tried first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -24,8 +24,8 @@ _MARKS = (
 
 
 def marked_encoding(head: bytes) -> str | None:
-    """The Unicode encoding that a file's first bytes show, by their mark or their zero bytes."""
-    for mark, encoding in _MARKS:
+    """The Unicode encoding that a file's first bytes show, by a byte order mark or zero bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     sample = head[:200]

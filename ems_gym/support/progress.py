@@ -1,18 +1,18 @@
 """Progress on standard error. Library code reports it; only callers that ask for it see it."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 Item = TypeVar("Item")
 
 _SECONDS_BETWEEN_LOG_LINES = 10.0
-_display: ContextVar["Progress | None"] = ContextVar("display", default=None)
+_display: ContextVar[Progress | None] = ContextVar("display", default=None)
 
 
 @contextmanager
@@ -21,9 +21,6 @@ def showing_progress(enabled: bool = True) -> Iterator[None]:
     if not enabled or _display.get() is not None:
         yield
         return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
     display = Progress(
         TextColumn("{task.description}", markup=False),
@@ -37,12 +34,9 @@ def showing_progress(enabled: bool = True) -> Iterator[None]:
     )
     token = _display.set(display)
     try:
-        if not display.disable:
-            display.start()
-        yield
+        with nullcontext() if display.disable else display:
+            yield
     finally:
-        if not display.disable:
-            display.stop()
         _display.reset(token)
 
 
@@ -74,8 +68,8 @@ def stage(description: str, total: int | None = None) -> Iterator[Callable[[int]
 
 def track(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:
     """Iterate over `items` as a stage."""
-    if total is None and hasattr(items, "__len__"):
-        total = len(items)  # type: ignore[arg-type]
+    if total is None and isinstance(items, Sized):
+        total = len(items)
     with stage(description, total) as advance:
         for item in items:
             yield item

@@ -1,9 +1,17 @@
-"""Advantages for steps of unequal length.
+"""Generalized advantage estimation for steps of unequal length (a semi-Markov decision process).
 
-A discount for each step would reward an agent for packing its pay into few decisions. Here a step
-that takes the time t is discounted by exp(-t / discount_time), and the weight of later steps in
-its advantage fades by exp(-t / trace_time) besides. The mean reward rate is taken off the rewards:
-that changes every policy's return alike, and leaves the critic only the differences to learn.
+A discount for each step would reward an agent for packing its rewards into few decisions, so the
+discount follows the clock. For step k, which takes the time t_k, earns r_k and starts in a state
+that the critic values at V_k::
+
+    discount_k        = exp(-t_k / discount_time)
+    discounted_time_k = discount_time (1 - discount_k)
+    td_error_k        = (r_k - rate discounted_time_k) / reward_unit + discount_k V_{k+1} - V_k
+    advantage_k       = td_error_k + discount_k exp(-t_k / trace_time) advantage_{k+1}
+
+Terms in k + 1 are dropped where an episode ends. `rate` is the rollout's mean reward per unit of
+discounted time. Subtracting it changes every policy's return alike, and leaves the critic only the
+differences to learn.
 """
 
 from collections.abc import Callable
@@ -14,7 +22,7 @@ import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 
 
-class TimedBuffer(MaskableRolloutBuffer):
+class SemiMarkovBuffer(MaskableRolloutBuffer):
     """Times are fractions of an episode. Column 0 of every observation is the time left."""
 
     def __init__(
@@ -32,17 +40,17 @@ class TimedBuffer(MaskableRolloutBuffer):
         self._latest_observations = latest_observations
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
-        goes_on = 1 - np.vstack([self.episode_starts[1:], dones])
+        continues = 1 - np.vstack([self.episode_starts[1:], dones])
         time_left = np.vstack([self.observations[:, :, 0], self._latest_observations()[:, 0]])
-        elapsed = time_left[:-1] - time_left[1:] * goes_on
+        elapsed = time_left[:-1] - time_left[1:] * continues
         discount = np.exp(-elapsed / self.discount_time)
         discounted_time = -np.expm1(-elapsed / self.discount_time) * self.discount_time
         rate = self.rewards.sum(dtype=float) / max(discounted_time.sum(), 1e-12)
         next_values = np.vstack([self.values[1:], last_values.cpu().numpy().ravel()])
-        surprise = (self.rewards - rate * discounted_time) / self.reward_unit - self.values
-        surprise += discount * goes_on * next_values
-        carried = discount * goes_on * np.exp(-elapsed / self.trace_time)
+        td_error = (self.rewards - rate * discounted_time) / self.reward_unit - self.values
+        td_error += discount * continues * next_values
+        trace_decay = discount * continues * np.exp(-elapsed / self.trace_time)
         advantage = np.zeros(self.n_envs)
         for step in reversed(range(self.buffer_size)):
-            self.advantages[step] = advantage = surprise[step] + carried[step] * advantage
+            self.advantages[step] = advantage = td_error[step] + trace_decay[step] * advantage
         self.returns = self.advantages + self.values

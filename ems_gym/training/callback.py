@@ -8,10 +8,11 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
+from ems_gym.agents.base import space_mismatch
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import env_for, task_for
 from ems_gym.grading.protocol import grade
-from ems_gym.grading.selection import baseline_agents, named_agents
+from ems_gym.grading.selection import select_agents
 from ems_gym.grading.statistics import estimate_score
 from ems_gym.grading.work import EpisodeReward, PlayAgent
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
@@ -27,16 +28,30 @@ _log = logging.getLogger("ems_gym")
 class GapCallback(BaseCallback):
     """Scores the deterministic policy, with masks and the true reward, as training goes.
 
-    It logs `grade/score`, `grade/bound`, `grade/gap` and `baselines/NAME`, and keeps the last of
-    each in `latest`. The policy and the baselines play the same validation episodes, which are
-    never trained on and never graded.
+    It logs ``grade/score``, ``grade/bound``, ``grade/gap`` and ``baselines/NAME`` through the
+    model's logger. The policy and the baselines play the same validation episodes, which are never
+    trained on and never graded. Observations pass through the model's `VecNormalize`, if any.
 
     Args:
-        scenario: A shipped name, a path or a `Scenario`.
-        every: Steps between scores. The start and the end of training are scored too.
-        episodes: How many episodes a score is the mean of.
-        baselines: As `agents` of `ems_gym.grade`; None means the built-in baselines.
-        bounds: As in `ems_gym.grade`; the tightest is logged. None means all that are quick.
+        scenario: The scenario that the model trains on: a shipped name, a path or a `Scenario`.
+        every: Environment steps between scores. The start and the end of training are scored too.
+        episodes: How many episodes a score is the mean of, from 2 to 100,000.
+        baselines: Agents to score once, given as to `ems_gym.grade`. None means the built-in
+            baselines, and ``[]`` means none.
+        bounds: Bounds, given as to `ems_gym.grade`, of which the tightest is logged. None means
+            all that hold and are quick, and ``[]`` means none.
+
+    Attributes:
+        latest: The last value of each tag that is logged.
+
+    Example:
+        >>> from sb3_contrib import MaskablePPO
+        >>> from ems_gym.training import GapCallback, NativeVecEnv
+        >>> callback = GapCallback("toy", episodes=10, baselines=["home"], bounds=["coverage"])
+        >>> model = MaskablePPO("MlpPolicy", NativeVecEnv("toy", 4), n_steps=16, seed=0)
+        >>> model = model.learn(64, callback)
+        >>> sorted(callback.latest)
+        ['baselines/home', 'grade/bound', 'grade/gap', 'grade/score']
     """
 
     def __init__(
@@ -62,11 +77,7 @@ class GapCallback(BaseCallback):
 
     def _score_baselines(self, baselines: Any) -> None:
         scenario = self._task.scenario
-        if baselines is None:
-            agents = baseline_agents(scenario)
-        else:
-            agents = named_agents(baselines, self._task, allow_pickle=False)
-        for label, agent in track(agents.items(), "Scoring baselines"):
+        for label, agent in track(select_agents(baselines, scenario).items(), "Scoring baselines"):
             played = PlayAgent(scenario, label, agent, 0)(list(enumerate(self._keys)))
             self.latest[f"baselines/{label}"] = estimate_score(self._task, played).mean
 
@@ -74,19 +85,14 @@ class GapCallback(BaseCallback):
         graded = grade(self._task.scenario, [], bounds)
         if graded.tightest_bound is not None:
             self.latest["grade/bound"] = graded.bounds[graded.tightest_bound].mean
-        for name, reason in graded.skipped.items() if bounds is not None else ():
-            _log.warning("bound %s is left out: %s", name, reason)
+        if bounds is not None:
+            for name, reason in graded.skipped.items():
+                _log.warning("bound %s is left out: %s", name, reason)
 
     def _on_training_start(self) -> None:
-        model, env = self.model, self._envs[0]
-        if (model.observation_space.shape, model.action_space) != (
-            env.observation_space.shape,
-            env.action_space,
-        ):
+        if mismatch := space_mismatch(self.model, self._task.scenario):
             raise InputError(
-                f"the model has {model.observation_space} and {model.action_space}, and "
-                f"{env.scenario.name} has {env.observation_space} and {env.action_space}; "
-                "give GapCallback the scenario that the model trains on"
+                f"the model {mismatch}; give GapCallback the scenario that the model trains on"
             )
 
     def _on_rollout_start(self) -> None:
@@ -123,10 +129,10 @@ class GapCallback(BaseCallback):
         takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         keywords: dict[str, Any] = {"action_masks": masks} if takes_masks else {}
         normalizer = model.get_vec_normalize_env()
-        totals, running, memory = np.zeros(len(envs)), set(range(len(envs))), None
+        totals, running, state = np.zeros(len(envs)), set(range(len(envs))), None
         while running:
             seen = observations if normalizer is None else normalizer.normalize_obs(observations)
-            actions, memory = model.predict(seen, memory, deterministic=True, **keywords)
+            actions, state = model.predict(seen, state, deterministic=True, **keywords)
             for index in list(running):
                 observations[index], reward, ended, _, info = envs[index].step(actions[index])
                 totals[index] += reward

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ems_gym.agents import _stored as stored
+from ems_gym.agents._ppo import storage
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import check_writable, read_arrays, write_arrays
-from ems_gym.training.learner import Learner
+from ems_gym.training.learner import PpoLearner
 
 CHECKPOINT, EVENTS = "checkpoint.npz", "tensorboard"
-# The description goes first, so that it never describes the weights of a later run.
-_FILES = (stored.DESCRIPTION, stored.WEIGHTS, CHECKPOINT)
+# The metadata is removed first, so that it never describes the weights of a later run.
+_FILES = (storage.METADATA, storage.WEIGHTS, CHECKPOINT)
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
@@ -36,30 +36,34 @@ def clear(folder: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def unfinished_run(folder: Path, scenario: Scenario) -> stored.Description:
-    if not (folder / stored.DESCRIPTION).exists():
+def unfinished_run(folder: Path, scenario: Scenario) -> storage.AgentMetadata:
+    """The metadata of the run in `folder`, if it can be resumed on `scenario`."""
+    if not (folder / storage.METADATA).exists():
         raise InputError(f"{folder}: holds no run to resume; check the path, or leave --resume out")
-    description = stored.read_description(folder)
-    if description.finished:
+    metadata = storage.read_metadata(folder)
+    if metadata.finished:
         raise InputError(f"{folder}: this run has finished, so there is nothing to resume")
-    if description.scenario_fingerprint != scenario.fingerprint:
+    if metadata.scenario_fingerprint != scenario.fingerprint:
         raise InputError(
-            f"{folder}: the run began on {description.scenario}, and this scenario is not the "
+            f"{folder}: the run began on {metadata.scenario}, and this scenario is not the "
             f"same; give the scenario and --set values that it began with, in ems-gym "
-            f"{description.version}"
+            f"{metadata.version}"
         )
-    return description
+    return metadata
 
 
-def save(folder: Path, scenario: Scenario, learner: Learner) -> None:
-    """A stop between any two of these writes leaves a run that resumes, or one that is done."""
+def save(folder: Path, scenario: Scenario, learner: PpoLearner) -> None:
+    """Write the checkpoint and the agent.
+
+    A stop between any two of these writes leaves a run that resumes, or one that is done.
+    """
     steps_done = learner.num_timesteps
     finished = steps_done >= learner.settings.total_steps
     if not finished:
-        header = {"format": np.array(stored.FORMAT), "steps_done": np.array(steps_done)}
+        header = {"format": np.array(storage.FORMAT), "steps_done": np.array(steps_done)}
         write_arrays(folder / CHECKPOINT, header | learner.arrays())
-    write_arrays(folder / stored.WEIGHTS, learner.policy.exported())
-    description = stored.Description(
+    write_arrays(folder / storage.WEIGHTS, learner.policy.exported())
+    metadata = storage.AgentMetadata(
         kind=scenario.kind,
         scenario=scenario.name,
         scenario_fingerprint=scenario.fingerprint,
@@ -69,17 +73,17 @@ def save(folder: Path, scenario: Scenario, learner: Learner) -> None:
         finished=finished,
         settings=learner.settings.model_dump(mode="json"),
     )
-    stored.write_description(folder, description)
+    storage.write_metadata(folder, metadata)
     if finished:
         (folder / CHECKPOINT).unlink(missing_ok=True)
 
 
-def restore(folder: Path, learner: Learner) -> None:
+def restore(folder: Path, learner: PpoLearner) -> None:
     path = folder / CHECKPOINT
-    arrays = read_arrays(path, stored.MAX_ARRAY_BYTES)
+    arrays = read_arrays(path, storage.MAX_ARRAY_BYTES)
     written, steps_done = (arrays.get(name, np.empty(0)) for name in ("format", "steps_done"))
     if any(each.shape or each.dtype.kind != "i" or each < 0 for each in (written, steps_done)):
         raise InputError(f"{path}: not a checkpoint; restore the file, or pass --overwrite")
-    refuse_newer(int(written), stored.FORMAT, path)
+    refuse_newer(int(written), storage.FORMAT, path)
     shapes = {name: array.shape for name, array in learner.arrays().items()}
-    learner.restore(stored.checked_arrays(path, arrays, shapes), int(steps_done))
+    learner.restore(storage.checked_arrays(path, arrays, shapes), int(steps_done))

@@ -1,7 +1,8 @@
-"""PPO as ems-gym runs it: in legs, each of which follows from the seed and the weights alone.
+"""PPO as ems-gym runs it, from one checkpoint to the next.
 
-So a checkpoint between two legs needs no generator or environment state, and a run that is
-stopped and resumed ends with the very weights of one that never stopped.
+At each checkpoint the environments and the random generators start afresh, from the run's seed and
+the number of steps done. So a checkpoint needs only the weights and the optimizer's state, and a
+run that is stopped and resumed ends with the very weights of one that never stopped.
 """
 
 from typing import Any
@@ -11,16 +12,16 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
 
-from ems_gym.agents._network import Features, features_for
+from ems_gym.agents._ppo.network import Features, features_for
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.rewards import coverage_refusal
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError
-from ems_gym.training.buffer import TimedBuffer
-from ems_gym.training.policy import SharedPolicy
-from ems_gym.training.settings import Settings
+from ems_gym.training.buffer import SemiMarkovBuffer
+from ems_gym.training.policy import ActionScoringPolicy
+from ems_gym.training.settings import TrainingSettings
 from ems_gym.training.vec_env import StaggeredVecEnv
 
 MAX_BYTES = 4 * 2**30
@@ -28,23 +29,23 @@ _STANDARDIZING_RESETS = 4
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
-class Learner(MaskablePPO):
-    policy: SharedPolicy
+class PpoLearner(MaskablePPO):
+    policy: ActionScoringPolicy
     env: StaggeredVecEnv
 
-    def __init__(self, scenario: Scenario, settings: Settings, seed: int) -> None:
+    def __init__(self, scenario: Scenario, settings: TrainingSettings, seed: int) -> None:
         self.features = features = features_for(scenario)
         _check_size(features, settings)
         self.settings, self.run_seed = settings, seed
         super().__init__(
-            SharedPolicy,
-            StaggeredVecEnv(scenario, settings.envs, **_reward_for(scenario)),
-            learning_rate=lambda _: settings.learning_rate * self._share_left(),
+            ActionScoringPolicy,
+            StaggeredVecEnv(scenario, settings.envs, **_reward_arguments(scenario)),
+            learning_rate=lambda _: settings.learning_rate * self._fraction_remaining(),
             n_steps=settings.rollout_steps,
             batch_size=settings.batch_size,
             n_epochs=settings.epochs,
             clip_range=settings.clip_range,
-            rollout_buffer_class=TimedBuffer,
+            rollout_buffer_class=SemiMarkovBuffer,
             rollout_buffer_kwargs={
                 "reward_unit": _reward_unit(scenario),
                 "latest_observations": lambda: self._last_obs,
@@ -64,14 +65,14 @@ class Learner(MaskablePPO):
         sample = [self.env.reset() for _ in range(_STANDARDIZING_RESETS)]
         self.policy.mlp_extractor.standardize_on(np.vstack(sample))
 
-    def learn_leg(self, callbacks: list[BaseCallback]) -> None:
+    def learn_to_checkpoint(self, callbacks: list[BaseCallback]) -> None:
         """Learn up to the next checkpoint."""
         settings = self.settings
-        leg = settings.rollouts_per_checkpoint * settings.rollout_size
+        interval = settings.rollouts_per_checkpoint * settings.rollout_size
         self.set_random_seed(self._seed_for(self.num_timesteps))
-        self.ent_coef = settings.entropy_weight * self._share_left()
+        self.ent_coef = settings.entropy_weight * self._fraction_remaining()
         self._last_obs = None  # makes `learn` reset the envs, with the seed just set
-        steps = min(leg, settings.total_steps - self.num_timesteps)
+        steps = min(interval, settings.total_steps - self.num_timesteps)
         self.learn(steps, callbacks, reset_num_timesteps=False)
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -92,7 +93,7 @@ class Learner(MaskablePPO):
             self.policy.optimizer.state[parameter] = state
         self.num_timesteps = steps_done
 
-    def _share_left(self) -> float:
+    def _fraction_remaining(self) -> float:
         """From 1 for the first rollout, down toward 0 for the last."""
         done = max(self.num_timesteps - self.settings.rollout_size, 0)
         return 1 - done / self.settings.total_steps
@@ -102,21 +103,21 @@ class Learner(MaskablePPO):
         return int(sequence.generate_state(1)[0])
 
 
-def _reward_for(scenario: Scenario) -> dict[str, Any]:
-    """The coverage reward, wherever it has the mean of the true one."""
+def _reward_arguments(scenario: Scenario) -> dict[str, Any]:
+    """Ask for the coverage reward wherever it has the mean of the true one: it is less noisy."""
     if isinstance(scenario, RedeployScenario) and not coverage_refusal(city_of(scenario)):
         return {"reward": "coverage"}
     return {}
 
 
 def _reward_unit(scenario: Scenario) -> float:
-    """The most that a call pays. Values are learnt in this unit, whatever the user's currency."""
+    """The largest reward of a call. Values are learnt in this unit, whatever the currency."""
     if isinstance(scenario, DispatchScenario):
         return max(scenario.rewards.model_dump().values()) or 1.0
     return 1.0
 
 
-def _check_size(features: Features, settings: Settings) -> None:
+def _check_size(features: Features, settings: TrainingSettings) -> None:
     actions = features.action_count
     stored = settings.rollout_size * (features.spaces["observation size"] + actions + 16)
     at_once = max(settings.batch_size, _STANDARDIZING_RESETS * settings.envs)

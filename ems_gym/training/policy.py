@@ -1,4 +1,4 @@
-"""The policy in torch. Its actor is the network of `agents/_network.py`."""
+"""The policy in torch. Its actor is the network of `agents/_ppo/network.py`."""
 
 from itertools import pairwise
 from typing import Any
@@ -8,12 +8,12 @@ import torch
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import nn
 
-from ems_gym.agents._network import Features, weight_shapes
+from ems_gym.agents._ppo.network import Features, weight_shapes
 
-_LEAST_SPREAD = 0.02
+_MIN_STD = 0.02
 
 
-class Network(nn.Module):
+class ActorCritic(nn.Module):
     """From observations to each action's logit, and to the critic's last layer."""
 
     def __init__(self, features: Features, actor: tuple[int, int], critic: tuple[int, ...]) -> None:
@@ -30,36 +30,37 @@ class Network(nn.Module):
         self.critic = nn.Sequential(
             *(layer for pair in pairwise(widths) for layer in (nn.Linear(*pair), nn.ReLU()))
         )
+        # A "spread" is a standard deviation. Stored checkpoints hold these names.
         for name, size in (("row", features.row_size), ("shared", features.shared_size)):
             self.register_buffer(f"{name}_mean", torch.zeros(size))
             self.register_buffer(f"{name}_spread", torch.ones(size))
 
     def standardize_on(self, observations: np.ndarray) -> None:
-        """Give every feature mean 0 and spread 1 over a sample of observations."""
+        """Give every feature mean 0 and standard deviation 1 over a sample of observations."""
         for name, values in zip(("row", "shared"), self.features(observations), strict=True):
             columns = torch.from_numpy(values).flatten(end_dim=-2)
             self.get_buffer(f"{name}_mean").copy_(columns.mean(dim=0))
-            spread = columns.std(dim=0, correction=0)
-            self.get_buffer(f"{name}_spread").copy_(spread.clamp(min=_LEAST_SPREAD))
+            std = columns.std(dim=0, correction=0)
+            self.get_buffer(f"{name}_spread").copy_(std.clamp(min=_MIN_STD))
 
     def actor_weights(self) -> dict[str, torch.Tensor]:
-        """With the standardization folded in, so that they apply to features as they come."""
+        """The actor's weights with the standardization folded in, so they apply to raw features."""
         row = self.actor["row"] / self.row_spread[:, None]
         shared = self.actor["shared"] / self.shared_spread[:, None]
         bias = self.actor["action_bias"] - self.row_mean @ row - self.shared_mean @ shared
         return {**self.actor, "row": row, "shared": shared, "action_bias": bias}
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        described = self._describe(observations)
-        return self._logits(*described), self._critic(*described)
+        features = self._features_of(observations)
+        return self._logits(*features), self._critic(*features)
 
     def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
-        return self._logits(*self._describe(observations))
+        return self._logits(*self._features_of(observations))
 
     def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
-        return self._critic(*self._describe(observations))
+        return self._critic(*self._features_of(observations))
 
-    def _describe(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    def _features_of(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         rows, shared = self.features(observations.contiguous().numpy())
         return torch.from_numpy(rows), torch.from_numpy(shared)
 
@@ -76,7 +77,7 @@ class Network(nn.Module):
         return self.critic(torch.cat([rows.flatten(1), shared], dim=1))
 
 
-class SharedPolicy(MaskableActorCriticPolicy):
+class ActionScoringPolicy(MaskableActorCriticPolicy):
     """A `MaskablePPO` policy over plain observations, whose actor shares weights across actions."""
 
     mlp_extractor: Any
@@ -86,7 +87,7 @@ class SharedPolicy(MaskableActorCriticPolicy):
         super().__init__(*arguments, **keywords)
 
     def _build(self, lr_schedule: Any) -> None:
-        self.mlp_extractor = Network(**self._network_arguments)
+        self.mlp_extractor = ActorCritic(**self._network_arguments)
         self.action_net = nn.Identity()
         self.value_net = nn.Linear(self.mlp_extractor.latent_dim_vf, 1)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)

@@ -22,8 +22,8 @@ Width = Annotated[AtLeastOne, Field(le=1024)]
 SettingsLike = str | PathLike[str] | Mapping[str, Any] | None
 
 
-class Settings(Table):
-    """configs/training/redeploy.toml explains each key."""
+class TrainingSettings(Table):
+    """PPO's hyperparameters. configs/training/redeploy.toml explains each key."""
 
     format: Annotated[AtLeastOne, Field(le=FORMAT)] = FORMAT
     steps: Annotated[AtLeastOne, Field(le=10**12)]
@@ -64,7 +64,9 @@ def default_settings(kind: str) -> dict[str, Any]:
     return read_toml(path, _MAX_FILE_BYTES)
 
 
-def changed_settings(base: Mapping[str, Any], changes: SettingsLike, steps: int | None) -> Settings:
+def changed_settings(
+    base: Mapping[str, Any], changes: SettingsLike, steps: int | None
+) -> TrainingSettings:
     """`base`, with the keys of a mapping or a TOML file, and then with `steps`."""
     keys, source = dict(base), "settings"
     if isinstance(changes, str | PathLike):
@@ -75,6 +77,6 @@ def changed_settings(base: Mapping[str, Any], changes: SettingsLike, steps: int 
         keys["steps"] = steps
     refuse_newer(keys.get("format"), FORMAT, source)
     try:
-        return Settings.model_validate(keys)
+        return TrainingSettings.model_validate(keys)
     except ValidationError as error:
-        raise InputError(f"{source}: {explain(error, Settings)}") from None
+        raise InputError(f"{source}: {explain(error, TrainingSettings)}") from None

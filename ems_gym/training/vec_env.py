@@ -14,23 +14,31 @@ from ems_gym.support.errors import InputError
 
 
 class NativeVecEnv(VecEnv):
-    """`num_envs` environments of a scenario, moved by one compiled call a step.
+    """Many environments of one scenario as a Stable-Baselines3 `VecEnv`, stepped in one call.
 
     It plays what a `DummyVecEnv` of single environments plays from the same seed, serves masks to
-    `MaskablePPO`, and reports `info["episode"]` as `Monitor` does. `arguments` are those of the
-    single environment, such as `reward="coverage"`.
+    `MaskablePPO`, and reports ``info["episode"]`` as `Monitor` does. It does not render, and takes
+    no reset options.
+
+    Args:
+        scenario: A shipped scenario's name, the path of a TOML file, or a `Scenario`.
+        num_envs: The number of environments.
+        seed: Environment i is seeded with ``seed + i``. None takes entropy from the system.
+        **arguments: Those of the single environment, such as ``reward="coverage"``.
+
+    Example:
+        >>> from ems_gym.training import NativeVecEnv
+        >>> env = NativeVecEnv("toy", 8, seed=0)
+        >>> env.reset().shape, env.action_masks().shape
+        ((8, 18), (8, 2))
     """
 
     def __init__(
         self, scenario: ScenarioLike, num_envs: int, *, seed: int | None = None, **arguments: Any
     ) -> None:
         task = task_for(load_scenario(scenario))
-        self._worlds = worlds = NativeVectorEnv(
-            task, num_envs, AutoresetMode.SAME_STEP, **arguments
-        )
-        super().__init__(
-            worlds.num_envs, worlds.single_observation_space, worlds.single_action_space
-        )
+        self._native = env = NativeVectorEnv(task, num_envs, AutoresetMode.SAME_STEP, **arguments)
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self._returns = np.zeros(self.num_envs)
         self._lengths = np.zeros(self.num_envs, np.int64)
         self._actions: Any = None
@@ -41,7 +49,7 @@ class NativeVecEnv(VecEnv):
         if any(self._options):
             self._reset_options()
             raise InputError("NativeVecEnv takes no reset options; use DummyVecEnv for those")
-        observations, info = self._worlds.reset(seed=self._seeds)
+        observations, info = self._native.reset(seed=self._seeds)
         self._reset_seeds()
         self._returns[:] = self._lengths[:] = 0
         self.reset_infos = _info_of_each(info)
@@ -51,25 +59,29 @@ class NativeVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, ended, _, info = self._worlds.step(self._actions)
+        observations, rewards, ended, _, info = self._native.step(self._actions)
         self._returns += rewards
         self._lengths += 1
         infos = _info_of_each(info)
-        for world in np.flatnonzero(ended).tolist():
-            self.reset_infos[world] = infos[world]
-            infos[world] = {
-                "action_mask": info["final_info"]["action_mask"][world],
-                "illegal_action": bool(info["final_info"]["illegal_action"][world]),
-                "terminal_observation": info["final_obs"][world],
+        for index in np.flatnonzero(ended).tolist():
+            self.reset_infos[index] = infos[index]
+            infos[index] = {
+                "action_mask": info["final_info"]["action_mask"][index],
+                "illegal_action": bool(info["final_info"]["illegal_action"][index]),
+                "terminal_observation": info["final_obs"][index],
                 "TimeLimit.truncated": False,
-                "episode": {"r": float(self._returns[world]), "l": int(self._lengths[world])},
+                "episode": {"r": float(self._returns[index]), "l": int(self._lengths[index])},
             }
         self._returns[ended] = self._lengths[ended] = 0
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> np.ndarray:
-        """1 for each action that is legal now, else 0, as int8 of shape (num_envs, actions)."""
-        return self._worlds.action_masks()
+        """Which actions are legal now.
+
+        Returns:
+            An int8 array of shape ``(num_envs, actions)``, with 1 for a legal action and else 0.
+        """
+        return self._native.action_masks()
 
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
@@ -80,7 +92,7 @@ class NativeVecEnv(VecEnv):
         return list(masks if indices is None else masks[list(self._get_indices(indices))])
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        owner = self if attr_name in ("observation_space", "action_space") else self._worlds
+        owner = self if attr_name in ("observation_space", "action_space") else self._native
         return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -93,43 +105,39 @@ class NativeVecEnv(VecEnv):
         return [None] * self.num_envs
 
     def close(self) -> None:
-        self._worlds.close()
+        self._native.close()
 
 
 class StaggeredVecEnv(NativeVecEnv):
-    """Starts its worlds at different times of day, so that every batch holds all of them.
+    """Starts its environments at different times of day, so that every batch holds all of them.
 
-    The first episode of each world begins with random play, and `info["episode"]` leaves it out.
+    The first episode of each begins with random play, and `info["episode"]` leaves it out.
     """
 
     _MOST_STEPS = 2000
 
-    def __init__(self, scenario: ScenarioLike, num_envs: int, **arguments: Any) -> None:
-        super().__init__(scenario, num_envs, **arguments)
-        self._is_partial = np.ones(self.num_envs, bool)
-
     def reset(self) -> np.ndarray:
-        observations, worlds = super().reset(), self._worlds
-        generator = worlds.np_random  # seeded with the worlds
-        # Each world starts afresh when the leading one has this much of its episode left.
+        observations, native = super().reset(), self._native
+        generator = native.np_random  # seeded with the environments
+        # Each environment starts afresh when the first one has this much of its episode left.
         restart_at = generator.random(self.num_envs)
         restart_at[0] = -1.0
         for _ in range(self._MOST_STEPS):
-            masks = worlds.action_masks()
+            masks = native.action_masks()
             actions = (masks * (1 + generator.random(masks.shape))).argmax(axis=1)
-            observations, _, ended, _, _ = worlds.step(actions)
+            observations, _, ended, _, _ = native.step(actions)
             if ended[0]:
                 break
             if (due := restart_at >= observations[0, 0]).any():
-                observations, _ = worlds.reset(options={"reset_mask": due})
+                observations, _ = native.reset(options={"reset_mask": due})
                 restart_at[due] = -1.0
-        self._is_partial[:] = True
+        self._is_partial = np.ones(self.num_envs, bool)
         return observations
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards, ended, infos = super().step_wait()
-        for world in np.flatnonzero(ended & self._is_partial):
-            del infos[world]["episode"]
+        for index in np.flatnonzero(ended & self._is_partial):
+            del infos[index]["episode"]
         self._is_partial &= ~ended
         return observations, rewards, ended, infos
 

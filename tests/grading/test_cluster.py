@@ -25,17 +25,17 @@ def test_cluster_gives_the_local_result(cli, address):
 
 
 def test_result_survives_a_worker_that_dies(address, tmp_path):
-    grave, parent = tmp_path / "died", os.getpid()
+    has_died, parent = tmp_path / "died", os.getpid()
 
     def dies_once(observation, info):
-        if os.getpid() != parent and observation[0] < 0.1 and not grave.exists():
-            grave.touch()
+        if os.getpid() != parent and observation[0] < 0.1 and not has_died.exists():
+            has_died.touch()
             os._exit(1)
         return int(observation[1] > 0.5)
 
-    spread = ems_gym.grade("toy", [dies_once], ["coverage"], episodes=100, scheduler=address)
-    assert grave.exists()
-    assert spread == ems_gym.grade("toy", [dies_once], ["coverage"], episodes=100)
+    on_cluster = ems_gym.grade("toy", [dies_once], ["coverage"], episodes=100, scheduler=address)
+    assert has_died.exists()
+    assert on_cluster == ems_gym.grade("toy", [dies_once], ["coverage"], episodes=100)
 
 
 def test_agents_error_comes_back_as_a_message(address):

@@ -40,9 +40,9 @@ def test_lowest_of_equal_bounds_stays_an_upper_bound():
     rng, naive, widened = np.random.default_rng(0), 0, 0
     for _ in range(TRIALS):
         estimates = [controlled_mean(rng.normal(size=40), np.zeros(40)) for _ in range(5)]
-        index, rivals = lowest_of(estimates)
+        index, contenders = lowest_of(estimates)
         naive += estimates[index].mean + estimates[index].half_width() < 0
-        widened += estimates[index].mean + estimates[index].half_width(rivals) < 0
+        widened += estimates[index].mean + estimates[index].half_width(contenders) < 0
     assert widened / TRIALS < 0.035 < 0.09 < naive / TRIALS
 
 

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 
 
 @dataclass
-class Run:
+class CommandResult:
     code: int
     out: str
     err: str
@@ -21,5 +21,5 @@ def run_cli(capture, arguments):
     try:
         main([str(argument) for argument in arguments])
     except SystemExit as stop:
-        return Run(stop.code or 0, *capture.readouterr())
+        return CommandResult(stop.code or 0, *capture.readouterr())
     raise AssertionError("main() must end with SystemExit")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 STORED_RUN = Path(__file__).parents[1] / "stored" / "run-format-1"
 
-# Three legs of two rollouts.
+# Three checkpoints, two rollouts apart.
 TINY = {
     "steps": 768,
     "envs": 16,

@@ -7,7 +7,7 @@ import pytest
 
 import ems_gym
 from ems_gym.agents.redeploy.compliance_table.nested_table import (
-    SECOND_COVER_WORTH,
+    BACKUP_WEIGHT,
     availability,
     nested_order,
 )
@@ -50,7 +50,7 @@ def test_mexclp_maximises_the_printed_value(name):
         assert values[action] == pytest.approx(values.max())
 
 
-def test_mexclp_makes_the_best_move_if_it_pays():
+def test_mexclp_makes_the_best_move_if_it_gains():
     scenario = ems_gym.load_scenario("two-centres", {"move_up": True})
     city, made = decisions(scenario, ems_gym.make_agent("mexclp", scenario, **FIXED_MEXCLP), 1)
     one, outcomes = np.eye(25), set()
@@ -116,7 +116,7 @@ def test_nested_table_is_as_good_as_every_order_of_bases(seed):
 
     def value(order):
         depth = covers[:, list(order)].cumsum(axis=1)
-        return demand @ ((depth >= 1) + SECOND_COVER_WORTH * (depth >= 2)) @ chances
+        return demand @ ((depth >= 1) + BACKUP_WEIGHT * (depth >= 2)) @ chances
 
     best = max(map(value, itertools.product(range(5), repeat=4)))
     assert value(nested_order(covers, demand, chances)) == pytest.approx(best, rel=1e-3)

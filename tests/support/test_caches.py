@@ -63,7 +63,7 @@ def test_unwritable_cache_does_no_harm(squares, tmp_path, monkeypatch):
     assert squares(3) == [0, 1, 4]
 
 
-def test_failed_write_keeps_the_old_file_and_leaves_no_scrap(tmp_path):
+def test_failed_write_keeps_the_old_file_and_leaves_no_partial_file(tmp_path):
     def write_and_fail():
         with replacing(tmp_path / "out.txt") as scratch:
             scratch.write_text("half")

@@ -8,7 +8,7 @@ pytest.importorskip("sb3_contrib")
 import torch
 from gymnasium.spaces import Box, Discrete
 
-from ems_gym.training.buffer import TimedBuffer
+from ems_gym.training.buffer import SemiMarkovBuffer
 
 STEPS, DISCOUNT_TIME = 12, 0.4
 
@@ -18,7 +18,7 @@ def advantages(elapsed, rewards, values, ended, trace_time):
     time_left = [1.0]
     for took, done in zip(elapsed, ended, strict=True):
         time_left.append(0.97 if done else time_left[-1] - took)
-    buffer = TimedBuffer(
+    buffer = SemiMarkovBuffer(
         STEPS,
         Box(0, 1, (1,)),
         Discrete(2),

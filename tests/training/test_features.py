@@ -5,10 +5,10 @@ import pytest
 from scipy import integrate
 
 from ems_gym import load_scenario
-from ems_gym.agents._network import features_for
+from ems_gym.agents._ppo import redeploy_features as columns
+from ems_gym.agents._ppo.network import features_for
+from ems_gym.agents._ppo.redeploy_constants import WORK_STEPS, city_constants
 from ems_gym.agents.base import make_agent
-from ems_gym.agents.redeploy.ppo import columns
-from ems_gym.agents.redeploy.ppo.tables import WORK_STEPS, tables_of
 from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
 from ems_gym.envs.redeploy.layout import Status
 from ems_gym.envs.redeploy.state import Decision
@@ -50,9 +50,9 @@ def test_rows_equal_plain_sums(rules):
             np.testing.assert_array_equal(rows[bases:-1, columns.TIMELY][legal], timely[legal])
 
 
-def test_work_left_is_the_mean_residual_life():
+def test_residual_work_is_the_mean_residual_life():
     scenario = load_scenario("small-city")
-    busy, table = mean_work_minutes(scenario), tables_of(scenario).work_left
+    busy, table = mean_work_minutes(scenario), city_constants(scenario).residual_work
 
     def running(minutes):
         return np.exp(-((minutes / 30) ** 3))
@@ -65,9 +65,9 @@ def test_work_left_is_the_mean_residual_life():
 def test_a_large_map_is_sampled_closely():
     demand = np.random.default_rng(0).integers(1, 9, (40, 40)).tolist()
     scenario = load_scenario("small-city", {"grid.demand": demand, "grid.cell_miles": 0.25})
-    tables, city = tables_of(scenario), city_of(scenario)
-    assert len(tables.point_weight) <= 512
-    assert tables.group_demand.sum() == pytest.approx(city.demand @ city.covers.any(1), abs=0.02)
+    constants, city = city_constants(scenario), city_of(scenario)
+    assert len(constants.point_weight) <= 512
+    assert constants.group_demand.sum() == pytest.approx(city.demand @ city.covers.any(1), abs=0.02)
 
 
 @pytest.mark.parametrize("value", [-1e9, 1e9, np.nan])

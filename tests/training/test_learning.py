@@ -9,10 +9,10 @@ import torch
 from stable_baselines3.common.logger import Logger
 
 import ems_gym
-from ems_gym.agents._network import NetworkAgent
+from ems_gym.agents._ppo.network import NetworkAgent
 from ems_gym.agents.base import make_agent
 from ems_gym.envs.registry import env_for
-from ems_gym.training.learner import Learner
+from ems_gym.training.learner import PpoLearner
 from ems_gym.training.settings import changed_settings, default_settings
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.training import TINY, scalars, train_tiny, visited
@@ -35,10 +35,10 @@ def test_the_saved_network_equals_the_torch_policy(name):
     settings = changed_settings(
         default_settings(scenario.kind), TINY | {"learning_rate": 0.05}, 256
     )
-    learner = Learner(scenario, settings, seed=1)
+    learner = PpoLearner(scenario, settings, seed=1)
     learner.set_logger(Logger(None, []))
     before = learner.policy.exported()
-    learner.learn_leg([])
+    learner.learn_to_checkpoint([])
     after = learner.policy.exported()
     assert name == "no-decisions" or not np.array_equal(before["hidden"], after["hidden"])
     agent = NetworkAgent(learner.features, after, {})

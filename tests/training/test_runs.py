@@ -13,7 +13,7 @@ import tomli_w
 from ems_gym import load_scenario
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import read_arrays, write_arrays
-from ems_gym.training.learner import Learner
+from ems_gym.training.learner import PpoLearner
 from tests.helpers.training import STORED_RUN, TINY, scalars, train_tiny
 
 
@@ -46,7 +46,7 @@ def stopped(tmp_path):
 def test_a_run_stopped_by_ctrl_c_resumes_to_the_same_end(
     cli, finished, tmp_path, monkeypatch, stop_at
 ):
-    config, out, update = tmp_path / "tiny.toml", tmp_path / "my run", Learner.train
+    config, out, update = tmp_path / "tiny.toml", tmp_path / "my run", PpoLearner.train
     config.write_text(tomli_w.dumps(TINY))
 
     def interrupted(learner):
@@ -55,7 +55,7 @@ def test_a_run_stopped_by_ctrl_c_resumes_to_the_same_end(
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Learner, "train", interrupted)
+        patch.setattr(PpoLearner, "train", interrupted)
         quick = ["--baseline", "random", "--bound", "coverage"]
         stop = cli("train", "toy", "--out", out, "--seed", 3, "--config", config, *quick)
     assert stop.code == 130

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ems_gym
-from ems_gym.agents._shipped import shipped_folders
+from ems_gym.agents._ppo.shipped import shipped_folders
 from ems_gym.agents.base import agent_class, make_agent
 from ems_gym.agents.saved import load_agent
 from ems_gym.envs.registry import env_for

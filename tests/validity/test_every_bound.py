@@ -21,17 +21,17 @@ every_combination = pytest.mark.parametrize("rules", RULE_COMBINATIONS, ids=rule
 
 
 def documented_table():
-    """The marks of the docs' table, by (rules, bound)."""
+    """The entries of the docs' table, by (rules, bound)."""
     page = (Path(__file__).parents[2] / "docs/bounds/README.md").read_text(encoding="utf-8")
     lines = re.search(r"^\| `dispatch` .*?\n\n", page, re.M | re.S)[0].strip().splitlines()
     headings, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines)
-    marks = {}
+    entries = {}
     for dispatch, busy, move_up, en_route, *cells in rows:
         rules = (dispatch, busy, move_up == "yes", en_route == "yes")
-        for heading, mark in zip(headings[4:], cells, strict=True):
+        for heading, entry in zip(headings[4:], cells, strict=True):
             names = [name for name in BOUNDS if name.startswith(heading.rstrip("*"))]
-            marks.update({(rules, name): mark for name in names})
-    return marks
+            entries.update({(rules, name): entry for name in names})
+    return entries
 
 
 @every_combination

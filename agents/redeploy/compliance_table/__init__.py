@@ -1,4 +1,7 @@
-"""`compliance-table`: keep the available ambulances at the bases that a nested table names."""
+"""`compliance-table`: keep the available ambulances at the bases that a nested table names.
+
+This module plays the table, and `nested_table` finds it by integer programming.
+"""
 
 from typing import Any
 
@@ -19,22 +22,36 @@ MAX_SIZE = 50_000
 
 
 class ComplianceTable(Redeployer):
-    """A freed ambulance fills the nearest gap in the table.
+    """Follows a table that says where k available ambulances should stand, for every k.
 
-    With move-up, the shortest move from a base with too many to one with too few is made.
+    A freed ambulance fills the nearest gap in the table. With move-up, the agent makes the
+    shortest move from a base with too many ambulances to one with too few.
+
+    Args:
+        scenario: The scenario to play. It is refused if its ambulances, times its groups of nodes
+            that the same bases cover, pass 50,000.
+
+    Example:
+        The table's row for k ambulances is the first k bases of `order`.
+
+        >>> import ems_gym
+        >>> ems_gym.make_agent("compliance-table", "toy").settings
+        {'order': [0, 1]}
     """
 
     name = "compliance-table"
 
     @classmethod
     def is_baseline(cls, scenario: RedeployScenario) -> bool:
-        return _size(scenario) <= (_QUICK_SIZE_WITH_MOVE_UP if scenario.move_up else _QUICK_SIZE)
+        return _program_size(scenario) <= (
+            _QUICK_SIZE_WITH_MOVE_UP if scenario.move_up else _QUICK_SIZE
+        )
 
     def __init__(self, scenario: RedeployScenario) -> None:
         from ems_gym.agents.redeploy.compliance_table.nested_table import availability, nested_order
 
         super().__init__(scenario)
-        if (size := _size(scenario)) > MAX_SIZE:
+        if (size := _program_size(scenario)) > MAX_SIZE:
             raise NotApplicable(
                 f"compliance-table's integer program has a limit of {MAX_SIZE:,} ambulances times "
                 f"groups of nodes, and this city has {size:,}; use mexclp"
@@ -70,6 +87,6 @@ class ComplianceTable(Redeployer):
         return {"order": self._order.tolist()}
 
 
-def _size(scenario: RedeployScenario) -> int:
+def _program_size(scenario: RedeployScenario) -> int:
     city = city_of(scenario)
     return scenario.ambulances * len(cover_groups(city.covers, city.demand)[1])

@@ -1,13 +1,16 @@
 """A nested compliance table: where k available ambulances should stand, for every k.
 
-With x[k, b] ambulances at base b when k are available, the integer program is
+Node i has the share p_i of demand, and k ambulances are available with probability q_k, which
+comes from the Erlang loss model. When k are available, x[k, b] of them stand at base b, and
+y[k, i] and z[k, i] say whether node i is covered once and twice. The integer program is::
 
     maximise    sum_k q_k sum_i p_i (y[k, i] + w z[k, i])
     subject to  sum_b x[k, b] = k,    x[k, b] <= x[k + 1, b],
                 y[k, i] + z[k, i] <= sum of x[k, b] over bases b that cover i,    y, z in [0, 1].
 
-q_k is the chance that k are available, and w < 1 values a second cover. Nesting means that one
-move at most restores the table after any event, and that the table is just an order of bases.
+In the code p is `demand`, q is `chances`, x is `counts`, and w < 1, the value of backup coverage,
+is `BACKUP_WEIGHT`. Nesting means that one move at most restores the table after any event, and
+that the table is just an order of bases.
 """
 
 import numpy as np
@@ -15,9 +18,9 @@ from scipy import sparse
 
 from ems_gym.solvers.highs import Program, Solver
 
-SECOND_COVER_WORTH = 0.2
-_GAP = 1e-3
-_MOST_NODES = 50
+BACKUP_WEIGHT = 0.2
+_MIP_GAP = 1e-3
+_MAX_BRANCH_NODES = 50
 
 
 def availability(ambulances: int, offered_load: float) -> np.ndarray:
@@ -35,7 +38,9 @@ def nested_order(covers: np.ndarray, demand: np.ndarray, chances: np.ndarray) ->
     the optimum or at a fixed number of branches.
     """
     levels, (nodes, bases) = len(chances), covers.shape
-    solver = Solver(_program(covers, demand, chances), mip_rel_gap=_GAP, mip_max_nodes=_MOST_NODES)
+    solver = Solver(
+        _program(covers, demand, chances), mip_rel_gap=_MIP_GAP, mip_max_nodes=_MAX_BRANCH_NODES
+    )
     counts = _greedy_counts(covers, demand, levels)
     depth = counts @ covers.T
     solver.start_from(np.concatenate([counts, depth >= 1, depth >= 2], axis=None))
@@ -57,9 +62,9 @@ def _program(covers: np.ndarray, demand: np.ndarray, chances: np.ndarray) -> Pro
         ]
     )
     sizes, inequalities = np.arange(1.0, levels + 1), matrix.shape[0] - levels
-    worth = np.outer(chances, demand).ravel()
+    weights = np.outer(chances, demand).ravel()
     return Program(
-        objective=np.concatenate([np.zeros(levels * bases), worth, SECOND_COVER_WORTH * worth]),
+        objective=np.concatenate([np.zeros(levels * bases), weights, BACKUP_WEIGHT * weights]),
         matrix=matrix,
         row_lower=np.concatenate([sizes, np.full(inequalities, -np.inf)]),
         row_upper=np.concatenate([sizes, np.zeros(inequalities)]),
@@ -72,6 +77,6 @@ def _greedy_counts(covers: np.ndarray, demand: np.ndarray, levels: int) -> np.nd
     counts = np.zeros((levels + 1, covers.shape[1]))
     for level in range(1, levels + 1):
         counts[level] = counts[level - 1]
-        worth = demand * SECOND_COVER_WORTH ** (covers @ counts[level])
-        counts[level, np.argmax(worth @ covers)] += 1
+        weights = demand * BACKUP_WEIGHT ** (covers @ counts[level])
+        counts[level, np.argmax(weights @ covers)] += 1
     return counts[1:]

@@ -1,4 +1,7 @@
-"""`mexclp`: send ambulances where they add the most expected coverage for the time it takes."""
+"""`mexclp`: send ambulances where they add the most expected coverage for the time it takes.
+
+`policy` states the rule and applies it, and `search` tunes its parameters by simulation.
+"""
 
 import math
 from typing import Any
@@ -6,14 +9,31 @@ from typing import Any
 import numpy as np
 
 from ems_gym.agents.base import Agent
-from ems_gym.agents.redeploy.mexclp.policy import choose, tables_for
-from ems_gym.agents.redeploy.mexclp.search import tuned
+from ems_gym.agents.redeploy.mexclp.policy import choose_action, coverage_map
+from ems_gym.agents.redeploy.mexclp.search import tuned_parameters
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import real_number
 
 
 class Mexclp(Agent):
-    """Any of `rho`, `alpha` and `move_cost` that is not given is tuned on separate episodes."""
+    """The dynamic policy from the maximum expected covering location problem (MEXCLP).
+
+    An option that is left as None is tuned, on episodes that are never graded.
+
+    Args:
+        scenario: The scenario to play.
+        rho: The busy fraction that expected coverage assumes, from 0.001 to 0.999.
+        alpha: The power of the travel minutes that divides a base's gain, from 0 to 10. With 0,
+            the length of the drive is ignored.
+        move_cost: What a move-up costs for each minute of driving, as a share of demand covered.
+            Infinity forbids moves. It has no effect unless the scenario allows move-up.
+
+    Example:
+        >>> import ems_gym
+        >>> agent = ems_gym.make_agent("mexclp", "toy", rho=0.3, alpha=0.5)
+        >>> round(ems_gym.grade("toy", [agent], [], episodes=20).agents["mexclp"].mean, 2)
+        0.77
+    """
 
     name = "mexclp"
 
@@ -25,8 +45,8 @@ class Mexclp(Agent):
         alpha: float | None = None,
         move_cost: float | None = None,
     ) -> None:
-        self._tables = tables_for(scenario)
-        self._parameters = tuned(
+        self._city = coverage_map(scenario)
+        self._parameters = tuned_parameters(
             scenario,
             None if rho is None else real_number("rho", rho, 0.001, 0.999),
             None if alpha is None else real_number("alpha", alpha, 0, 10),
@@ -34,7 +54,7 @@ class Mexclp(Agent):
         )
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
-        return choose(self._tables, *self._parameters, observation, info["action_mask"])
+        return choose_action(self._city, self._parameters, observation, info["action_mask"])
 
     @property
     def settings(self) -> dict[str, Any]:

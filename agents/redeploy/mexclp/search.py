@@ -1,7 +1,8 @@
 """The search for MEXCLP's parameters, on tuning episodes.
 
 Every candidate plays the same few episodes; the best quarter go on to four times as many, and
-so on (successive halving). The effort follows from the scenario's size, so the search repeats.
+so on (successive halving). The effort follows from the scenario's size and never from a clock, so
+the search always gives the same result.
 """
 
 import itertools
@@ -10,7 +11,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ems_gym.agents.redeploy.mexclp.policy import Tables, choose, tables_for
+from ems_gym.agents.redeploy.mexclp.policy import (
+    CoverageMap,
+    Parameters,
+    choose_action,
+    coverage_map,
+)
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.kernels import Model, start_one, step_one
@@ -23,23 +29,21 @@ from ems_gym.support.cache import cached_arrays
 from ems_gym.support.compiled import compiled
 from ems_gym.support.progress import track
 
-Candidate = tuple[float, float, float]  # rho, alpha, move cost
-
 GRID = tuple(step / 20 for step in range(1, 20))
 MOVE_COSTS = (math.inf, 0.064, 0.032, 0.016, 0.008, 0.004, 0.002, 0.001, 0.0005, 0.0002, 0.0)
 
 # Effort is counted in operations of about a nanosecond.
-_EFFORT_A_ROUND = 1e9
+_EFFORT_PER_ROUND = 1e9
 _MOST_EFFORT_FOR_FULL_GRID = 1.5e10
-_MOST_EFFORT_AN_EPISODE = 1e8
+_MOST_EFFORT_PER_EPISODE = 1e8
 _MOST_EPISODES = 3000
-_MOST_CALLS_AN_EPISODE = 2000
+_MOST_CALLS_PER_EPISODE = 2000
 _MOST_EFFORT_FOR_COVERAGE = 5000
 
 
-def tuned(
+def tuned_parameters(
     scenario: RedeployScenario, rho: float | None, alpha: float | None, move_cost: float | None
-) -> Candidate:
+) -> Parameters:
     """The best parameters that the search finds, keeping those that are given."""
     if not scenario.move_up:
         move_cost = math.inf
@@ -48,35 +52,36 @@ def tuned(
     found = cached_arrays(
         "mexclp",
         (scenario.fingerprint, rho, alpha, move_cost),
-        lambda: {"best": np.array(_Search(scenario).run(rho, alpha, move_cost))},
+        lambda: {"best": np.array(_SuccessiveHalving(scenario).run(rho, alpha, move_cost))},
     )
     rho, alpha, move_cost = map(float, found["best"])
     return rho, alpha, move_cost
 
 
-class _Search:
+class _SuccessiveHalving:
     def __init__(self, scenario: RedeployScenario) -> None:
-        self.tables = tables_for(scenario)
-        a_call = self._effort_a_call(0.0 if scenario.move_up else math.inf)
-        most_calls = min(_MOST_CALLS_AN_EPISODE, _MOST_EFFORT_AN_EPISODE / a_call)
+        self.city = coverage_map(scenario)
+        per_call = self._effort_per_call(0.0 if scenario.move_up else math.inf)
+        most_calls = min(_MOST_CALLS_PER_EPISODE, _MOST_EFFORT_PER_EPISODE / per_call)
         shortening = most_calls / call_process_of(scenario).expected_calls
         hours = max(scenario.horizon_hours * shortening, len(scenario.hourly_rates))
         if hours < scenario.horizon_hours:
             scenario = scenario.replace(horizon_hours=hours)
         # The coverage reward has the score's mean and less noise, but costs time on large maps.
-        affordable = len(self.tables.demand) * scenario.ambulances <= _MOST_EFFORT_FOR_COVERAGE
-        smooth = affordable and coverage_refusal(city_of(scenario)) is None
-        self.simulator = RedeploySimulator(scenario, 1, reward="coverage" if smooth else "timely")
+        affordable = len(self.city.demand) * scenario.ambulances <= _MOST_EFFORT_FOR_COVERAGE
+        by_coverage = affordable and coverage_refusal(city_of(scenario)) is None
+        reward = "coverage" if by_coverage else "timely"
+        self.simulator = RedeploySimulator(scenario, 1, reward=reward)
         self.keys = np.array(episode_keys(Purpose.TUNE, 0, _MOST_EPISODES))
 
-    def run(self, rho: float | None, alpha: float | None, move_cost: float | None) -> Candidate:
-        def over_grid(cost: float) -> Candidate:
+    def run(self, rho: float | None, alpha: float | None, move_cost: float | None) -> Parameters:
+        def best_on_grid(cost: float) -> Parameters:
             affordable = len(GRID) ** 2 * 2 * self._effort(cost) <= _MOST_EFFORT_FOR_FULL_GRID
             grid = GRID if affordable else GRID[::3]
             rhos, alphas = (grid if given is None else [given] for given in (rho, alpha))
             return self._best_of(list(itertools.product(rhos, alphas, [cost])))
 
-        best = over_grid(math.inf if move_cost is None else move_cost)
+        best = best_on_grid(math.inf if move_cost is None else move_cost)
         if move_cost is None:
             # Moves change which rho is best, so the two are searched together.
             rhos = sorted({best[0], *GRID[1::3]}) if rho is None else [rho]
@@ -85,25 +90,24 @@ class _Search:
             best = self._best_of([(best[0], each, best[2]) for each in alphas])
         return best
 
-    def _effort_a_call(self, move_cost: float) -> float:
-        tables = self.tables
-        passes = 2 + (tables.ambulances / 2 if move_cost < math.inf else 0)
-        return 200 + passes * len(tables.groups) + 30 * tables.ambulances
+    def _effort_per_call(self, move_cost: float) -> float:
+        passes = 2 + (self.city.ambulances / 2 if move_cost < math.inf else 0)
+        return 200 + passes * len(self.city.groups) + 30 * self.city.ambulances
 
     def _effort(self, move_cost: float) -> float:
-        """Of one episode."""
-        return self._effort_a_call(move_cost) * (self.simulator.source.expected_calls + 1)
+        """The operations that one episode takes."""
+        return self._effort_per_call(move_cost) * (self.simulator.source.expected_calls + 1)
 
-    def _best_of(self, candidates: Sequence[Candidate]) -> Candidate:
+    def _best_of(self, candidates: Sequence[Parameters]) -> Parameters:
         simulator, episodes = self.simulator, 1
         observation = np.empty(simulator.observation_size, np.float32)
         mask = np.empty(simulator.action_count, np.int8)
         world = simulator.model, simulator.source, simulator.state, observation, mask
         while len(candidates) > 1:
             effort = sum(self._effort(candidate[2]) for candidate in candidates)
-            episodes = min(max(int(_EFFORT_A_ROUND / effort), 3 * episodes - 1), _MOST_EPISODES)
+            episodes = min(max(int(_EFFORT_PER_ROUND / effort), 3 * episodes - 1), _MOST_EPISODES)
             scores = [
-                _total_reward(*world, self.keys[:episodes], self.tables, *candidate)
+                _total_reward(*world, self.keys[:episodes], self.city, candidate)
                 for candidate in track(candidates, f"Tuning mexclp on {episodes} episodes")
             ]
             ranking = np.argsort(np.negative(scores), kind="stable")
@@ -119,17 +123,15 @@ def _total_reward(
     observation: np.ndarray,
     mask: np.ndarray,
     keys: np.ndarray,
-    tables: Tables,
-    rho: float,
-    alpha: float,
-    move_cost: float,
+    city: CoverageMap,
+    parameters: Parameters,
 ) -> float:
     total = 0.0
     for key in keys:
         start_one(model, process, state, key, observation, mask)
         ended = False
         while not ended:
-            action = choose(tables, rho, alpha, move_cost, observation, mask)
+            action = choose_action(city, parameters, observation, mask)
             reward, ended, _ = step_one(model, state, action, observation, mask)
             total += reward
     return total

@@ -1,7 +1,7 @@
 """`ems-gym grade`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -15,12 +15,11 @@ from ems_gym.cli.common import (
     stdout_diverted,
     table,
 )
+from ems_gym.grading import formatting
+from ems_gym.grading.results import Grade
 from ems_gym.scenario.loading import load_scenario
 from ems_gym.support.files import check_writable
 from ems_gym.support.options import parse_assignments
-
-if TYPE_CHECKING:
-    from ems_gym.grading.results import Grade
 
 _AGENT_HELP = "A built-in name, module:attribute, or a saved agent. Repeat it. [default: baselines]"
 _BOUND_HELP = "A bound, as name or name:option. Repeat it. [default: those that hold and are quick]"
@@ -36,7 +35,7 @@ def grade(
     assignments: SetOption = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Processes; -1 for one a core.")] = 1,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Spread episodes over a Dask cluster.")
+        str | None, typer.Option(metavar="ADDRESS", help="BatchMap episodes over a Dask cluster.")
     ] = None,
     replay: Annotated[Path | None, typer.Option(metavar="FILE", help=_REPLAY_HELP)] = None,
     report: Annotated[
@@ -48,8 +47,7 @@ def grade(
     """Score agents, bound the optimum, and print each agent's gap."""
     from ems_gym.grading import protocol
 
-    overrides = parse_assignments(assignments or [])
-    loaded = load_scenario(scenario, overrides)
+    loaded = load_scenario(scenario, parse_assignments(assignments or []))
     if report is not None:
         check_writable(report)
     with stdout_diverted():
@@ -86,18 +84,16 @@ def grade(
             write_report(result, loaded, report, ["ems-gym", "grade", scenario, *command])
 
 
-def _print_tables(result: "Grade") -> None:
-    from ems_gym.grading import wording
-
+def _print_tables(result: Grade) -> None:
     console = output()
-    console.print(f"{result.scenario}: {wording.summary(result)}", soft_wrap=True)
-    for headings, *rows in wording.tables(result):
+    console.print(f"{result.scenario}: {formatting.summary(result)}", soft_wrap=True)
+    for headings, *rows in formatting.tables(result):
         listing = table(*headings)
         for row in rows:
             listing.add_row(*row)
         console.print("", listing)
     skipped = [f"Skipped {label}: {reason}" for label, reason in result.skipped.items()]
-    if remarks := wording.notes(result) + skipped:
+    if remarks := formatting.notes(result) + skipped:
         console.print("", *remarks, sep="\n", soft_wrap=True)
 
 

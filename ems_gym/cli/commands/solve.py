@@ -24,7 +24,7 @@ def register(app: typer.Typer) -> None:
 
 def solve_command(
     scenario: ScenarioArgument,
-    settings: SetOption = None,
+    assignments: SetOption = None,
     discount: Annotated[
         float | None,
         typer.Option(help="Maximise reward discounted by this at each event, not average reward."),
@@ -39,7 +39,7 @@ def solve_command(
     from ems_gym.solvers.dispatch import solve, solve_horizon
     from ems_gym.solvers.dispatch.horizon import horizon_is_quick
 
-    system = load_kind(DispatchScenario, scenario, parse_assignments(settings or []))
+    system = load_kind(DispatchScenario, scenario, parse_assignments(assignments or []))
     wanted = horizon_is_quick(system) if episode is None else episode
     episode_reward = solve_horizon(system).reward_per_hour if wanted else None
     solution = solve(system, discount=discount)
@@ -87,11 +87,11 @@ def _print_summary(solution: "Solution", episode_reward: float | None) -> None:
 def _print_states(solution: "Solution") -> None:
     console, scenario = output(), solution.scenario
     has_queue = solution.values.shape[1] > scenario.bls + 1
-    turn = (
+    rule = (
         "up to which ALS units stay in reserve" if has_queue else "that admits a low-priority call"
     )
     console.print(f"\ni: busy ALS units. j: busy BLS units{' plus queued calls' * has_queue}.")
-    console.print(f"Switching curve, the largest j {turn}, for i = 0 to {scenario.als}:")
+    console.print(f"Switching curve, the largest j {rule}, for i = 0 to {scenario.als}:")
     console.print(" ".join(map(str, solution.switching_curve)))
 
     if max(solution.values.shape) <= _WIDEST_MAP:
@@ -107,7 +107,8 @@ def _print_states(solution: "Solution") -> None:
         return
     title = "Values" if solution.discount is not None else "Values, relative to the empty system"
     _print_numbers(title, solution.values)
-    _print_numbers("Stationary distribution", solution.distribution + 0 * solution.values)
+    is_state = ~np.isnan(solution.values)
+    _print_numbers("Stationary distribution", np.where(is_state, solution.distribution, np.nan))
 
 
 def _print_map(priority: str, symbols: np.ndarray) -> None:

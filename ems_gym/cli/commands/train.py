@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ems_gym import training
 from ems_gym.cli.common import (
     JsonOption,
     ScenarioArgument,
@@ -40,10 +41,8 @@ def train(
     as_json: JsonOption = False,
 ) -> None:
     """Train PPO, log to TensorBoard, and save an agent that `ems-gym grade` grades."""
-    from ems_gym import training
-
     loaded = load_scenario(scenario, parse_assignments(assignments or []))
-    subject = [scenario, *(f"--set={each}" for each in assignments or ())]
+    scenario_arguments = [scenario, *(f"--set={each}" for each in assignments or ())]
     try:
         with stdout_diverted():
             result = training.train(
@@ -58,7 +57,7 @@ def train(
                 bounds=bound or None,
             )
     except KeyboardInterrupt:
-        _say_how_to_resume(subject, out)
+        _say_how_to_resume(scenario_arguments, out)
         raise typer.Exit(INTERRUPTED) from None
     if as_json:
         print_json({"scenario": loaded.name, "steps": result.steps, "figures": result.figures})
@@ -70,13 +69,15 @@ def train(
     # A bare word could be taken for a built-in agent's name.
     agent = f"./{out}" if str(out) == out.name else str(out)
     print(f"\nTrained for {result.steps:,} steps. Next:")
-    print(" ", shlex.join(["ems-gym", "grade", *subject, "--agent", agent]))
+    print(" ", shlex.join(["ems-gym", "grade", *scenario_arguments, "--agent", agent]))
     print(" ", shlex.join(["tensorboard", "--logdir", str(out)]))
 
 
-def _say_how_to_resume(subject: list[str], out: Path) -> None:
+def _say_how_to_resume(scenario_arguments: list[str], out: Path) -> None:
     if (out.expanduser() / "checkpoint.npz").exists():
-        command = shlex.join(["ems-gym", "train", *subject, "--out", str(out), "--resume"])
+        command = shlex.join(
+            ["ems-gym", "train", *scenario_arguments, "--out", str(out), "--resume"]
+        )
         print(f"Stopped. Go on from the last checkpoint with:\n  {command}", file=sys.stderr)
 
 

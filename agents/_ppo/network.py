@@ -1,4 +1,14 @@
-"""The trained policy in NumPy: one small network scores each action from that action's features."""
+"""The trained policy in NumPy: one small network scores each action from that action's features.
+
+With x_a the row of features of action a, and s the row that all actions share::
+
+    first_a  = relu(x_a @ row + s @ shared + action_bias[a])
+    second_a = relu(first_a @ hidden + hidden_bias)
+    logit_a  = second_a @ score
+
+The names on the right are those of the stored arrays. `training/policy.py` is the same network in
+torch.
+"""
 
 from collections.abc import Mapping
 from importlib import import_module
@@ -9,8 +19,6 @@ import numpy as np
 from ems_gym.agents.base import Agent
 from ems_gym.scenario.table import Scenario
 
-_FEATURES = {"redeploy": "RedeployFeatures", "dispatch": "DispatchFeatures"}
-
 
 class Features(Protocol):
     """Turns observations into (batch, actions, row_size) and (batch, shared_size) float32."""
@@ -18,18 +26,18 @@ class Features(Protocol):
     row_size: int
     shared_size: int
     action_count: int
-    # The length of an episode, in the mean time that a call keeps an ambulance.
+    # The length of an episode in busy times, the mean time that a call keeps an ambulance.
     horizon_busy_times: float
-    # What fixes the meaning of observations and actions. Weights fit where this is equal.
+    # What fixes the meaning of observations and actions. Weights carry over where it is equal.
     spaces: dict[str, Any]
 
     def __call__(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 def features_for(scenario: Scenario) -> Features:
-    module = import_module(f"ems_gym.agents.{scenario.kind}.ppo.features")
-    features: Features = getattr(module, _FEATURES[scenario.kind])(scenario)
-    return features
+    """The features of the scenario's kind. Only that kind's kernels are loaded."""
+    module = import_module(f"{__package__}.{scenario.kind}_features")
+    return getattr(module, f"{scenario.kind.title()}Features")(scenario)
 
 
 def weight_shapes(features: Features, first: int, second: int) -> dict[str, tuple[int, ...]]:

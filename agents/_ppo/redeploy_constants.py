@@ -19,7 +19,7 @@ WORK_STEPS = 64
 _MAX_DEMAND_POINTS = 512
 
 
-class Offsets(NamedTuple):
+class ObservationOffsets(NamedTuple):
     """Where the parts of an observation start; -1 for a part that it lacks."""
 
     travel: int
@@ -33,16 +33,18 @@ class Offsets(NamedTuple):
     to_call: int
 
 
-class Tables(NamedTuple):
-    """N nodes, B bases, P demand points, and G groups of points that the same bases cover."""
+class CityConstants(NamedTuple):
+    """With N nodes, B bases, P demand points, and G groups of points that the same bases cover."""
 
-    at: Offsets
+    at: ObservationOffsets
     ambulances: int
     horizon: float
     travel_unit: float  # busy times in one unit of an observed travel time
     timely_travel: float  # the longest observed travel time that is timely
     peak_load: float  # calls in a busy time, in the busiest hour
-    work_left: np.ndarray  # (WORK_STEPS + 1,) mean work left after t, at t / (t + 1) evenly spaced
+    residual_work: (
+        np.ndarray
+    )  # (WORK_STEPS + 1,) mean work left after t, at t / (t + 1) evenly spaced
     nearness: np.ndarray  # (N, B) exp(-travel to the base)
     point_weight: np.ndarray  # (P,) in WEIGHT_UNITS
     distance: np.ndarray  # (B, P) in DISTANCE_UNITS of the longest
@@ -51,21 +53,23 @@ class Tables(NamedTuple):
     first_covered: np.ndarray  # (B + 1,)
 
 
-def tables_of(scenario: RedeployScenario) -> Tables:
+def city_constants(scenario: RedeployScenario) -> CityConstants:
     city, layout = city_of(scenario), RedeployLayout(scenario)
     busy_ticks = layout.scales.typical_busy_time
     points, weights = _demand_points(city.demand)
     covers, group_demand = cover_groups(city.covers[points], weights)
     distance = city.outbound[points].T / max(city.outbound[points].max(), INSTANT)
-    parts = (getattr(layout, name) for name in Offsets._fields)
-    return Tables(
-        at=Offsets(*(int(part.start) if part.stop > part.start else -1 for part in parts)),
+    parts = (getattr(layout, name) for name in ObservationOffsets._fields)
+    return CityConstants(
+        at=ObservationOffsets(
+            *(int(part.start) if part.stop > part.start else -1 for part in parts)
+        ),
         ambulances=len(city.home),
         horizon=city.horizon / busy_ticks,
         travel_unit=1 / (layout.scales.travel * busy_ticks),
         timely_travel=(city.threshold - city.chute) * layout.scales.travel + 1e-6,
         peak_load=max(scenario.hourly_rates) * busy_ticks * city.tick_minutes / 60,
-        work_left=_work_left(scenario, city, busy_ticks * city.tick_minutes),
+        residual_work=_mean_residual_work(scenario, city, busy_ticks * city.tick_minutes),
         nearness=np.exp(-city.inbound / busy_ticks).astype(np.float32),
         point_weight=np.rint(weights * WEIGHT_UNITS).astype(np.int32),
         distance=np.ascontiguousarray(np.rint(distance * DISTANCE_UNITS), np.int32),
@@ -85,7 +89,7 @@ def _demand_points(demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return points, counts / _MAX_DEMAND_POINTS
 
 
-def _work_left(scenario: RedeployScenario, city: City, busy_minutes: float) -> np.ndarray:
+def _mean_residual_work(scenario: RedeployScenario, city: City, busy_minutes: float) -> np.ndarray:
     """The mean residual life of the time on scene, with a trip to hospital taken at its mean."""
     times = np.linspace(0, 16, 2049)
     ended = scenario.scene_minutes.cdf(times * busy_minutes)

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from ems_gym._version import VERSION
-from ems_gym.agents._network import Features, weight_shapes
+from ems_gym.agents._ppo.network import Features, weight_shapes
 from ems_gym.scenario.messages import explain
 from ems_gym.scenario.table import Count, Scenario
 from ems_gym.support.documents import read_document
@@ -16,12 +16,14 @@ from ems_gym.support.errors import InputError, brief
 from ems_gym.support.files import read_arrays, write_text
 
 FORMAT = 1
-DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
+METADATA, WEIGHTS = "agent.json", "weights.npz"
 MAX_ARRAY_BYTES = 2**30
-_MAX_DESCRIPTION_BYTES = 2**20
+_MAX_METADATA_BYTES = 2**20
 
 
-class Description(BaseModel):
+class AgentMetadata(BaseModel):
+    """The content of `agent.json`."""
+
     format: int = FORMAT
     version: str = VERSION
     kind: str
@@ -38,8 +40,8 @@ class Description(BaseModel):
         """What a grade records of the agent."""
         return {"trained_on": self.scenario, "seed": self.seed, "steps": self.steps_done}
 
-    def misfit(self, scenario: Scenario, features: Features) -> str | None:
-        """Why the agent cannot play a scenario, if it cannot."""
+    def mismatch(self, scenario: Scenario, features: Features) -> str | None:
+        """How the agent's spaces differ from a scenario's, or None if it can play there."""
         if self.kind != scenario.kind:
             differences = [f"kind {self.kind}, not {scenario.kind}"]
         else:
@@ -51,19 +53,19 @@ class Description(BaseModel):
         return f"{self.scenario} has {'; '.join(differences)}" if differences else None
 
 
-def write_description(folder: Path, description: Description) -> None:
-    write_text(folder / DESCRIPTION, description.model_dump_json(indent=2) + "\n")
+def write_metadata(folder: Path, metadata: AgentMetadata) -> None:
+    write_text(folder / METADATA, metadata.model_dump_json(indent=2) + "\n")
 
 
-def read_description(folder: Path) -> Description:
-    path = folder / DESCRIPTION
+def read_metadata(folder: Path) -> AgentMetadata:
+    path = folder / METADATA
     if not path.exists():
-        raise InputError(f"{folder}: holds no {DESCRIPTION}; name a folder made by `ems-gym train`")
-    document = read_document(path, "a saved agent's description", FORMAT, _MAX_DESCRIPTION_BYTES)
+        raise InputError(f"{folder}: holds no {METADATA}; name a folder made by `ems-gym train`")
+    document = read_document(path, "a saved agent's description", FORMAT, _MAX_METADATA_BYTES)
     try:
-        return Description.model_validate(document)
+        return AgentMetadata.model_validate(document)
     except ValidationError as error:
-        raise InputError(f"{path}: {explain(error, Description)}") from None
+        raise InputError(f"{path}: {explain(error, AgentMetadata)}") from None
 
 
 def read_weights(folder: Path, features: Features) -> dict[str, np.ndarray]:
@@ -84,6 +86,6 @@ def checked_arrays(
         if array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
             raise InputError(
                 f"{path}: {name!r} must be finite numbers of shape {shape}; "
-                f"restore the file that was saved with this {DESCRIPTION}"
+                f"restore the file that was saved with this {METADATA}"
             )
     return {name: arrays[name].astype(np.float32) for name in shapes}

@@ -1,7 +1,7 @@
-"""The columns of a trained redeployment policy's features, and the kernel that fills them.
+"""What a trained redeployment policy sees: a row for each action, and a row that all share.
 
-Everything comes from the observation and the map. Saved weights depend on the meaning and the
-order of these columns, so a change needs a new agent format.
+Everything comes from the observation and the map. Times are in busy times. Saved weights depend on
+the meaning and the order of these columns, so a change needs a new agent format.
 """
 
 import math
@@ -9,12 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.agents.redeploy.ppo.tables import DISTANCE_UNITS, WEIGHT_UNITS, WORK_STEPS, Tables
+from ems_gym.agents._ppo.redeploy_constants import (
+    DISTANCE_UNITS,
+    WEIGHT_UNITS,
+    WORK_STEPS,
+    CityConstants,
+    city_constants,
+)
+from ems_gym.envs.redeploy.layout import RedeployLayout
 from ems_gym.envs.redeploy.observation import IN_QUESTION, ON_CALL, TO_BASE
+from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import compiled, inlined
 
 LOOK_AHEAD = (0.0, 0.3, 0.6, 1.2)  # in busy times
-MOMENTS, DEPTHS = len(LOOK_AHEAD), 3
+FORECASTS, DEPTHS = len(LOOK_AHEAD), 3
 
 # A base's row. An ambulance's row is that of its base, with its own trip to the call.
 TRAVEL, NEARNESS, TIMELY, IS_AMBULANCE = range(4)
@@ -23,44 +31,71 @@ CLOSEST_SHARE, TRAVEL_SAVED = 6, 7  # of calls, if one more ambulance stood here
 RELIEF, QUICK_RELIEF = 8, 9  # how soon the ambulances now on calls could be here
 NEAR_GAIN = 10  # the demand that only this base would cover, times NEARNESS
 AT_DEPTH = 11  # demand in reach that 0, 1 and 2 idle or incoming ambulances cover
-GAIN = AT_DEPTH + DEPTHS  # demand in reach that is likely to be uncovered, at each moment
-ROW_SIZE = GAIN + MOMENTS
+GAIN = AT_DEPTH + DEPTHS  # demand in reach that is likely to be uncovered, at each look-ahead time
+ROW_SIZE = GAIN + FORECASTS
 
 # The shared row.
 TIME_LEFT, END_IS_NEAR, CALL_RATE, IDLE_COUNT, INCOMING_COUNT = range(5)
 SOON_FREE, VERY_SOON_FREE, BEST_GAIN = 5, 6, 7
 DECISION = 8  # flags for dispatch, whom to move, and where to
-COVERAGE = DECISION + 3  # likely coverage at each moment
-SHARED_SIZE = COVERAGE + MOMENTS
+COVERAGE = DECISION + 3  # likely coverage at each look-ahead time
+SHARED_SIZE = COVERAGE + FORECASTS
+
+
+class RedeployFeatures:
+    row_size, shared_size = ROW_SIZE, SHARED_SIZE
+
+    def __init__(self, scenario: RedeployScenario) -> None:
+        layout = RedeployLayout(scenario)
+        self._city = city_constants(scenario)
+        self.action_count = layout.action_count
+        self.horizon_busy_times = self._city.horizon
+        self.spaces = {
+            "bases": layout.first_ambulance,
+            "ambulances": scenario.ambulances,
+            "dispatch": scenario.dispatch,
+            "actions": layout.action_count,
+            "observation size": int(layout.size),
+        }
+
+    def __call__(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.zeros((len(observations), self.action_count, ROW_SIZE), np.float32)
+        shared = np.zeros((len(observations), SHARED_SIZE), np.float32)
+        _fill_batch(self._city, observations, rows, shared)
+        return rows, shared
 
 
 class Scratch(NamedTuple):
-    base: np.ndarray  # (A,) of the idle and incoming ambulances
-    arrival: np.ndarray  # (A,)
+    """Arrays reused for each observation: A ambulances, P demand points and G groups."""
+
+    base: np.ndarray  # (A,) the bases of the available ambulances, idle or incoming
+    arrival: np.ndarray  # (A,) the time until each is there
     closest: np.ndarray  # (P,) the distance from the closest of them
     depth: np.ndarray  # (G,) how many of them cover a group
-    uncovered: np.ndarray  # (G, MOMENTS) demand that is likely to be uncovered
-    absent: np.ndarray  # (MOMENTS,)
+    uncovered: np.ndarray  # (G, FORECASTS) demand that is likely to be uncovered
+    absent: np.ndarray  # (FORECASTS,) the chance that one ambulance is not at its base
 
 
 @compiled
-def describe(city: Tables, observations: np.ndarray, rows: np.ndarray, shared: np.ndarray) -> None:
+def _fill_batch(
+    city: CityConstants, observations: np.ndarray, rows: np.ndarray, shared: np.ndarray
+) -> None:
     groups = len(city.group_demand)
     scratch = Scratch(
         np.empty(city.ambulances, np.int64),
         np.empty(city.ambulances),
         np.empty(len(city.point_weight), np.int32),
         np.empty(groups, np.int64),
-        np.empty((groups, MOMENTS)),
-        np.empty(MOMENTS),
+        np.empty((groups, FORECASTS)),
+        np.empty(FORECASTS),
     )
     for index in range(len(observations)):
-        _describe_one(city, scratch, observations, rows, shared, index)
+        _fill_one(city, scratch, observations, rows, shared, index)
 
 
 @inlined
-def _describe_one(
-    city: Tables,
+def _fill_one(
+    city: CityConstants,
     scratch: Scratch,
     observations: np.ndarray,
     all_rows: np.ndarray,
@@ -77,34 +112,35 @@ def _describe_one(
     _forecast(city, scratch, _read_fleet(city, scratch, seen, rows, shared), shared)
     bases = len(city.distance)
     for base in range(bases):
-        _describe_base(city, scratch, base, rows[base])
-        _describe_trip(city, seen[at.travel + base], rows[base])
+        _fill_base(city, scratch, base, rows[base])
+        _fill_trip(city, seen[at.travel + base], rows[base])
         shared[BEST_GAIN] = max(shared[BEST_GAIN], rows[base, AT_DEPTH])
     if len(rows) > bases:
         for ambulance in range(city.ambulances):
-            row, base = rows[bases + ambulance], _whole(seen[at.base + ambulance], bases - 1)
+            row, base = rows[bases + ambulance], _to_index(seen[at.base + ambulance], bases - 1)
             for column in range(ROW_SIZE):
                 row[column] = rows[base, column]
             row[IS_AMBULANCE] = 1.0
             if at.to_call >= 0 and shared[DECISION]:
-                _describe_trip(city, seen[at.to_call + ambulance], row)
+                _fill_trip(city, seen[at.to_call + ambulance], row)
 
 
 @inlined
 def _read_fleet(
-    city: Tables, scratch: Scratch, seen: np.ndarray, rows: np.ndarray, shared: np.ndarray
+    city: CityConstants, scratch: Scratch, seen: np.ndarray, rows: np.ndarray, shared: np.ndarray
 ) -> int:
     """List the idle and incoming ambulances, and return their number. Sum up the busy ones."""
-    at, (nodes, bases), placed = city.at, city.nearness.shape, 0
+    at, (nodes, bases), available = city.at, city.nearness.shape, 0
     for ambulance in range(city.ambulances):
-        status = _whole(seen[at.status + ambulance], IN_QUESTION)
+        status = _to_index(seen[at.status + ambulance], IN_QUESTION)
         trip = seen[at.trip + ambulance] * city.travel_unit
         if status == ON_CALL:
             squashed = seen[at.busy_time + ambulance]
             busy = squashed / max(1.0 - squashed, 1e-6)
             worked = max(busy - trip, 0.0)
-            left = max(trip - busy, 0.0) + city.work_left[_whole(worked / (worked + 1), WORK_STEPS)]
-            soon, node = math.exp(-left), _whole(seen[at.place + ambulance], nodes - 1)
+            residual = city.residual_work[_to_index(worked / (worked + 1), WORK_STEPS)]
+            left = max(trip - busy, 0.0) + residual
+            soon, node = math.exp(-left), _to_index(seen[at.place + ambulance], nodes - 1)
             shared[SOON_FREE] += soon
             shared[VERY_SOON_FREE] += soon * soon * soon
             for base in range(bases):
@@ -112,49 +148,53 @@ def _read_fleet(
                 rows[base, RELIEF] += relief
                 rows[base, QUICK_RELIEF] += relief * relief * relief
         elif status != IN_QUESTION:
-            base = _whole(seen[at.base + ambulance], bases - 1)
+            base = _to_index(seen[at.base + ambulance], bases - 1)
             rows[base, INCOMING_HERE if status == TO_BASE else IDLE_HERE] += 1.0
             shared[INCOMING_COUNT if status == TO_BASE else IDLE_COUNT] += 1.0
-            scratch.base[placed], scratch.arrival[placed] = base, trip
-            placed += 1
-    return placed
+            scratch.base[available], scratch.arrival[available] = base, trip
+            available += 1
+    return available
 
 
 @inlined
-def _forecast(city: Tables, scratch: Scratch, placed: int, shared: np.ndarray) -> None:
-    """Coverage to come, if each placed ambulance is called away by the demand closest to it."""
+def _forecast(city: CityConstants, scratch: Scratch, available: int, shared: np.ndarray) -> None:
+    """Forecast coverage at each look-ahead time.
+
+    An available ambulance receives the calls that it is closest to, at some rate. After waiting
+    at its base for a time t, it is taken to be still there with chance 1 / (1 + rate t).
+    """
     closest, uncovered = scratch.closest, scratch.uncovered
     for point in range(len(closest)):
         closest[point] = DISTANCE_UNITS + 1
-    for base in scratch.base[:placed]:
+    for base in scratch.base[:available]:
         for point in range(len(closest)):
             closest[point] = min(closest[point], city.distance[base, point])
     for group in range(len(uncovered)):
         scratch.depth[group] = 0
-        for moment in range(MOMENTS):
-            uncovered[group, moment] = city.group_demand[group]
-    for index in range(placed):
+        for ahead in range(FORECASTS):
+            uncovered[group, ahead] = city.group_demand[group]
+    for index in range(available):
         base, share = scratch.base[index], 0
         for point in range(len(closest)):
             share += city.point_weight[point] * (city.distance[base, point] == closest[point])
         rate = city.peak_load * shared[CALL_RATE] * share / WEIGHT_UNITS
-        for moment in range(MOMENTS):
-            waited = LOOK_AHEAD[moment] - scratch.arrival[index]
+        for ahead in range(FORECASTS):
+            waited = LOOK_AHEAD[ahead] - scratch.arrival[index]
             arrived = min(max(1.0 + waited / LOOK_AHEAD[1], 0.0), 1.0)
-            scratch.absent[moment] = 1.0 - arrived / (1.0 + rate * max(waited, 0.0))
+            scratch.absent[ahead] = 1.0 - arrived / (1.0 + rate * max(waited, 0.0))
         for group in city.covered[city.first_covered[base] : city.first_covered[base + 1]]:
             scratch.depth[group] += 1
-            for moment in range(MOMENTS):
-                uncovered[group, moment] *= scratch.absent[moment]
-    for moment in range(MOMENTS):
+            for ahead in range(FORECASTS):
+                uncovered[group, ahead] *= scratch.absent[ahead]
+    for ahead in range(FORECASTS):
         covered = 0.0
         for group in range(len(uncovered)):
-            covered += city.group_demand[group] - uncovered[group, moment]
-        shared[COVERAGE + moment] = covered
+            covered += city.group_demand[group] - uncovered[group, ahead]
+        shared[COVERAGE + ahead] = covered
 
 
 @inlined
-def _describe_base(city: Tables, scratch: Scratch, base: int, row: np.ndarray) -> None:
+def _fill_base(city: CityConstants, scratch: Scratch, base: int, row: np.ndarray) -> None:
     share = saved = 0
     for point in range(len(scratch.closest)):
         nearer_by = max(scratch.closest[point] - city.distance[base, point], 0)
@@ -165,12 +205,12 @@ def _describe_base(city: Tables, scratch: Scratch, base: int, row: np.ndarray) -
     for group in city.covered[city.first_covered[base] : city.first_covered[base + 1]]:
         if scratch.depth[group] < DEPTHS:
             row[AT_DEPTH + scratch.depth[group]] += city.group_demand[group]
-        for moment in range(MOMENTS):
-            row[GAIN + moment] += scratch.uncovered[group, moment]
+        for ahead in range(FORECASTS):
+            row[GAIN + ahead] += scratch.uncovered[group, ahead]
 
 
 @inlined
-def _describe_trip(city: Tables, observed: float, row: np.ndarray) -> None:
+def _fill_trip(city: CityConstants, observed: float, row: np.ndarray) -> None:
     row[TRAVEL] = observed
     row[NEARNESS] = 1.0 / (1.0 + observed * city.travel_unit) ** 2
     row[TIMELY] = observed <= city.timely_travel
@@ -178,6 +218,6 @@ def _describe_trip(city: Tables, observed: float, row: np.ndarray) -> None:
 
 
 @inlined
-def _whole(scaled: float, most: int) -> int:
+def _to_index(scaled: float, most: int) -> int:
     """Undo a scaling to [0, 1]. Whatever a caller passes, the result is a safe index."""
     return int(min(scaled, 1.0) * most + 0.5) if scaled > 0.0 else 0

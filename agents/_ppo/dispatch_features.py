@@ -35,12 +35,12 @@ class DispatchFeatures:
     def __call__(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = np.empty((len(observations), self.action_count, 1), np.float32)
         shared = np.empty((len(observations), SHARED_SIZE), np.float32)
-        _describe(*self._fleet, self.horizon_busy_times, observations, rows, shared)
+        _fill_batch(*self._fleet, self.horizon_busy_times, observations, rows, shared)
         return rows, shared
 
 
 @kernel
-def _describe(
+def _fill_batch(
     als: int, bls: int, horizon: float, seen: np.ndarray, rows: np.ndarray, shared: np.ndarray
 ) -> None:
     for index in range(len(seen)):

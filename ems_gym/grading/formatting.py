@@ -1,4 +1,4 @@
-"""How a grade reads, on a terminal and on a page."""
+"""A grade as rows of text, for the terminal and for the HTML report."""
 
 from ems_gym.grading.results import Grade
 
@@ -33,7 +33,7 @@ def interval(mean: float | None, half_width: float | None) -> str:
 
 
 def ranked_agents(grade: Grade) -> list[str]:
-    """Labels, best first."""
+    """The agents' labels, best first."""
     return sorted(grade.agents, key=lambda label: -grade.agents[label].mean)
 
 
@@ -46,8 +46,8 @@ def summary(grade: Grade) -> str:
 def tables(grade: Grade) -> list[Rows]:
     """Scores, bounds and service, without any that would be empty."""
     metric = grade.metric.replace("_", " ").capitalize()
-    made = [_scores(grade, metric), _bounds(grade, metric), _service(grade)]
-    return [rows for rows in made if len(rows) > 1]
+    every_table = [_scores(grade, metric), _bounds(grade, metric), _service(grade)]
+    return [rows for rows in every_table if len(rows) > 1]
 
 
 def notes(grade: Grade) -> list[str]:
@@ -69,21 +69,24 @@ def _scores(grade: Grade, metric: str) -> Rows:
 
 
 def _bounds(grade: Grade, metric: str) -> Rows:
-    """Tightest first."""
+    """The table of bounds, tightest first."""
     bounds = sorted(grade.bounds.items(), key=lambda item: item[1].mean)
     rows = [[name, interval(b.mean, b.half_width), f"{b.episodes:,}"] for name, b in bounds]
     return [["Upper bound", metric, "Episodes"], *rows]
 
 
 def _service(grade: Grade) -> Rows:
-    """Figures that are zero for every agent are left out."""
+    """The table of service figures, without those that are zero for every agent."""
     services = {label: grade.agents[label].service for label in ranked_agents(grade)}
     keys = [key for key in _SERVICE_HEADINGS if any(each.get(key) for each in services.values())]
-    rows = [[label, *(_figure(key, each[key]) for key in keys)] for label, each in services.items()]
+    rows = [
+        [label, *(_service_cell(key, each[key]) for key in keys)]
+        for label, each in services.items()
+    ]
     return [["Service", *(_SERVICE_HEADINGS[key] for key in keys)], *rows]
 
 
-def _figure(key: str, value: float | None) -> str:
+def _service_cell(key: str, value: float | None) -> str:
     if value is None:
         return "-"
     if "minutes" in key:
