@@ -1,4 +1,4 @@
-"""The optimum in discrete time of one who learns a scene time only when it ends.
+"""The optimum in discrete time, over policies that learn a scene time only when it ends.
 
 There is an axis of statuses for each ambulance. No hospitals, moves or hourly rates.
 """
@@ -8,7 +8,7 @@ import numpy as np
 from ems_gym.envs.redeploy.city import INSTANT, city_of
 
 
-def blind_optimum(scenario):
+def nonanticipative_optimum(scenario):
     """The best expected number of timely calls."""
     city, step = city_of(scenario), scenario.time_step_minutes
     nodes, bases, fleet = range(len(city.demand)), range(len(city.base_node)), len(city.home)
@@ -50,10 +50,8 @@ def blind_optimum(scenario):
         for _ in range(fleet):
             freed = value[len(statuses) :][node_of]
             value = value[: len(statuses)]
-            value = (value + np.reshape(finishing, [-1] + [1] * (fleet - 1)) * (freed - value))[
-                older
-            ]
-            value = np.moveaxis(value, 0, -1)
+            value = value + np.reshape(finishing, [-1] + [1] * (fleet - 1)) * (freed - value)
+            value = np.moveaxis(value[older], 0, -1)
         with_call = sum(city.demand[node] * answered(value, node) for node in nodes)
         value = (1 - chance) * value + chance * with_call
     return value[tuple(number["trip", base, 0] for base in city.home)]

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ems_gym.bounds.redeploy.value_penalty.evaluator import PenalizedOptimum
+from ems_gym.bounds.redeploy.value_penalty import PenalizedOptimum
+from ems_gym.bounds.redeploy.value_penalty.inner_problem import InnerProblemBuilder
+from ems_gym.bounds.redeploy.value_penalty.penalty import martingale_penalty
 from ems_gym.envs.redeploy.city import INSTANT
 from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.solvers.fleet_value.fitting import fit_value
 
 
 @dataclass
-class Job:
+class Mission:
     call: int
     is_move: bool
     origin: int
@@ -24,13 +26,15 @@ class Job:
     arrives: float = math.inf
 
 
-def random_h(seed, spread=1.0):
-    return lambda idle: np.random.default_rng([seed, *idle]).normal(scale=spread)
+def random_h(seed, scale=1.0):
+    return lambda idle: np.random.default_rng([seed, *idle]).normal(scale=scale)
 
 
-def penalized(scenario, h=None, states=10**6, tell_bases=True):
-    targets = len(scenario.geography.bases) if tell_bases else 1
-    return PenalizedOptimum(fit_value(scenario, h), call_process_of(scenario), states, targets)
+def penalized(scenario, h=None, states=10**6, with_destinations=True):
+    destinations = len(scenario.geography.bases) if with_destinations else 1
+    value = fit_value(scenario, h)
+    builder = InnerProblemBuilder(value, call_process_of(scenario), states, destinations)
+    return PenalizedOptimum(martingale_penalty(value), builder)
 
 
 def erratic_policy(seed):
@@ -40,26 +44,26 @@ def erratic_policy(seed):
 
 def idle_bases(city, begun, reached):
     idle = Counter(city.home.tolist())
-    idle.subtract(job.origin for job in begun)
-    idle.update(job.base for job in begun if job.arrives <= reached)
+    idle.subtract(mission.origin for mission in begun)
+    idle.update(mission.base for mission in begun if mission.arrives <= reached)
     return list(idle.elements())
 
 
 def simulate(city, episode, choose):
-    """The timely calls and the jobs of a policy `choose(options, past)`."""
-    jobs, past, timely, bases = [], [], 0, range(len(city.base_node))
+    """The timely calls and the missions of a policy `choose(options, past)`."""
+    missions, past, timely, bases = [], [], 0, range(len(city.base_node))
     for call, time in enumerate([*episode.time.tolist(), city.horizon]):
-        for job in sorted(jobs, key=lambda job: job.free):
-            if job.base < 0 and job.free <= time + INSTANT:
-                end = episode.end_node[job.call]
-                past.append((job.free, int(end)))
-                job.base = choose(bases, past)
-                job.arrives = job.free + city.inbound[end, job.base]
+        for mission in sorted(missions, key=lambda mission: mission.free):
+            if mission.base < 0 and mission.free <= time + INSTANT:
+                end = episode.end_node[mission.call]
+                past.append((mission.free, int(end)))
+                mission.base = choose(bases, past)
+                mission.arrives = mission.free + city.inbound[end, mission.base]
         if call == len(episode):
             break
         node = int(episode.node[call])
         past.append((time, node))
-        idle = sorted(set(idle_bases(city, jobs, time + INSTANT)))
+        idle = sorted(set(idle_bases(city, missions, time + INSTANT)))
         origin = min(idle, key=city.outbound[node].__getitem__, default=None)
         if city.agent_dispatch:
             origin = choose([*idle, None], past)
@@ -67,14 +71,14 @@ def simulate(city, episode, choose):
             continue
         timely += city.covers[node, origin]
         busy = city.chute + city.outbound[node, origin] + episode.work[call]
-        jobs.append(Job(call, False, origin, time, time + busy))
+        missions.append(Mission(call, False, origin, time, time + busy))
         if city.move_up:
-            idle = sorted(set(idle_bases(city, jobs, time + INSTANT)))
+            idle = sorted(set(idle_bases(city, missions, time + INSTANT)))
             move = choose([None, *((a, b) for a in idle for b in bases if a != b)], past)
             if move is not None:
                 trip = city.inbound[city.base_node[move[0]], move[1]]
-                jobs.append(Job(call, True, move[0], time, time, move[1], time + trip))
-    return timely, jobs
+                missions.append(Mission(call, True, move[0], time, time, move[1], time + trip))
+    return timely, missions
 
 
 def every_play(city, episode):
@@ -93,83 +97,89 @@ def every_play(city, episode):
 
 
 class PlainPenalty:
-    """Call it with the jobs of a play."""
+    """Call it with the missions of a play."""
 
     def __init__(self, optimum, episode):
-        self.tables, self.away, self.sets = optimum.penalty, optimum.penalty.away, optimum.sets
-        self.planner, self.city, self.episode = optimum.planner, optimum.planner.city, episode
-        self.plan, self.shares = optimum.planner(episode)
-        self.marks = self.planner.marks.of_calls(episode)
-        self.counts = self.planner.work.of_calls(episode)
+        self.penalty, self.busy = optimum.penalty, optimum.penalty.busy
+        self.builder, self.city, self.episode = optimum.builder, optimum.builder.city, episode
+        self.problem = optimum.builder.build(episode)
+        self.types = self.builder.types.of_calls(episode)
+        self.service = self.builder.service.of_calls(episode)
 
-    def __call__(self, jobs):
-        return self.charges(jobs) + self.news(jobs) - self.payments(jobs)
+    def __call__(self, missions):
+        return self.call_term(missions) + self.service_term(missions) - self.compensator(missions)
 
     def state(self, begun, reached):
-        idle_set = self.sets.number_of(idle_bases(self.city, begun, reached))
-        return idle_set, [job for job in begun if job.arrives > reached]
+        idle_set = self.problem.sets.number_of(idle_bases(self.city, begun, reached))
+        return idle_set, [mission for mission in begun if mission.arrives > reached]
 
-    def cell_of(self, time):
-        return int(time / self.away.cell + INSTANT)
+    def period_of(self, time):
+        return int(time / self.busy.period_ticks + INSTANT)
 
-    def signal_cells(self, job):
-        """The cells in which its work is taken to begin and to end."""
-        groups = self.plan.group[job.call * (1 + self.city.move_up)]
-        drive = self.city.outbound[self.episode.node[job.call]][groups == groups[job.origin]].min()
-        lead = self.city.chute + drive + self.planner.marks.transport[self.marks[job.call]]
-        start = int((job.leaves + lead) / self.away.cell)
-        return start, start + self.counts[job.call]
+    def service_span(self, mission):
+        """The periods in which its service is taken to begin and to end."""
+        groups = self.problem.group[mission.call * (1 + self.city.move_up)]
+        drives = self.city.outbound[self.episode.node[mission.call]]
+        drive = drives[groups == groups[mission.origin]].min()
+        lead = self.city.chute + drive + self.builder.types.transport[self.types[mission.call]]
+        start = int((mission.leaves + lead) / self.busy.period_ticks)
+        return start, start + self.service[mission.call]
 
-    def row(self, job, cell):
-        away = self.away
-        tells_base = self.shares.targets[job.call * (1 + self.city.move_up) + job.is_move] > 1
-        if tells_base and (job.is_move or cell * away.cell >= job.free):
-            return away.trip_row[job.base] + max(int(job.arrives / away.cell) - cell, 0)
-        if job.is_move:
-            groups = self.plan.group[2 * job.call + 1].tolist()
-            return away.trip_row[groups.index(groups[job.origin])]
-        (start, signal), first = self.signal_cells(job), self.planner.work_row[self.marks[job.call]]
-        if cell < signal:
-            return first + cell - start
-        return first + away.working + min(cell - signal, away.freed - 1)
+    def status(self, mission, period):
+        busy, index = self.busy, mission.call * (1 + self.city.move_up) + mission.is_move
+        has_destination = self.problem.aggregation.destinations[index] > 1
+        if has_destination and (mission.is_move or period * busy.period_ticks >= mission.free):
+            arrival = int(mission.arrives / busy.period_ticks)
+            return busy.trip_row[mission.base] + max(arrival - period, 0)
+        if mission.is_move:
+            groups = self.problem.group[index].tolist()
+            return busy.trip_row[groups.index(groups[mission.origin])]
+        start, signal = self.service_span(mission)
+        first = self.builder.service_row[self.types[mission.call]]
+        if period < signal:
+            return first + period - start
+        return first + busy.service_rows + min(period - signal, busy.ended_rows - 1)
 
-    def charges(self, jobs):
-        total, tables = 0.0, self.tables
-        for call, (time, mark) in enumerate(zip(self.episode.time, self.marks, strict=True)):
-            idle_set, out = self.state([job for job in jobs if job.call < call], time + INSTANT)
-            site, cell = self.planner.marks.site[mark], self.cell_of(time)
-            change = tables.change[mark, idle_set]
-            for job in out:
-                values = self.away.values[self.row(job, cell)]
-                change += values[tables.after[site, idle_set]] - values[idle_set]
-            total += tables.timely[site, idle_set] + tables.weight[cell] * change
+    def call_term(self, missions):
+        total, penalty = 0.0, self.penalty
+        for call, (time, m) in enumerate(zip(self.episode.time, self.types, strict=True)):
+            begun = [mission for mission in missions if mission.call < call]
+            idle_set, out = self.state(begun, time + INSTANT)
+            point, period = self.builder.types.point[m], self.period_of(time)
+            change = penalty.d[m, idle_set]
+            for mission in out:
+                g = self.busy.g[self.status(mission, period)]
+                change += g[penalty.next_set[point, idle_set]] - g[idle_set]
+            total += penalty.r[point, idle_set] + penalty.w[period] * change
         return total
 
-    def payments(self, jobs):
-        total, tables, city, process = 0.0, self.tables, self.city, self.planner.process
-        edges = {*np.arange(0, city.horizon, self.away.cell), *process.period_end}
-        edges |= {job.leaves + city.discrete for job in jobs} | {job.arrives for job in jobs}
+    def compensator(self, missions):
+        total, penalty, city, process = 0.0, self.penalty, self.city, self.builder.process
+        edges = {*np.arange(0, city.horizon, self.busy.period_ticks), *process.period_end}
+        edges |= {mission.leaves + city.discrete for mission in missions}
+        edges |= {mission.arrives for mission in missions}
         edges = np.array(sorted(edge for edge in edges if edge <= city.horizon))
         middles = (edges[1:] + edges[:-1]) / 2
         rates = process.rate[np.searchsorted(process.period_end, middles)]
         for time, calls in zip(middles, rates * np.diff(edges), strict=True):
-            begun = [job for job in jobs if job.leaves + city.discrete < time]
-            (idle_set, out), cell = self.state(begun, time), int(time / self.away.cell)
-            change = tables.mean_change[idle_set]
-            change += sum(tables.mean_away_change[self.row(job, cell), idle_set] for job in out)
-            total += calls * (tables.mean_timely[idle_set] + tables.weight[cell] * change)
+            begun = [mission for mission in missions if mission.leaves + city.discrete < time]
+            (idle_set, out), period = self.state(begun, time), int(time / self.busy.period_ticks)
+            statuses = [self.status(mission, period) for mission in out]
+            change = penalty.mean_d[idle_set]
+            change += sum(penalty.mean_g_change[x, idle_set] for x in statuses)
+            total += calls * (penalty.mean_r[idle_set] + penalty.w[period] * change)
         return total
 
-    def news(self, jobs):
-        total, away = 0.0, self.away
-        for job in (job for job in jobs if not job.is_move):
-            start, signal = self.signal_cells(job)
-            first = self.planner.work_row[self.marks[job.call]]
-            for cell in range(start, min(signal + 1, len(self.tables.weight))):
-                if cell > self.cell_of(job.leaves):
-                    just_before = cell * away.cell - INSTANT
-                    begun = [other for other in jobs if other.leaves < just_before]
-                    idle_set, row = self.state(begun, just_before)[0], first + cell - start
-                    gain = away.values[first + away.working, idle_set] - away.values[row, idle_set]
-                    total += self.tables.weight[cell] * gain * ((cell == signal) - away.hazard[row])
+    def service_term(self, missions):
+        total, busy = 0.0, self.busy
+        for mission in (mission for mission in missions if not mission.is_move):
+            start, signal = self.service_span(mission)
+            first = self.builder.service_row[self.types[mission.call]]
+            for period in range(start, min(signal + 1, len(self.penalty.w))):
+                if period > self.period_of(mission.leaves):
+                    just_before = period * busy.period_ticks - INSTANT
+                    begun = [other for other in missions if other.leaves < just_before]
+                    idle_set, row = self.state(begun, just_before)[0], first + period - start
+                    jump = busy.g[first + busy.service_rows, idle_set] - busy.g[row, idle_set]
+                    total += self.penalty.w[period] * jump * ((period == signal) - busy.hazard[row])
         return total

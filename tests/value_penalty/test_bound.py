@@ -13,7 +13,7 @@ from ems_gym.scenario.loading import load_scenario
 from ems_gym.support.errors import InputError, NotApplicable
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import scripted_calls
-from tests.value_penalty.optimum import blind_optimum
+from tests.value_penalty.optimum import nonanticipative_optimum
 from tests.value_penalty.plain import penalized, random_h
 
 
@@ -35,7 +35,7 @@ def exact(scenario):
 @pytest.mark.parametrize("dispatch", ["closest", "agent"])
 def test_is_just_above_the_optimum_of_toy(dispatch):
     scenario = load_scenario("toy").replace(dispatch=dispatch, horizon_hours=2)
-    optimum = blind_optimum(scenario) / task_for(scenario).scale
+    optimum = nonanticipative_optimum(scenario) / task_for(scenario).scale
     assert exact(scenario) - 0.002 < optimum <= exact(scenario)
     mean, margin = estimate(scenario, 400)
     assert optimum - margin <= mean <= optimum + 0.003
@@ -45,7 +45,7 @@ def test_is_just_above_the_optimum_of_toy(dispatch):
 def test_is_above_the_optimum_of_tiny_cities(seed):
     keys = {"dispatch": ("closest", "agent")[seed % 2], "ambulances": 1 + (seed > 1)}
     scenario = tiny_city(seed, time_step_minutes=2, horizon_hours=3, **keys)
-    optimum = blind_optimum(scenario) / task_for(scenario).scale
+    optimum = nonanticipative_optimum(scenario) / task_for(scenario).scale
     mean, margin = estimate(scenario, 200)
     assert optimum - margin <= mean <= optimum + 0.03
     for options in {"h": random_h(seed, 0.1)}, {"states": 15}:
@@ -54,7 +54,7 @@ def test_is_above_the_optimum_of_tiny_cities(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_is_above_exact_where_work_holds_no_secret(seed):
+def test_is_above_exact_where_service_times_are_constant(seed):
     constant = {"distribution": "constant", "value": 7}
     keys = {"dispatch": ("closest", "agent")[seed % 2], "move_up": seed > 0, "hourly": seed > 1}
     scenario = tiny_city(seed, ambulances=2, hospitals=True, time_step_minutes=3, **keys)
@@ -112,7 +112,7 @@ def test_refuses_a_call_where_there_is_no_demand():
         make_bound("value-penalty", "islands").evaluator()(scripted_calls([(1, 1, 5)]))
 
 
-def test_an_episode_with_no_call_is_only_paid():
+def test_an_episode_with_no_call_has_only_the_compensator():
     scenario = load_scenario("toy")
     value = make_bound("value-penalty", scenario, h=lambda idle: 0).evaluator()(scripted_calls([]))
     assert value == pytest.approx(task_for(scenario).scale)  # the fleet at home covers all of toy

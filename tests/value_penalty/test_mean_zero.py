@@ -74,17 +74,17 @@ def assert_mean_is_zero(optimum, episodes):
 
 
 @pytest.mark.parametrize(
-    ("rules", "states", "cell"),
+    ("rules", "states", "period"),
     [({}, 1000, 2), ({"dispatch": "agent", "move_up": True}, 1000, 1), ({"move_up": True}, 12, 1)],
 )
-def test_exactly_over_all_episodes(rules, states, cell, monkeypatch):
-    if cell > 1:
-        monkeypatch.setattr("ems_gym.solvers.fleet_value.fitting._CELLS_IN_MEAN_ABSENCE", 0.9)
+def test_exactly_over_all_episodes(rules, states, period, monkeypatch):
+    if period > 1:
+        monkeypatch.setattr("ems_gym.solvers.fleet_value.fitting._PERIODS_IN_BUSY_TIME", 0.9)
     scenario = few_steps([1, 3], [2, 1.2], **rules)
     scenes = [(0.75, 1), (0.25, 2)]
     calls = [(p * q, node, s, 0, 0, node) for node, p in enumerate([0.25, 0.75]) for q, s in scenes]
     optimum = penalized(scenario, random_h(0), states)
-    assert optimum.penalty.away.cell == cell
+    assert optimum.penalty.busy.period_ticks == period
     assert_mean_is_zero(optimum, every_episode([1, 1, 0.6, 0.6], calls))
 
 
@@ -109,8 +109,8 @@ def test_exactly_with_hospitals_that_cannot_be_told_from_staying():
     ],
 )
 def test_in_continuous_time(seed, h, keys, monkeypatch):
-    # Long cells are quicker, and would magnify any error at their edges.
-    monkeypatch.setattr("ems_gym.solvers.fleet_value.fitting._CELLS_IN_MEAN_ABSENCE", 4)
+    # Long periods are quicker, and would magnify any error at their edges.
+    monkeypatch.setattr("ems_gym.solvers.fleet_value.fitting._PERIODS_IN_BUSY_TIME", 4)
     scenario = tiny_city(seed, ambulances=2, horizon_hours=1.5, scene_minutes=LAWS[seed], **keys)
     optimum = penalized(scenario, h, states=200)
     episodes = task_for(scenario).episodes(Purpose.TUNE, 300)
@@ -120,20 +120,20 @@ def test_in_continuous_time(seed, h, keys, monkeypatch):
 
 @pytest.mark.parametrize("step", [None, 0.1, 2])
 @pytest.mark.parametrize("law", range(len(LAWS)))
-def test_the_hazard_of_work_is_that_of_the_sampler(law, step, monkeypatch):
-    monkeypatch.setattr("ems_gym.solvers.fleet_value.fitting._MOST_PLACES", 1 + law)
+def test_the_hazard_of_service_is_that_of_the_sampler(law, step, monkeypatch):
+    monkeypatch.setattr("ems_gym.solvers.fleet_value.fitting._MAX_CENTRES", 1 + law)
     hospitals = {"sites": [0, 1], "transport_probability": 0.7, "shares": [1, 2]}
     hospitals["handover_minutes"] = [LAWS[law - 1], LAWS[law - 2]]
     scenario = tiny_city(2, scene_minutes=LAWS[law], time_step_minutes=step).replace(
         hospitals=hospitals, calls_per_hour=25, horizon_hours=800
     )
     value, episode = fit_value(scenario.replace(horizon_hours=1)), task_for(scenario).episode(law)
-    counts, marks = value.work.of_calls(episode), value.marks.of_calls(episode)
-    assert (counts * value.away.cell <= episode.scene + episode.handover).all()
-    assert (value.marks.transport[marks] <= episode.transport).all()
-    frequencies = np.bincount(marks, minlength=len(value.marks.site)) / len(marks)
-    assert frequencies == pytest.approx(value.marks.probability, abs=2 / len(marks) ** 0.5)
-    for count in range(counts.max() + 1):
-        hazard = value.away.hazard[value.work_row[marks[counts >= count]] + count]
-        surprise = (counts == count).sum() - hazard.sum()
-        assert abs(surprise) <= 4.5 * np.sqrt(hazard @ (1 - hazard)) + 2
+    service, types = value.service.of_calls(episode), value.types.of_calls(episode)
+    assert (service * value.busy.period_ticks <= episode.scene + episode.handover).all()
+    assert (value.types.transport[types] <= episode.transport).all()
+    frequencies = np.bincount(types, minlength=len(value.types.point)) / len(types)
+    assert frequencies == pytest.approx(value.types.probability, abs=2 / len(types) ** 0.5)
+    for count in range(service.max() + 1):
+        hazard = value.busy.hazard[value.service_row[types[service >= count]] + count]
+        innovation = (service == count).sum() - hazard.sum()
+        assert abs(innovation) <= 4.5 * np.sqrt(hazard @ (1 - hazard)) + 2

@@ -1,35 +1,56 @@
-"""`value-greedy`: take the action that leaves the fleet worth the most. See docs/value-agent.md."""
+"""`value-greedy`: the policy that is greedy with respect to an approximate value function.
+
+At each decision it takes the action with the highest immediate reward plus value of the
+post-decision state. The value function comes from `ems_gym.solvers.fleet_value`, and the module
+`lookahead` compares the actions. docs/value-agent.md describes both.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from ems_gym.agents.base import Agent
+from ems_gym.agents.redeploy.value_greedy.lookahead import AMBULANCE, best_action, lookahead_model
 from ems_gym.envs.redeploy.layout import RedeployLayout
 from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.solvers.fleet_value.fitting import fit_value, table_size, value_refusal
 from ems_gym.support.errors import NotApplicable
 
 _QUICK_TABLE_SIZE = 2_000_000
 
 
 class ValueGreedy(Agent):
-    """Its values come from a model of the scenario, so it plays no episode before it is graded."""
+    """Takes the action that leaves the fleet with the highest approximate value.
+
+    The values come from a model of the scenario, so the agent plays no episode before it is
+    graded. It has no options.
+
+    Args:
+        scenario: The scenario to play.
+
+    Raises:
+        NotApplicable: If calls queue, ambulances are dispatched en route, or the scenario is too
+            large for the value function's tables.
+
+    Example:
+        >>> import ems_gym
+        >>> grade = ems_gym.grade("toy", agents=["value-greedy"], bounds=[], episodes=20)
+        >>> round(grade.agents["value-greedy"].mean, 2)
+        0.79
+    """
 
     name = "value-greedy"
 
     def __init__(self, scenario: RedeployScenario) -> None:
-        from ems_gym.agents.redeploy.value_greedy.greedy import Greedy
-        from ems_gym.solvers.fleet_value.fitting import fit_value, value_refusal
-
         if (reason := value_refusal(scenario)) is not None:
             raise NotApplicable(f"{self.name} {reason}")
-        self._greedy = Greedy(fit_value(scenario), RedeployLayout(scenario))
+        self._model = lookahead_model(fit_value(scenario), RedeployLayout(scenario))
+        self._ambulances = scenario.ambulances
 
     @classmethod
     def is_baseline(cls, scenario: RedeployScenario) -> bool:
-        from ems_gym.solvers.fleet_value.fitting import table_size, value_refusal
-
         return value_refusal(scenario) is None and table_size(scenario) <= _QUICK_TABLE_SIZE
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
-        return self._greedy.choose(observation, info["action_mask"])
+        fleet = np.empty(self._ambulances, AMBULANCE)
+        return best_action(self._model, observation, info["action_mask"], fleet)

@@ -1,39 +1,95 @@
-"""`value-penalty`: hindsight, less a penalty that a value function sets on knowing the future.
+"""`value-penalty`: a perfect-information relaxation with a martingale penalty.
 
-It is an information relaxation (Chong 2016, section 5.6) whose inner problem is solved by dynamic
-programming, so the penalty need not be linear. docs/bounds/value-penalty.md has the proof.
+Let R be the number of timely calls in an episode, and Z a penalty with mean zero under every
+nonanticipative policy, that is, every policy that does not see the future. For any such policy::
+
+    E[R] = E[R - Z] <= E[max of (R - Z) over all sequences of actions, with the episode known]
+
+The maximum is the *inner problem*. This package solves it for one episode, and `grade` averages
+the results. The bound holds for that mean, not for each episode.
+
+Z is built from the value function approximation of `ems_gym.solvers.fleet_value`, where S is the
+set of idle ambulances, x the status of a busy one, and w a weight that fades near the horizon::
+
+    V = w * (h(S) + sum of g(x, S) over the busy ambulances)
+
+Z adds up what each random event brings in reward and value, less what it was expected to bring.
+The random events are the arrival of a call, and the news each period whether a service has ended::
+
+    Z = sum over calls of F(m)  -  integral of rate(t) * sum over m of p(m) F(m) dt
+        + sum over periods of service of w * J * (1{it ends now} - hazard)
+
+F(m) is the reward plus the change in V that a call of type m causes under a fixed reference
+policy, and J is the jump in g if the service ends. A poor V makes the bound loose, never wrong.
+
+=================  ===========================================================================
+Module             Its part of the bound
+=================  ===========================================================================
+`penalty`          Defines Z in full, and tabulates F and its mean, once for a scenario.
+`inner_problem`    Lists every departure from a base and arrival at one that an episode allows.
+`aggregation`      Merges states where the inner problem is too large. This errs upward only.
+`forward_dp`       Finds the maximum of R - Z, by dynamic programming forward over those events.
+`running_penalty`  Accumulates Z for all states of that dynamic program at once.
+`problem_size`     Predicts the size of the inner problem, to refuse a scenario in advance.
+=================  ===========================================================================
+
+The method is the information relaxation of Brown et al., as section 5.6 of Chong (2016) sets it
+out. There the penalty is linear; here it need not be, since the inner problem is a dynamic program.
+docs/bounds/value-penalty.md has the proof.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.bounds.redeploy.value_penalty.forward_dp import solve_inner_problem
+from ems_gym.bounds.redeploy.value_penalty.inner_problem import InnerProblemBuilder
+from ems_gym.bounds.redeploy.value_penalty.penalty import MartingalePenalty, martingale_penalty
+from ems_gym.bounds.redeploy.value_penalty.problem_size import InnerProblemSize
+from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.solvers.fleet_value.fitting import fit_value, value_refusal
 from ems_gym.support.checks import real_number, whole_number
 from ems_gym.support.errors import InputError, brief
 from ems_gym.support.options import import_attribute
 
-if TYPE_CHECKING:
-    from ems_gym.bounds.redeploy.value_penalty.effort import Effort
-
 DEFAULT_STATES = 1_000_000
 MAX_BUDGET = 8_000_000
-# Past this, rounding error in the penalty would no longer be negligible.
-MAX_H = 1_000_000
+MAX_H = 1_000_000  # past this, rounding error in the penalty would no longer be negligible
 _QUICK_OPERATIONS = 6e9
-_FEWEST_QUICK_EPISODES = 16
-_MOST_QUICK_EPISODES = 400
+_MIN_QUICK_EPISODES = 16
+_MAX_QUICK_EPISODES = 400
 
 
 class ValuePenalty(Bound):
-    """Options:
+    """The best play of each episode with the future known, less a penalty for that knowledge.
 
-    h: A function from the number of idle ambulances at each base, as an array, to their worth in
-        timely calls, or its `"module:attribute"`. Any function gives a valid bound.
-    states: The budget of states. Where an episode needs more, its search is relaxed upward.
+    It bounds the mean number of timely calls of every policy that does not see the future.
+
+    Args:
+        scenario: The scenario to bound.
+        h: The value of the idle ambulances, in timely calls: a function, or its
+            `"module:attribute"`. It takes an integer array of shape (bases,) with the number idle
+            at each base, and returns a number within ±1,000,000. Any function gives a valid
+            bound. By default it is fitted to the scenario.
+        states: The budget of states for the inner problem, up to 8,000,000. Where an episode
+            needs more, states are merged, which keeps the bound valid but loosens it.
+
+    Example:
+        >>> import ems_gym
+        >>> def bound_with(**options):
+        ...     bound = ems_gym.make_bound("value-penalty", "toy", **options)
+        ...     grade = ems_gym.grade("toy", agents=[], bounds=[bound], episodes=20)
+        ...     return round(grade.bounds["value-penalty"].mean, 2)
+        >>> bound_with()
+        0.8
+        >>> bound_with(h=lambda idle: idle.sum())  # a poor h gives a looser bound
+        0.85
     """
 
     name = "value-penalty"
@@ -55,40 +111,44 @@ class ValuePenalty(Bound):
             )
 
     def refusal(self) -> str | None:
-        from ems_gym.solvers.fleet_value.fitting import value_refusal
-
-        return value_refusal(self.scenario) or self._effort.refusal()
+        return value_refusal(self.scenario) or self._size.refusal()
 
     def quick_episodes(self) -> int:
         if self.refusal() is not None:
             return 0
-        episodes = int(_QUICK_OPERATIONS / self._effort.operations)
-        return min(episodes, _MOST_QUICK_EPISODES) if episodes >= _FEWEST_QUICK_EPISODES else 0
+        episodes = int(_QUICK_OPERATIONS / self._size.operations)
+        return min(episodes, _MAX_QUICK_EPISODES) if episodes >= _MIN_QUICK_EPISODES else 0
 
     def _prepare(self) -> Evaluator:
-        from ems_gym.bounds.redeploy.value_penalty.evaluator import PenalizedOptimum
-        from ems_gym.envs.redeploy.sampler import call_process_of
-        from ems_gym.solvers.fleet_value.fitting import fit_value
-
         value = fit_value(self.scenario, None if self._h is None else self._checked_h)
         process = call_process_of(self.scenario)
-        return PenalizedOptimum(value, process, self._budget, self._effort.targets)
+        builder = InnerProblemBuilder(value, process, self._budget, self._size.destinations)
+        return PenalizedOptimum(martingale_penalty(value), builder)
 
     def _checked_h(self, idle: np.ndarray) -> float:
         assert self._h is not None
         try:
-            worth: Any = self._h(idle.copy())
+            value: Any = self._h(idle.copy())
         except Exception as error:
             raise InputError(
                 f"h({idle.tolist()}) raised {type(error).__name__}: {error}. "
                 "It takes an array with the number of idle ambulances at each base"
             ) from error
-        if getattr(worth, "shape", None) == ():  # an array or a tensor that holds one number
-            worth = worth.item()
-        return real_number(f"h({idle.tolist()})", worth, -MAX_H, MAX_H)
+        if getattr(value, "shape", None) == ():  # an array or a tensor that holds one number
+            value = value.item()
+        return real_number(f"h({idle.tolist()})", value, -MAX_H, MAX_H)
 
     @cached_property
-    def _effort(self) -> "Effort":
-        from ems_gym.bounds.redeploy.value_penalty.effort import Effort
+    def _size(self) -> InnerProblemSize:
+        return InnerProblemSize(self.scenario, self._budget)
 
-        return Effort(self.scenario, self._budget)
+
+@dataclass
+class PenalizedOptimum:
+    """The function from an episode to the optimal value of its inner problem, max of R - Z."""
+
+    penalty: MartingalePenalty
+    builder: InnerProblemBuilder
+
+    def __call__(self, episode: RedeployEpisode) -> float:
+        return solve_inner_problem(self.builder.build(episode), self.penalty)

@@ -1,59 +1,84 @@
-"""The tables of the penalty.
+"""The martingale penalty Z, and the tables that it is computed from.
 
-At a call, the fleet is charged what the stand-in expects of that call: whether it is timely, plus
-the change in the fleet's value. As time passes it is paid the mean of that charge over all calls,
-for each call expected. docs/bounds/value-penalty.md shows why the two cancel on average.
+h, g, w, the idle set S, statuses x, call types m and service times K are those of
+`ems_gym.solvers.fleet_value`. The *reference policy* is the policy of its idle-set MDP. When a call
+of type m meets the idle set S, that policy gives::
+
+    r(S, m)   1 if the response is timely, else 0
+    S'        the next idle set
+    d(S, m)   h(S') - h(S) + g of the ambulance sent - the cost of a move-up, if it makes one
+
+The call is charged as follows, whichever action is really taken::
+
+    F(m) = r(S, m) + w * (d(S, m) + sum over busy ambulances of (g(x, S') - g(x, S)))
+
+Service is taken to start in a period c. At the start of period c + n, for n = 0, ..., K, comes the
+*signal* whether K = n. With::
+
+    hazard(m, n) = P(K = n | K >= n, m)
+    J            = g(service just ended, S) - g(still in service, S)
+
+the penalty is::
+
+    Z = sum over calls of F(m)                                 the call term
+        - integral of rate(t) * sum over m of p(m) F(m) dt     its compensator
+        + sum over signals of w * J * (1{K = n} - hazard)      the service term
+
+Under a nonanticipative policy, the call term and its compensator have the same mean, and each
+summand of the service term has mean zero. `running_penalty` adds up all three.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.solvers.fleet_value.away import AwayValues, rows_between
+from ems_gym.solvers.fleet_value.busy_values import BusyValues, interpolate_rows
 from ems_gym.solvers.fleet_value.fitting import FleetValue
 from ems_gym.support.errors import NotApplicable
 
 
-class Penalty(NamedTuple):
-    """There are S idle sets, P of them partial, M marks, and C cells of time in the horizon."""
+class MartingalePenalty(NamedTuple):
+    """The coefficients of Z. Each mean is over the type of one call, weighted by p(m)."""
 
-    away: AwayValues
-    origin: np.ndarray  # (sites, S) the base that the stand-in sends from, or -1
-    timely: np.ndarray  # (sites, S) whether that is in time
-    after: np.ndarray  # (sites, S) the idle set that is left
-    change: np.ndarray  # (M, S) the change in h, plus the value of the ambulance sent
-    mean_timely: np.ndarray  # (S,)
-    mean_change: np.ndarray  # (S,)
-    mean_away_change: np.ndarray  # (rows, P) of an away value, from a set to what a call leaves
-    weight: np.ndarray  # (C,) how much values count: little when few calls are to come
-    exposure: np.ndarray  # (C,) the calls expected up to the end of each cell
+    busy: BusyValues  # g and the hazard
+    origin: np.ndarray  # (points, sets) the base that the reference policy sends from, or -1
+    r: np.ndarray  # (points, sets)
+    next_set: np.ndarray  # (points, sets) S'
+    d: np.ndarray  # (types, sets)
+    mean_r: np.ndarray  # (sets,)
+    mean_d: np.ndarray  # (sets,)
+    mean_g_change: np.ndarray  # (statuses, partial) the mean of g(x, S') - g(x, S)
+    w: np.ndarray  # (periods,)
+    expected_calls: np.ndarray  # (periods,) the integral of the rate up to each period's end
 
 
-def penalty_of(value: FleetValue) -> Penalty:
-    model, marks, away = value.stand_in, value.marks, value.away
-    choices, partial = model.choices, len(value.sets.added)
-    after = np.where(choices.origin >= 0, choices.moved[choices.left], choices.left)
-    change = np.zeros((len(marks.site), len(model.h)))
-    for mark, (site, row) in enumerate(zip(marks.site, value.work_row, strict=True)):
-        sent = np.flatnonzero(choices.origin[site] >= 0)
-        lead = model.city.chute + choices.travel[site, sent] + marks.transport[mark]
-        left = choices.left[site, sent]
-        moved = after[site, sent]
-        change[mark, sent] = model.h[moved] - choices.move_cost[left] - model.h[sent]
-        change[mark, sent] += rows_between(away.values, row - lead / away.cell, moved)
-    # The search would pass over a NaN as if that play were illegal.
-    tables = change, away.values, away.hazard, model.tick_price, model.occupancy, value.weight
+def martingale_penalty(value: FleetValue) -> MartingalePenalty:
+    """Tabulate the penalty that a value function approximation generates."""
+    mdp, types, busy = value.mdp, value.types, value.busy
+    policy, partial = mdp.policy, len(value.sets.added)
+    after_dispatch = policy.after_dispatch
+    next_set = np.where(policy.origin >= 0, policy.after_move[after_dispatch], after_dispatch)
+    d = np.zeros((len(types.point), len(mdp.h)))
+    for m, (point, row) in enumerate(zip(types.point, value.service_row, strict=True)):
+        sent = np.flatnonzero(policy.origin[point] >= 0)  # the idle sets that answer the call
+        lead = mdp.city.chute + policy.drive[point, sent] + types.transport[m]
+        after = next_set[point, sent]
+        d[m, sent] = mdp.h[after] - policy.move_cost[after_dispatch[point, sent]] - mdp.h[sent]
+        d[m, sent] += interpolate_rows(busy.g, row - lead / busy.period_ticks, after)
+    # The dynamic program would pass over a NaN as if that action were illegal.
+    tables = d, busy.g, busy.hazard, mdp.tick_price, mdp.stationary, value.w
     if not all(np.isfinite(table).all() for table in tables):
         raise NotApplicable("its fitted values are not all finite numbers on this scenario")
-    return Penalty(
-        away,
-        choices.origin,
-        choices.timely,
-        after,
-        change,
-        model.city.demand[marks.sites] @ choices.timely,
-        marks.probability @ change,
-        np.ascontiguousarray((choices.calls[:partial, :partial] @ away.values.T).T),
-        value.weight,
-        value.exposure,
+    mean_g_change = policy.call_generator[:partial, :partial] @ busy.g.T
+    return MartingalePenalty(
+        busy=busy,
+        origin=policy.origin,
+        r=policy.timely,
+        next_set=next_set,
+        d=d,
+        mean_r=mdp.city.demand[types.point_node] @ policy.timely,
+        mean_d=types.probability @ d,
+        mean_g_change=np.ascontiguousarray(mean_g_change.T),
+        w=value.w,
+        expected_calls=value.expected_calls,
     )

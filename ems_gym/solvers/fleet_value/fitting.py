@@ -1,4 +1,4 @@
-"""The value of a fleet: h of its idle set, plus a term for each ambulance that is away."""
+"""Fit the approximation V = w * (h(S) + sum of g(x, S)) to a scenario, or say why it cannot be."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,54 +6,58 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.envs.redeploy.sampler import CallProcess, call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
-from ems_gym.solvers.fleet_value.away import AwayValues, away_values
-from ems_gym.solvers.fleet_value.calendar import exposure_at, weights_ahead
-from ems_gym.solvers.fleet_value.marks import Marks, marks_of, most_marks, places_of
-from ems_gym.solvers.fleet_value.sets import IdleSets, number_sets, sets_up_to
-from ems_gym.solvers.fleet_value.stand_in import StandIn
-from ems_gym.solvers.fleet_value.work import WorkCells, longest_work, work_cells
+from ems_gym.solvers.fleet_value.busy_values import BusyValues, busy_values
+from ems_gym.solvers.fleet_value.call_types import CallTypes, cluster_calls, max_types, types_of
+from ems_gym.solvers.fleet_value.idle_set_mdp import IdleSetMdp
+from ems_gym.solvers.fleet_value.service_time import ServicePeriods, service_periods, truncation
+from ems_gym.solvers.fleet_value.sets import IdleSets, number_sets
+from ems_gym.solvers.idle_sets import set_count
 
 MAX_SETS = 25_000
-MAX_MARKS = 50_000
-MAX_MARKS_TIMES_SETS = 8_000_000
+MAX_TYPES = 50_000
+MAX_TYPES_TIMES_SETS = 8_000_000
 MAX_BASES = 40
 MAX_CALLS_END_TO_END = 50_000
 
-# Cells and places are made as fine as these allow.
+# Periods and clusters are made as fine as these limits on the table g allow.
 _TABLE_ENTRIES = 2_000_000
-_MOST_PLACES = 128
-_MOST_CELLS_A_CALL = 256
-_FEWEST_CELLS_A_CALL = 32
-_CELLS_IN_MEAN_ABSENCE = 40
+_MAX_CENTRES = 128
+_MAX_PERIODS_A_CALL = 256
+_MIN_PERIODS_A_CALL = 32
+_PERIODS_IN_BUSY_TIME = 40
+
+_LOOKAHEAD_BUSY_TIMES = 0.75  # how far ahead the weight w looks, in mean busy times
 
 
 @dataclass(frozen=True)
 class FleetValue:
+    """The value function approximation: h is `mdp.h`, and g is `busy.g`."""
+
     sets: IdleSets
-    marks: Marks
-    stand_in: StandIn
-    work: WorkCells
-    away: AwayValues
-    exposure: np.ndarray  # (C,) the calls expected up to the end of each cell of the horizon
-    weight: np.ndarray  # (C,) how much values count in each: little when few calls are to come
+    types: CallTypes
+    mdp: IdleSetMdp
+    service: ServicePeriods
+    busy: BusyValues
+    expected_calls: np.ndarray  # (periods,) from time 0 to the end of each period of the horizon
+    w: np.ndarray  # (periods,) the weight of values, which is small when few calls are to come
 
     @property
-    def work_row(self) -> np.ndarray:
-        """(M,): each mark's row for the first cell of its work."""
-        return self.away.work_row[self.stand_in.places.of_mark]
+    def service_row(self) -> np.ndarray:
+        """(types,): the row of g for the first period of service on a call of each type."""
+        return self.busy.service_row[self.mdp.clusters.of_type]
 
 
 def table_size(scenario: RedeployScenario) -> int:
-    """Marks times idle sets, which the time and memory of fitting follow."""
+    """Call types times idle sets. The time and memory of fitting grow with this."""
     city = city_of(scenario)
-    sets = sets_up_to(len(city.base_node), len(city.home))
-    return most_marks(city, call_process_of(scenario)) * sets
+    sets = set_count(len(city.base_node) + 1, len(city.home))  # being busy counts as one more base
+    return max_types(city, call_process_of(scenario)) * sets
 
 
 def value_refusal(scenario: RedeployScenario) -> str | None:
-    """Why a scenario has no fleet value, or None."""
+    """Why the approximation cannot be fitted to a scenario, or None if it can."""
     if scenario.when_all_busy == "queue":
         return "needs when_all_busy = 'lose': its states hold no calls that wait"
     if scenario.en_route_dispatch:
@@ -61,16 +65,16 @@ def value_refusal(scenario: RedeployScenario) -> str | None:
     bases, fleet = len(scenario.geography.bases), scenario.ambulances
     if bases > MAX_BASES:
         return f"is out of reach: it has a limit of {MAX_BASES} bases, and there are {bases}"
-    if (sets := sets_up_to(bases, fleet)) > MAX_SETS:
+    if (sets := set_count(bases + 1, fleet)) > MAX_SETS:
         return (
             f"is out of reach: {fleet} ambulances can stand idle at {bases} bases in "
             f"{sets:.3g} ways, and the limit is {MAX_SETS:,}"
         )
-    marks, most = table_size(scenario) // sets, min(MAX_MARKS_TIMES_SETS // sets, MAX_MARKS)
-    if marks > most:
+    types, limit = table_size(scenario) // sets, min(MAX_TYPES_TIMES_SETS // sets, MAX_TYPES)
+    if types > limit:
         return (
-            f"is out of reach: there are {marks:,} kinds of call (nodes with demand, times their "
-            f"hospitals), and the limit for this fleet is {most:,}; use a coarser map"
+            f"is out of reach: there are {types:,} kinds of call (nodes with demand, times their "
+            f"hospitals), and the limit for this fleet is {limit:,}; use a coarser map"
         )
     tick = scenario.time_step_minutes or 1.0
     longest = MAX_CALLS_END_TO_END * max(mean_work_minutes(scenario), tick) / 60
@@ -82,26 +86,52 @@ def value_refusal(scenario: RedeployScenario) -> str | None:
 def fit_value(
     scenario: RedeployScenario, h: Callable[[np.ndarray], float] | None = None
 ) -> FleetValue:
-    """Tables for a scenario that is not refused, from the stand-in's h or from one given."""
+    """Fit the approximation.
+
+    Args:
+        scenario: A scenario that `value_refusal` accepts.
+        h: A function of the (bases,) counts of idle ambulances, to use in place of the fitted h.
+    """
     city, process = city_of(scenario), call_process_of(scenario)
     sets = number_sets(len(city.base_node), len(city.home))
-    marks = marks_of(city, process)
+    types = types_of(city, process)
     rows = _TABLE_ENTRIES // len(sets.added)
-    places = places_of(city, marks, min(max(rows // _FEWEST_CELLS_A_CALL, 1), _MOST_PLACES))
-    work_ticks = mean_work_minutes(scenario) / city.tick_minutes
-    work_ticks += marks.probability @ marks.transport
-    # The rate that a call meets, so that quiet hours do not count for more than their calls.
+    clusters = cluster_calls(city, types, min(max(rows // _MIN_PERIODS_A_CALL, 1), _MAX_CENTRES))
+    service_ticks = mean_work_minutes(scenario) / city.tick_minutes
+    service_ticks += types.probability @ types.transport
+    # The mean rate that a call meets, so that quiet hours count for no more than their calls.
     rate = np.average(process.rate, weights=process.rate * np.diff(process.period_end, prepend=0))
     given = None if h is None else np.array([h(idle) for idle in sets.idle], dtype=float)
-    stand_in = StandIn(city, sets, marks, places, float(rate), work_ticks, given)
+    mdp = IdleSetMdp(city, sets, types, clusters, float(rate), service_ticks, given)
 
-    lead = city.chute + (city.outbound[marks.sites[marks.site]].max(axis=1) + marks.transport).max()
-    span = lead + sum(longest_work(scenario, city)) + city.inbound.max()
-    cells = np.clip(rows / len(places.inbound), _FEWEST_CELLS_A_CALL, _MOST_CELLS_A_CALL)
-    cell = float(max(stand_in.away_ticks / _CELLS_IN_MEAN_ABSENCE, span / cells))
-    cell = max(float(round(cell)), 1.0) if city.discrete else cell
-    work = work_cells(scenario, city, cell)
-    away = away_values(stand_in, cell, lead, places.outcomes @ work.laws)
-    exposure = exposure_at(process, cell * np.arange(1, np.ceil(city.horizon / cell) + 1))
-    weight = weights_ahead(exposure / (cell * rate), stand_in.away_ticks / cell)
-    return FleetValue(sets, marks, stand_in, work, away, exposure, weight)
+    lead = city.chute + (city.outbound[types.node].max(axis=1) + types.transport).max()
+    longest_call = lead + sum(truncation(scenario, city)) + city.inbound.max()
+    rows_a_call = np.clip(rows / len(clusters.inbound), _MIN_PERIODS_A_CALL, _MAX_PERIODS_A_CALL)
+    period_ticks = float(max(mdp.busy_ticks / _PERIODS_IN_BUSY_TIME, longest_call / rows_a_call))
+    period_ticks = max(float(round(period_ticks)), 1.0) if city.discrete else period_ticks
+    service = service_periods(scenario, city, period_ticks)
+    busy = busy_values(mdp, period_ticks, lead, clusters.outcomes @ service.pmf)
+    period_ends = period_ticks * np.arange(1, np.ceil(city.horizon / period_ticks) + 1)
+    expected_calls = expected_calls_before(process, period_ends)
+    w = _weights(expected_calls / (period_ticks * rate), mdp.busy_ticks / period_ticks)
+    return FleetValue(sets, types, mdp, service, busy, expected_calls, w)
+
+
+def expected_calls_before(process: CallProcess, times: np.ndarray) -> np.ndarray:
+    """The integral of the call rate from 0 to each time."""
+    ends = np.append(0.0, process.period_end)
+    return np.interp(times, ends, np.append(0.0, np.cumsum(process.rate * np.diff(ends))))
+
+
+def _weights(cumulative_rate: np.ndarray, busy_periods: float) -> np.ndarray:
+    """(periods,): w, from an exponentially weighted average of the call rates just ahead.
+
+    `cumulative_rate` grows by 1 a period at the rate that h was fitted to, where w is 1 until it
+    fades near the horizon. w grows more slowly than the rate, since a call can cost the fleet one
+    timely response at most.
+    """
+    decay = np.exp(-1 / (_LOOKAHEAD_BUSY_TIMES * busy_periods))
+    rate, ahead = np.diff(cumulative_rate, prepend=0.0).clip(min=0), 0.0
+    for period in reversed(range(len(rate))):
+        rate[period] = ahead = decay * ahead + (1 - decay) * rate[period]
+    return np.sqrt(rate * (1 - decay ** np.arange(len(rate), 0, -1)))

@@ -1,6 +1,9 @@
-"""Every idle set of a fleet under one numbering, from the empty set up."""
+"""One numbering for all idle sets of a fleet, by size from the empty set up.
 
-from math import comb
+The partial sets, which lack at least one ambulance, therefore come first. A table that concerns a
+busy ambulance has columns for those only.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
@@ -9,25 +12,21 @@ from ems_gym.solvers.idle_sets import add_table, rank_of, set_count
 
 
 class IdleSets(NamedTuple):
-    """S sets of up to A ambulances at B bases. The first P, the partial sets, have fewer than A."""
+    """The idle sets by number, and how a set changes when an ambulance comes or goes."""
 
-    first: np.ndarray  # (A + 2,) the number of the first set of each size, and then S
-    added: np.ndarray  # (P, B) the set once an ambulance has reached a base
-    removed: np.ndarray  # (S, B) the set once one has left a base, or -1 if none is there
-    idle: np.ndarray  # (S, B) the ambulances at each base
+    first: np.ndarray  # (ambulances + 2,) the first set of each size, and then the number of sets
+    added: np.ndarray  # (partial, bases) the set once an ambulance has reached a base
+    removed: np.ndarray  # (sets, bases) the set once one has left a base, or -1 if none is there
+    idle: np.ndarray  # (sets, bases) the number of idle ambulances at each base
 
     @property
-    def away(self) -> np.ndarray:
-        """(S,): how many ambulances each set lacks."""
+    def busy(self) -> np.ndarray:
+        """(sets,): the number of busy ambulances."""
         return np.repeat(np.arange(len(self.first) - 1)[::-1], np.diff(self.first))
 
     def number_of(self, members: np.ndarray) -> int:
+        """The number of the set whose idle ambulances are at the bases `members`."""
         return int(self.first[len(members)]) + rank_of(members)
-
-
-def sets_up_to(bases: int, size: int) -> int:
-    """How many sets have at most `size` members."""
-    return comb(bases + size, size)
 
 
 def number_sets(bases: int, ambulances: int) -> IdleSets:

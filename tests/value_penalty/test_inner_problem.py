@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ems_gym.bounds.redeploy.value_penalty.search import best_value
+from ems_gym.bounds.redeploy.value_penalty.forward_dp import solve_inner_problem
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.episode import FIELDS
 from ems_gym.envs.registry import env_for, task_for
@@ -41,17 +41,14 @@ def short_case(seed, rules, calls):
 
 
 def without_penalty(optimum):
-    tables = optimum.penalty
-    names = "timely", "mean_timely", "weight"
-    optimum.penalty = tables._replace(
-        **{name: np.zeros_like(getattr(tables, name)) for name in names}
-    )
+    zeros = {name: np.zeros_like(getattr(optimum.penalty, name)) for name in ("r", "mean_r", "w")}
+    optimum.penalty = optimum.penalty._replace(**zeros)
     return optimum
 
 
 def brute_force(optimum, episode):
     penalty = PlainPenalty(optimum, episode)
-    return max(timely - penalty(jobs) for timely, jobs in every_play(penalty.city, episode))
+    return max(timely - penalty(missions) for timely, missions in every_play(penalty.city, episode))
 
 
 @pytest.mark.parametrize("rules", RULES, ids=rules_id)
@@ -60,7 +57,7 @@ def test_equals_the_best_of_all_plays(seed, rules):
     calls = 4 - rules["move_up"] - (rules["dispatch"] == "agent")
     fleet = 2 if rules["move_up"] else 1 + seed % 3
     scenario, episode = short_case(seed, {**rules, "ambulances": fleet}, calls)
-    optimum = penalized(scenario, random_h(seed), tell_bases=seed < 5)
+    optimum = penalized(scenario, random_h(seed), with_destinations=seed < 5)
     assert optimum(episode) == pytest.approx(brute_force(optimum, episode), abs=1e-7)
 
 
@@ -91,7 +88,7 @@ def test_a_small_budget_errs_upward():
     ),
     step=st.sampled_from([None, 1]),
 )
-def test_ties_and_jobs_of_no_length(calls, step):
+def test_ties_and_missions_of_no_length(calls, step):
     grid = {"cell_miles": 1, "speed_mph": 60, "bases": [[0, 0], [1, 1]], "demand": [[1, 2], [3, 4]]}
     keys = {"chute_minutes": 0, "threshold_minutes": 1, "horizon_hours": 0.2, "home_bases": [0, 1]}
     scenario = tiny_city(0, ambulances=2, grid=grid, time_step_minutes=step, **keys)
@@ -109,7 +106,7 @@ def test_stays_within_the_memory_that_it_counted(rules, budget, monkeypatch):
     unguarded = np.empty
 
     def guarded(shape, dtype=float):
-        """Fills the two-sided arrays with a pattern that the search never writes."""
+        """Fills the double buffers with a pattern that the solver never writes."""
         array = unguarded(shape, dtype)
         if np.shape(shape) == (2,) and shape[0] == 2:
             array.view(np.uint8)[...] = 255
@@ -117,29 +114,31 @@ def test_stays_within_the_memory_that_it_counted(rules, budget, monkeypatch):
         return array
 
     for episode in task_for(scenario).episodes(Purpose.TUNE, 3):
-        plan, shares = optimum.planner(episode)
-        roomy = shares._replace(states=2 * shares.states, blocks=2 * shares.blocks)
+        problem = optimum.builder.build(episode)
+        counted = problem.aggregation
+        roomy = counted._replace(states=2 * counted.states, blocks=2 * counted.blocks)
         made = []
         with monkeypatch.context() as patch:
             patch.setattr(np, "empty", guarded)
-            value = best_value(optimum.sets, optimum.home, optimum.penalty, plan, roomy)
+            value = solve_inner_problem(problem._replace(aggregation=roomy), optimum.penalty)
         assert len(made) == 2
         for array in made:
             assert (array[:, array.shape[1] // 2 :].copy().view(np.uint8) == 255).all()
         assert value == optimum(episode)
 
 
-def test_a_job_is_planned_from_the_past_alone():
-    """Later calls, and work that is still going on, must not change how finely it is told apart."""
+def test_routes_are_chosen_from_the_past_alone():
+    """Later calls, and service that is still going on, must not change a mission's routes."""
     scenario = tiny_city(3, ambulances=3, calls_per_hour=10, horizon_hours=4)
-    planner = penalized(scenario, states=400).planner
+    builder = penalized(scenario, states=400).builder
     episode = task_for(scenario).episodes(Purpose.TUNE, 1)[0]
-    whole = planner(episode)[1]
-    assert len(set(zip(whole.groups, whole.targets, strict=True))) > 2
+    whole = builder.build(episode).aggregation
+    assert len(set(zip(whole.groups, whole.destinations, strict=True))) > 2
     for count in range(1, len(episode)):
         seen = first_calls(episode, count)
-        longest_drive = planner.city.chute + planner.city.outbound[seen.node].max(axis=1)
+        longest_drive = builder.city.chute + builder.city.outbound[seen.node].max(axis=1)
         unfinished = seen.time + longest_drive + seen.work > seen.time[-1]
-        shares = planner(dataclasses.replace(seen, scene=seen.scene + 50 * unfinished))[1]
-        assert (shares.groups == whole.groups[:count]).all()
-        assert (shares.targets == whole.targets[:count]).all()
+        prolonged = dataclasses.replace(seen, scene=seen.scene + 50 * unfinished)
+        aggregation = builder.build(prolonged).aggregation
+        assert (aggregation.groups == whole.groups[:count]).all()
+        assert (aggregation.destinations == whole.destinations[:count]).all()
