@@ -14,7 +14,7 @@ import numpy as np
 import ems_gym
 from benchmarks.timing import best_seconds, report
 
-WORLDS = 1_024
+NUM_ENVS = 1_024
 SINGLE_STEPS = 5_000
 VECTOR_STEPS = 200
 LONG_RUN_STEPS = 10_000_000
@@ -41,18 +41,18 @@ def single(name: str) -> Callable[[], None]:
 
     def run() -> None:
         for action in actions:
-            _, _, ended, cut, _ = env.step(action)
-            if ended or cut:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
                 env.reset()
 
     return run
 
 
 def vector(name: str) -> Callable[[], None]:
-    envs: Any = gym.make_vec(num_envs=WORLDS, **_arguments(name))
+    envs: Any = gym.make_vec(num_envs=NUM_ENVS, **_arguments(name))
     envs.reset(seed=0)
     batches = np.random.default_rng(0).integers(
-        envs.single_action_space.n, size=(VECTOR_STEPS, WORLDS)
+        envs.single_action_space.n, size=(VECTOR_STEPS, NUM_ENVS)
     )
 
     def run() -> None:
@@ -67,7 +67,7 @@ def memory_is_flat(name: str) -> bool:
     run = vector(name)
     run()
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    for _ in range(LONG_RUN_STEPS // (VECTOR_STEPS * WORLDS) + 1):
+    for _ in range(LONG_RUN_STEPS // (VECTOR_STEPS * NUM_ENVS) + 1):
         run()
     after = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return report(f"{name}: peak memory before ten million steps over after", before / after, 0.99)
@@ -77,7 +77,7 @@ def main() -> bool:
     # First, while nothing else has raised the peak.
     met = [memory_is_flat(name) for name in ("congested", "small-city")]
     for index, (form, steps) in enumerate(
-        [(single, SINGLE_STEPS), (vector, VECTOR_STEPS * WORLDS)]
+        [(single, SINGLE_STEPS), (vector, VECTOR_STEPS * NUM_ENVS)]
     ):
         cartpole, *ours = best_seconds(*map(form, ["CartPole-v1", *TARGETS]), repeats=15)
         for (name, targets), seconds in zip(TARGETS.items(), ours, strict=True):

@@ -1,1 +1,15 @@
-"""The environments: an episode sampler, a compiled kernel and thin Gymnasium classes each."""
+"""The Gymnasium environments, and the episodes that they play.
+
+There are two models, in the packages `redeploy` and `dispatch`. Each samples episodes and writes
+its dynamics once, as compiled kernels over plain arrays. The modules here serve both. A "world"
+is one episode in progress: a single environment has one, and a vector environment has many.
+
+- `randomness`: episode keys, and the random numbers that follow from a key.
+- `task`: a scenario's episodes and its metric, for agents, bounds and grading.
+- `simulator`: the state of a batch of worlds, and the kernels that advance it.
+- `batch`: the compiled loop over a batch, with automatic resets.
+- `single`, `vector`: the Gymnasium interfaces over a simulator.
+- `registry`: finds the task and the environment of a scenario.
+- `episode_files`: saves and loads episodes.
+- `viewer`, `display`: text, images and Gymnasium's render modes.
+"""

@@ -1,4 +1,4 @@
-"""The loop over a batch of worlds, with resets, that every model's `step_many` is made from."""
+"""The loop that steps and resets a batch of worlds. Each model's `step_many` inlines it."""
 
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ RESET_ONLY = 2
 CURSOR = np.dtype([("root", "i8"), ("episodes", "i8"), ("needs_reset", "?")], align=True)
 
 
-class Outputs(NamedTuple):
+class BatchOutputs(NamedTuple):
     observations: np.ndarray  # (worlds, observation size) float32
     masks: np.ndarray  # (worlds, actions) int8
     rewards: np.ndarray  # (worlds,) float64
@@ -36,7 +36,7 @@ def step_worlds(
     cursors: np.ndarray,
     mode: int,
     actions: np.ndarray,
-    out: Outputs,
+    out: BatchOutputs,
 ) -> int:
     """Step or reset every world. Returns how many episodes ended, or -1 for a bad action.
 

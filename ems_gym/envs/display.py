@@ -21,18 +21,18 @@ class Display:
         self._shown: Any = None
 
     def render(self) -> Any:
-        moment = self._viewer.present()
+        snapshot = self._viewer.snapshot()
         if self._mode == "rgb_array":
-            return self._viewer.image(moment)
+            return self._viewer.image(snapshot)
         if self._mode == "ansi":
-            return self._viewer.text(moment)
+            return self._viewer.text(snapshot)
         if self._window is not None:
-            self._show(self._viewer.image(moment))
+            self._show(self._viewer.image(snapshot))
         elif sys.stdout.isatty():
-            print(_CLEAR_SCREEN + self._viewer.text(moment), flush=True)
+            print(_CLEAR_SCREEN + self._viewer.text(snapshot), flush=True)
             time.sleep(self._pause)
         else:
-            print(self._viewer.text(moment))
+            print(self._viewer.text(snapshot))
         return None
 
     def _show(self, image: Any) -> None:

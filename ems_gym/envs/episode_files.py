@@ -22,7 +22,24 @@ MAX_BYTES = 2**31
 def save_episodes(
     path: str | PathLike[str], scenario: ScenarioLike, episodes: Sequence[Episode]
 ) -> None:
-    """Write a scenario's episodes, whole or not at all."""
+    """Write episodes to an `.npz` file, whole or not at all.
+
+    Args:
+        path: The file to write.
+        scenario: The scenario of the episodes: a shipped name, a path or a `Scenario`.
+        episodes: One or more episodes, such as those of `env.task.episode`.
+
+    Raises:
+        InputError: An episode does not fit the scenario, or the file cannot be written.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import ems_gym
+        >>> task = gym.make("EMSRedeploy-v0", scenario="toy").task
+        >>> ems_gym.save_episodes("days.npz", "toy", [task.episode(key) for key in range(3)])
+        >>> len(ems_gym.load_episodes("days.npz", "toy"))
+        3
+    """
     task = task_for(load_scenario(scenario))
     if not episodes:
         raise InputError(f"{path}: there are no episodes to save")
@@ -31,7 +48,7 @@ def save_episodes(
     arrays = {
         "format": np.array(FORMAT),
         "kind": np.array(task.scenario.kind),
-        "frame": task.frame,
+        "frame": task.episode_signature,
         "keys": np.array([episode.key for episode in episodes], dtype=np.int64),
     }
     for name in _array_fields(task):
@@ -42,14 +59,37 @@ def save_episodes(
 
 
 def load_episodes(path: str | PathLike[str], scenario: ScenarioLike) -> list[Any]:
-    """Read episodes back. The scenario's fleet and rules may differ from those at saving."""
+    """Read the episodes that `save_episodes` or an importer wrote.
+
+    Args:
+        path: The `.npz` file.
+        scenario: The scenario to play them on: a shipped name, a path or a `Scenario`. In
+            redeployment its fleet and rules may differ from those at saving, but its number of
+            nodes and its time step may not.
+
+    Returns:
+        The episodes, in the order in which they were saved.
+
+    Raises:
+        InputError: The file is damaged, or its episodes do not fit the scenario.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import ems_gym
+        >>> env = gym.make("EMSRedeploy-v0", scenario="toy")
+        >>> ems_gym.save_episodes("day.npz", "toy", [env.task.episode(7)])
+        >>> (day,) = ems_gym.load_episodes("day.npz", "toy")
+        >>> observation, info = env.reset(options={"episode": day})
+        >>> day.key
+        7
+    """
     task = task_for(load_scenario(scenario))
     arrays = read_arrays(Path(path), MAX_BYTES)
     try:
         refuse_newer(int(arrays["format"]), FORMAT)
         if str(arrays["kind"]) != task.scenario.kind:
             raise InputError(f"it holds {arrays['kind']} episodes; grade a scenario of that kind")
-        if not np.array_equal(arrays["frame"], task.frame):
+        if not np.array_equal(arrays["frame"], task.episode_signature):
             raise InputError(
                 "it was saved for another map or time step; use the scenario that it was saved with"
             )

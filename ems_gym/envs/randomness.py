@@ -1,8 +1,11 @@
 """Episode keys, and the random numbers that follow from a key.
 
-An episode is a function of its scenario and its key. A key's top bits name its purpose, so no
-episode met in training or tuning is ever one that is graded. Draws are SplitMix64 outputs,
-addressed by position, so a kernel needs no generator state.
+An episode is a function of its scenario and its key, a 63-bit integer. A seed and a purpose give
+a root, and the root gives a sequence of keys. A key's top bits hold its purpose, so no episode
+met in training or tuning is ever one that is graded.
+
+Random numbers are outputs of the SplitMix64 generator started from the key. Any position of that
+stream can be computed directly, so a kernel carries no generator state.
 """
 
 from enum import IntEnum

@@ -3,7 +3,7 @@
 Each kind is imported on first use, so a program pays only for the model that it plays.
 """
 
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 from ems_gym.envs.single import SingleEnv
@@ -23,4 +23,4 @@ def env_for(scenario: Scenario) -> SingleEnv:
 
 def _class_of(kind: str, role: str) -> Any:
     """For example `RedeployTask`, from `envs/redeploy/task.py`."""
-    return getattr(import_module(f"ems_gym.envs.{kind}.{role.lower()}"), kind.title() + role)
+    return resolve_name(f"ems_gym.envs.{kind}.{role.lower()}:{kind.title()}{role}")

@@ -1,4 +1,4 @@
-"""The state of many episodes at once, and the compiled calls that move it."""
+"""The state of a batch of worlds, and the compiled kernels that advance it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,12 +7,13 @@ from typing import Any, ClassVar, NamedTuple
 from ems_gym.support.errors import InputError
 
 MAX_STATE_BYTES = 4 * 2**30
+LOADED_EPISODE = -1  # in place of a key: play the episode that `Simulator.load` was given
 
 
 class Kernels(NamedTuple):
     """The compiled entry points of one model. `batch.py` holds their common loop."""
 
-    # (model, source, state, key, observation, mask). Starts world 0; a key of -1 keeps its tape.
+    # (model, source, state, key, observation, mask). Starts world 0 on the episode of `key`.
     start_one: Callable[..., None]
     # (model, state, action, observation, mask) -> (reward, ended, action was masked)
     step_one: Callable[..., tuple[float, bool, bool]]
@@ -21,14 +22,14 @@ class Kernels(NamedTuple):
 
 
 class Simulator(ABC):
-    """A world is one episode in progress.
+    """A batch of worlds, each of them one episode in progress.
 
     `model` (the rules), `source` (what episodes are sampled from) and `state` are tuples of plain
     arrays and numbers, so a simulator pickles and copies with its episodes intact.
     """
 
     kernels: ClassVar[Kernels]
-    viewer: ClassVar[str]  # the module that draws it, imported only when something is rendered
+    viewer: ClassVar[str]  # "module:Class" of its `Viewer`, imported only for rendering
 
     scenario: Any
     model: Any
@@ -39,7 +40,7 @@ class Simulator(ABC):
 
     @abstractmethod
     def load(self, episode: Any) -> None:
-        """Put a checked episode on world 0's tape."""
+        """Copy a checked episode into world 0, to be started with the key `LOADED_EPISODE`."""
 
 
 def check_state_size(worlds: int, bytes_per_world: int) -> None:

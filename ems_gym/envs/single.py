@@ -8,13 +8,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete
 
+from ems_gym.envs.display import Display
 from ems_gym.envs.randomness import Purpose, episode_key, root_of
-from ems_gym.envs.simulator import Simulator
+from ems_gym.envs.simulator import LOADED_EPISODE, Simulator
 from ems_gym.envs.task import Task
 from ems_gym.support.compiled import specialised
 from ems_gym.support.errors import InputError, brief, suggestion
-
-_KEEP_TAPE = -1
 
 
 def spaces_of(simulator: Simulator) -> tuple[Box, Discrete]:
@@ -24,14 +23,21 @@ def spaces_of(simulator: Simulator) -> tuple[Box, Discrete]:
 
 
 class SingleEnv(gymnasium.Env):
-    """One world of a simulator."""
+    """The Gymnasium interface to one world of a simulator.
+
+    Args:
+        task: The scenario's task.
+        render_mode: `"rgb_array"`, `"ansi"`, `"human"` or None.
+        **options: The model's own arguments, which go to its simulator.
+    """
 
     metadata = {"render_modes": ["rgb_array", "ansi", "human"], "render_fps": 8}
 
     def __init__(self, task: Task, render_mode: str | None, **options: Any) -> None:
         modes = self.metadata["render_modes"]
         if render_mode is not None and render_mode not in modes:
-            raise InputError(f"no render_mode {render_mode!r}; {suggestion(render_mode, modes)}")
+            cure = suggestion(str(render_mode), modes)
+            raise InputError(f"no render_mode {render_mode!r}; {cure}")
         self.task = task
         self.scenario = task.scenario
         self.render_mode = render_mode
@@ -41,13 +47,29 @@ class SingleEnv(gymnasium.Env):
         self._root: int | None = None
         self._episodes = 0
         self._running = False
-        self._display: Any = None
+        self._display: Display | None = None
         self._step_one: Any = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start the seed's next episode, or the one given as `options={"episode": ...}`."""
+        """Start an episode, and play it up to the first decision.
+
+        Args:
+            seed: Starts that seed's sequence of episodes. None takes the next episode of the
+                current sequence; on the first reset it draws a seed from the system.
+            options: `{"episode": episode}` plays that episode instead of sampling one.
+
+        Returns:
+            The observation, and an info dict with `action_mask` and `illegal_action`.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> env = gym.make("ems_gym:EMSRedeploy-v0", scenario="toy")
+            >>> observation, info = env.reset(seed=0)
+            >>> observation.shape, info["action_mask"].tolist()
+            ((18,), [1, 1])
+        """
         if unknown := set(options or ()) - {"episode"}:
             raise InputError(f"reset takes the option 'episode' only, not {brief(unknown)}")
         episode = (options or {}).get("episode")
@@ -61,7 +83,7 @@ class SingleEnv(gymnasium.Env):
             key = episode_key(self._root, self._episodes, int(Purpose.PLAY))
             self._episodes += 1
         else:
-            key = _KEEP_TAPE
+            key = LOADED_EPISODE
             simulator.load(episode)
         observation = np.empty(simulator.observation_size, np.float32)
         simulator.kernels.start_one(
@@ -73,6 +95,26 @@ class SingleEnv(gymnasium.Env):
         return observation, {"action_mask": self._mask.copy(), "illegal_action": False}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Take a decision, and play up to the next one or to the end of the episode.
+
+        Args:
+            action: A whole number in the action space. A masked action is replaced by a legal one,
+                and sets `info["illegal_action"]`.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` (always False) and the info dict.
+
+        Raises:
+            InputError: The action is outside the action space. Nothing has changed.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> env = gym.make("ems_gym:EMSRedeploy-v0", scenario="toy")
+            >>> _ = env.reset(seed=0)
+            >>> observation, reward, terminated, truncated, info = env.step(1)
+            >>> terminated, info["illegal_action"]
+            (False, False)
+        """
         simulator = self.simulator
         if not self._running:
             raise ResetNeeded("no episode is in progress; call reset() first")
@@ -97,21 +139,44 @@ class SingleEnv(gymnasium.Env):
         return observation, reward, ended, False, info
 
     def action_masks(self) -> np.ndarray:
-        """1 for each action that is legal now, else 0, as int8."""
+        """Which actions are legal now, under the method name that sb3-contrib looks for.
+
+        Returns:
+            An `int8` array of shape (actions,), with 1 for a legal action and 0 for the rest.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> env = gym.make("ems_gym:EMSDispatch-v0")
+            >>> _ = env.reset(seed=0)
+            >>> env.action_masks().tolist()
+            [1, 1]
+        """
         return self._mask.copy()
 
     def render(self) -> Any:
+        """Show the current state.
+
+        Returns:
+            A `uint8` array of shape (height, width, 3) for `"rgb_array"`, a string for `"ansi"`,
+            and otherwise None.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> env = gym.make("ems_gym:EMSRedeploy-v0", scenario="toy", render_mode="ansi")
+            >>> _ = env.reset(seed=0)
+            >>> "to be given a base" in env.render()
+            True
+        """
         if self.render_mode is None:
             return None
         if self._root is None:
             raise ResetNeeded("there is nothing to draw yet; call reset() first")
         if self._display is None:
-            from ems_gym.envs.display import Display
-
             self._display = Display(self.simulator, self.render_mode, self.metadata["render_fps"])
         return self._display.render()
 
     def close(self) -> None:
+        """Close the window, if rendering opened one."""
         if self._display is not None:
             self._display.close()
             self._display = None

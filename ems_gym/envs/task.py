@@ -20,7 +20,7 @@ class Episode:
 
 
 @dataclass(frozen=True)
-class Service:
+class ServiceReport:
     """How an agent served its calls: named figures for tables, and arrays for pictures."""
 
     figures: dict[str, float | None] = field(default_factory=dict)
@@ -28,48 +28,64 @@ class Service:
 
 
 class Task(ABC):
-    """A scenario's episodes and how they are scored.
+    """A scenario's episodes and how they are scored. An environment has one as `env.task`.
 
     The metric is the expected total reward of an episode, divided by `scale`.
+
+    Attributes:
+        metric: The metric's name: `"timely_fraction"` or `"reward_per_hour"`.
+        episode_type: The class of its episodes.
+        scenario: The scenario.
+        scale: What a total reward is divided by: the expected calls in redeployment, and the
+            hours of an episode in dispatch.
+        expected_calls: The mean number of calls in an episode.
+        mean_max_reward: The exact mean of `max_reward` over episodes.
+        episode_signature: Numbers that two scenarios must share for an episode to mean the same
+            in both.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> task = gym.make("ems_gym:EMSRedeploy-v0", scenario="toy").task
+        >>> task.metric, round(task.expected_calls)
+        ('timely_fraction', 36)
     """
 
     metric: ClassVar[str]
     episode_type: ClassVar[type[Episode]]
 
-    def __init__(self, scenario: Any) -> None:
-        self.scenario = scenario
-
-    @property
-    @abstractmethod
-    def scale(self) -> float:
-        """What an episode's total reward is divided by."""
-
-    @property
-    @abstractmethod
-    def expected_calls(self) -> float:
-        """In one episode."""
-
-    @property
-    @abstractmethod
-    def mean_max_reward(self) -> float:
-        """The exact mean of `max_reward` over episodes."""
-
-    @property
-    def frame(self) -> np.ndarray:
-        """Numbers that two scenarios must share for an episode to mean the same in both."""
-        return np.empty(0)
+    scenario: Any
+    scale: float
+    expected_calls: float
+    mean_max_reward: float
+    episode_signature: np.ndarray = np.empty(0)
 
     @abstractmethod
     def max_reward(self, episode: Any) -> float:
-        """The reward if every call were served at best. Grading uses it to cancel noise."""
+        """The total reward if every call earned the most that it can.
+
+        Its mean is known exactly, so grading uses it as a control variate.
+        """
 
     def size(self, max_reward: float) -> float:
-        """What stands in for `scale` on a replayed episode that has this `max_reward`."""
+        """What replaces `scale` for a replayed episode that has this `max_reward`."""
         return self.scale
 
     @abstractmethod
     def episode(self, key: int) -> Any:
-        """The episode that an environment plays for `key`."""
+        """Sample the episode of a key.
+
+        Args:
+            key: A whole number from 0 to 2^63 - 1. The same key always gives the same episode.
+
+        Returns:
+            A `RedeployEpisode` or a `DispatchEpisode`, for the `episode` option of `env.reset`.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> task = gym.make("ems_gym:EMSDispatch-v0", scenario="congested").task
+            >>> len(task.episode(0))  # events
+            1200
+        """
 
     def check_episode(self, episode: Any) -> None:
         """Raise `InputError` unless `episode` can be played on this scenario."""
@@ -89,11 +105,11 @@ class Task(ABC):
 
     @abstractmethod
     def record(self, simulator: Any) -> Any:
-        """What `service` needs from the episode that `simulator` has just finished."""
+        """The statistics of the episode that `simulator` has just finished, for `service`."""
 
     @abstractmethod
-    def service(self, records: Sequence[Any]) -> Service:
-        """Sum up the records of one agent's episodes."""
+    def service(self, records: Sequence[Any]) -> ServiceReport:
+        """Sum up what `record` returned for each of one agent's episodes."""
 
     def episodes(self, purpose: Purpose, count: int, seed: int = 0) -> list[Any]:
         """A seed's first `count` episodes for a purpose."""

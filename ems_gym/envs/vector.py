@@ -20,10 +20,17 @@ _MODES = {AutoresetMode.NEXT_STEP: batch.NEXT_STEP, AutoresetMode.SAME_STEP: bat
 
 
 class NativeVectorEnv(VectorEnv):
-    """Many worlds of a simulator, moved by one compiled call a step.
+    """The Gymnasium interface to many worlds, which one compiled call steps together.
 
     Sub-environment i plays what the single environment plays from `seed + i`, across resets.
     Every array that is returned is new, so callers may keep it.
+
+    Args:
+        task: The scenario's task.
+        num_envs: The number of sub-environments.
+        autoreset_mode: `"NextStep"` or `"SameStep"`, or the `AutoresetMode` of that name.
+        render_mode: Must be None, since a batch is not drawn.
+        **options: The model's own arguments, which go to its simulator.
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -51,7 +58,7 @@ class NativeVectorEnv(VectorEnv):
         self._mode = _MODES[mode]
         self._cursors = np.zeros(self.num_envs, batch.CURSOR)
         self._masks = np.ones((self.num_envs, self.simulator.action_count), np.int8)
-        self._everyone = np.ones(self.num_envs, bool)
+        self._all_worlds = np.ones(self.num_envs, bool)
         self._started = False
         self._step_many: Any = None
 
@@ -61,7 +68,23 @@ class NativeVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Reset all sub-environments, or those marked in `options={"reset_mask": ...}`."""
+        """Start an episode in every sub-environment, or in some.
+
+        Args:
+            seed: One seed, of which sub-environment i gets `seed + i`, or a list with a seed or
+                None for each. None continues each sequence of episodes.
+            options: `{"reset_mask": mask}`, with booleans of shape (num_envs,), resets only those.
+
+        Returns:
+            Observations of shape (num_envs, observation size), and an info dict of arrays.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> envs = gym.make_vec("ems_gym:EMSDispatch-v0", num_envs=3)
+            >>> observations, info = envs.reset(seed=0)
+            >>> observations.shape
+            (3, 7)
+        """
         chosen = self._worlds_to_reset(options or {})
         seeds = self._seed_of_each(seed)
         super().reset(seed=seeds[0])
@@ -74,11 +97,28 @@ class NativeVectorEnv(VectorEnv):
         self._started = True
         out, _ = self._advance(batch.RESET_ONLY, np.zeros(self.num_envs, np.int64))
         self._cursors["needs_reset"] = waiting
-        return out.observations, self._info(self._masks.copy(), out.illegal, self._everyone)
+        return out.observations, self._info(self._masks.copy(), out.illegal, self._all_worlds)
 
     def step(
         self, actions: Any
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Take a decision in every sub-environment.
+
+        Args:
+            actions: Whole numbers in the action space, of shape (num_envs,).
+
+        Returns:
+            The observations, rewards, `terminated` flags, `truncated` flags (all False) and an
+            info dict. Each array has one row for each sub-environment.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> envs = gym.make_vec("ems_gym:EMSDispatch-v0", num_envs=3)
+            >>> _ = envs.reset(seed=0)
+            >>> observations, rewards, terminated, truncated, info = envs.step([1, 0, 1])
+            >>> terminated.tolist()
+            [False, False, False]
+        """
         if not self._started:
             raise ResetNeeded("no episodes are in progress; call reset() first")
         chosen = np.asarray(actions)
@@ -90,7 +130,7 @@ class NativeVectorEnv(VectorEnv):
                 f"actions {brief(actions)} are outside the action space; give {self.num_envs} "
                 f"whole numbers from 0 to {self.simulator.action_count - 1}"
             )
-        info = self._info(self._masks.copy(), out.illegal, self._everyone)
+        info = self._info(self._masks.copy(), out.illegal, self._all_worlds)
         if ended and self._mode == batch.SAME_STEP:
             done = out.terminated
             info["illegal_action"] = out.illegal & ~done
@@ -100,13 +140,24 @@ class NativeVectorEnv(VectorEnv):
         return out.observations, out.rewards, out.terminated, np.zeros(self.num_envs, bool), info
 
     def action_masks(self) -> np.ndarray:
-        """1 for each action that is legal now, else 0, as int8 of shape (num_envs, actions)."""
+        """Which actions are legal now.
+
+        Returns:
+            An `int8` array of shape (num_envs, actions), with 1 for a legal action, else 0.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> envs = gym.make_vec("ems_gym:EMSDispatch-v0", num_envs=3)
+            >>> _ = envs.reset(seed=0)
+            >>> envs.action_masks().shape
+            (3, 2)
+        """
         return self._masks.copy()
 
-    def _advance(self, mode: int, actions: np.ndarray) -> tuple[batch.Outputs, int]:
+    def _advance(self, mode: int, actions: np.ndarray) -> tuple[batch.BatchOutputs, int]:
         simulator, worlds = self.simulator, self.num_envs
         finals = worlds if mode == batch.SAME_STEP else 0
-        out = batch.Outputs(
+        out = batch.BatchOutputs(
             np.empty((worlds, simulator.observation_size), np.float32),
             self._masks,
             np.empty(worlds),
@@ -135,7 +186,7 @@ class NativeVectorEnv(VectorEnv):
     def _worlds_to_reset(self, options: dict[str, Any]) -> np.ndarray:
         if unknown := set(options) - {"reset_mask"}:
             raise InputError(f"reset takes the option 'reset_mask' only, not {brief(unknown)}")
-        chosen = np.asarray(options.get("reset_mask", self._everyone))
+        chosen = np.asarray(options.get("reset_mask", self._all_worlds))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must hold {self.num_envs} booleans")
         if not self._started and not chosen.all():

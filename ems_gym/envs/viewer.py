@@ -1,8 +1,8 @@
-"""What a model's viewer offers: its present or its past, as text or as a picture."""
+"""The base classes for showing an episode as text or as a picture."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ems_gym.envs.simulator import Simulator
 
 
 class Viewer(ABC):
-    """Draws world 0 of a simulator. A moment is whatever a model needs to draw one instant."""
+    """Shows world 0 of a simulator. A snapshot holds what is needed to show one instant."""
 
     def __init__(self, simulator: Any) -> None:
         self.simulator = simulator
@@ -19,25 +19,25 @@ class Viewer(ABC):
         self._picture: Picture | None = None
 
     @abstractmethod
-    def present(self) -> Any:
-        """The moment that the world is at."""
+    def snapshot(self) -> Any:
+        """The current instant."""
 
     @abstractmethod
     def past(self, actions: Sequence[int], count: int) -> Iterator[Any]:
-        """Evenly spaced moments, first to last, of the episode that `actions` has just ended."""
+        """Replay a finished episode with its `actions`, as `count` evenly spaced snapshots."""
 
     @abstractmethod
-    def text(self, moment: Any) -> str: ...
+    def text(self, snapshot: Any) -> str: ...
 
     @abstractmethod
     def _new_picture(self, title: str) -> "Picture":
-        """Imports matplotlib, which text does not need."""
+        """Build the figure. Only this imports matplotlib, which text does not need."""
 
-    def image(self, moment: Any, title: str | None = None) -> np.ndarray:
+    def image(self, snapshot: Any, title: str | None = None) -> np.ndarray:
         """An RGB array of uint8. The title of the first image is kept for the rest."""
         if self._picture is None:
             self._picture = self._new_picture(title or self.scenario.name)
-        return self._picture.image(moment)
+        return self._picture.image(snapshot)
 
 
 class Picture(ABC):
@@ -47,13 +47,13 @@ class Picture(ABC):
     _background: Any = None
 
     @abstractmethod
-    def _update(self, moment: Any) -> Iterable[Any]:
-        """Set the animated artists to a moment, and return them from back to front."""
+    def _update(self, snapshot: Any) -> Iterable[Any]:
+        """Set the animated artists to a snapshot, and return them from back to front."""
 
-    def image(self, moment: Any) -> np.ndarray:
+    def image(self, snapshot: Any) -> np.ndarray:
         from ems_gym.support.drawing import missing_glyphs_ignored
 
-        canvas, artists = self.figure.canvas, list(self._update(moment))
+        canvas, artists = self.figure.canvas, list(self._update(snapshot))
         with missing_glyphs_ignored():
             if self._background is None:
                 for artist in artists:
@@ -67,8 +67,7 @@ class Picture(ABC):
 
 
 def viewer_of(simulator: Simulator) -> Viewer:
-    viewer: Viewer = import_module(simulator.viewer).VIEWER(simulator)
-    return viewer
+    return resolve_name(simulator.viewer)(simulator)
 
 
 def clock(minutes: float) -> str:

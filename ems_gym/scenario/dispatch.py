@@ -20,7 +20,13 @@ Amount = Annotated[NonNegative, Field(le=1e12)]  # so that no sum or ratio overf
 
 
 class Rewards(Table):
-    """What serving a call earns: high priority by ALS, high priority by BLS, low priority."""
+    """The `rewards` table: what serving one call earns.
+
+    Attributes:
+        high_als: For a high-priority call that gets an ALS unit.
+        high_bls: For a high-priority call that gets a BLS unit.
+        low: For a low-priority call that gets any unit.
+    """
 
     high_als: Amount
     high_bls: Amount
@@ -28,7 +34,13 @@ class Rewards(Table):
 
 
 class Queue(Table):
-    """Appendix B.1: low-priority calls may wait, and BLS units may need ALS help."""
+    """The `[queue]` table, which gives the model of Chong (2016), appendix B.1.
+
+    Attributes:
+        capacity: How many low-priority calls may wait.
+        holding_cost_per_hour: The cost of each call that waits.
+        assist_probability: The probability that a BLS unit at a high-priority call needs ALS help.
+    """
 
     capacity: Annotated[Count, Field(le=limits.MAX_DISPATCH_QUEUE)]
     holding_cost_per_hour: Amount
@@ -36,7 +48,38 @@ class Queue(Table):
 
 
 class DispatchScenario(Scenario):
-    """A system for `EMSDispatch-v0`. The arguments are the keys of its scenario file."""
+    """A system for `EMSDispatch-v0`. Its keyword arguments are the keys of its scenario file.
+
+    Attributes:
+        format: The version of the file format, 1.
+        kind: `"dispatch"`.
+        name: What results call the scenario. `load_scenario` defaults it to the file's name.
+        als: The number of advanced life support units.
+        bls: The number of basic life support units.
+        high_per_hour: The rate of high-priority calls.
+        low_per_hour: The rate of low-priority calls.
+        service_minutes: The mean time that a call takes, for any unit and priority.
+        horizon_hours: The length of an episode.
+        low_priority: `"optional"` if these calls may be declined, or `"bls-required"` if a free
+            BLS unit must go. With a queue it is the latter.
+        high_priority: `"required"`, or `"optional"` if these calls may be declined too.
+        rewards: A table with `high_als`, `high_bls` and `low`: what serving each call earns.
+        queue: None, or a table with `capacity`, `holding_cost_per_hour` and `assist_probability`.
+
+    Example:
+        >>> import ems_gym
+        >>> scenario = ems_gym.DispatchScenario(
+        ...     als=2,
+        ...     bls=3,
+        ...     high_per_hour=1,
+        ...     low_per_hour=2,
+        ...     service_minutes=60,
+        ...     horizon_hours=24,
+        ...     rewards={"high_als": 1, "high_bls": 0.6, "low": 0.4},
+        ... )
+        >>> scenario.events_per_hour, scenario.events
+        (8.0, 192)
+    """
 
     kind: Literal["dispatch"] = "dispatch"
     als: Units
@@ -52,7 +95,7 @@ class DispatchScenario(Scenario):
 
     @model_validator(mode="before")
     @classmethod
-    def _default_to_the_queues_rule(cls, keys: Any) -> Any:
+    def _require_bls_with_a_queue(cls, keys: Any) -> Any:
         if isinstance(keys, dict) and keys.get("queue") is not None:
             return {"low_priority": "bls-required", **keys}
         return keys

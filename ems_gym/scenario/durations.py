@@ -80,8 +80,8 @@ class Duration(Table):
         positive = np.maximum(minutes, 0.0)
         with np.errstate(divide="ignore", over="ignore"):
             if self.distribution == "lognormal":
-                centre, spread = self.log_parameters
-                return special.ndtr((np.log(positive) - centre) / spread)
+                log_mean, log_sd = self.log_parameters
+                return special.ndtr((np.log(positive) - log_mean) / log_sd)
             scaled = positive / self.parameters[0]
             if self.distribution == "gamma":
                 return special.gammainc(self.shape, scaled)

@@ -1,4 +1,4 @@
-"""What every kind of map offers: nodes with demand, bases, and travel times between nodes."""
+"""What every kind of map provides: nodes with demand, bases, and travel times between nodes."""
 
 from abc import abstractmethod
 from collections.abc import Sequence

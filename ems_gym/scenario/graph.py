@@ -120,11 +120,29 @@ class Graph(Geography):
 def graph_table(
     network: Any, bases: Iterable[Hashable], minutes: str = "minutes", demand: str = "demand"
 ) -> dict[str, Any]:
-    """The `graph` table of a redeployment scenario, from any networkx graph.
+    """Make the `graph` table of a redeployment scenario from a networkx graph.
 
-    `minutes` names the edge attribute that holds travel times, and `demand` the node attribute
-    that holds relative demand (0 where a node lacks it). Nodes keep their order and become
-    known by `str(node)`. Attributes `x` and `y`, if every node has them, place them in pictures.
+    Nodes keep their order and are named `str(node)`. Attributes `x` and `y`, if every node has
+    them, place the nodes in pictures.
+
+    Args:
+        network: Any networkx graph, directed or not. Of parallel edges the quickest counts.
+        bases: The nodes that are bases.
+        minutes: The edge attribute that holds the travel time in minutes.
+        demand: The node attribute that holds relative demand. A node without it has none.
+
+    Returns:
+        A dict to give as `RedeployScenario(graph=...)`.
+
+    Example:
+        >>> import networkx as nx
+        >>> import ems_gym
+        >>> roads = nx.path_graph(3)
+        >>> nx.set_edge_attributes(roads, 2.5, "minutes")
+        >>> nx.set_node_attributes(roads, 1, "demand")
+        >>> table = ems_gym.graph_table(roads, bases=[1])
+        >>> table["edges"], table["bases"]
+        ([('0', '1', 2.5), ('1', '2', 2.5)], ['1'])
     """
     if len({str(node) for node in network}) < len(network):
         raise InputError("two nodes of the graph read the same as text; relabel them")

@@ -40,10 +40,23 @@ def describe_shipped() -> dict[str, dict[str, str]]:
 
 
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """A validated scenario from a shipped name, the path of a TOML file, or a `Scenario`.
+    """Load and validate a scenario.
 
-    `overrides` sets keys, dotted for tables: `{"grid.speed_mph": 20}`. Anything wrong raises
-    `InputError`.
+    Args:
+        source: The name of a shipped scenario, the path of a TOML file, or a `Scenario`.
+        overrides: New values by key. Dots reach into tables, and None removes a key.
+
+    Returns:
+        A `RedeployScenario` or a `DispatchScenario`.
+
+    Raises:
+        InputError: The file cannot be read, or a key is unknown, missing or invalid.
+
+    Example:
+        >>> import ems_gym
+        >>> slower = ems_gym.load_scenario("toy", {"grid.speed_mph": 20})
+        >>> slower.ambulances, slower.grid.speed_mph
+        (2, 20.0)
     """
     if isinstance(source, Scenario):
         return source.replace(dict(overrides)) if overrides else source

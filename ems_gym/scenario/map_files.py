@@ -10,6 +10,7 @@ from ems_gym.scenario.limits import MAX_GRAPH_FILE_BYTES, MAX_NODES_ALL_PAIRS
 from ems_gym.scenario.matrix import ARRAY_KEYS, Matrix
 from ems_gym.scenario.table import FORMAT
 from ems_gym.support.cache import digest
+from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError, brief
 from ems_gym.support.files import read_arrays, read_text, write_arrays
 
@@ -43,8 +44,10 @@ def _narrowest(array: np.ndarray) -> np.ndarray:
 
 def _read_matrix(path: Path, table: dict[str, Any]) -> dict[str, Any]:
     arrays = read_arrays(path, _MAX_ARRAY_BYTES)
-    if not np.array_equal(arrays.pop("format", FORMAT), FORMAT):
-        raise InputError(f"{path}: its format is newer than this ems-gym reads; upgrade ems-gym")
+    written = arrays.pop("format", np.array(FORMAT)).tolist()
+    refuse_newer(written, FORMAT, path)
+    if written != FORMAT:
+        raise InputError(f"{path}: its format is {brief(written)}; make it {FORMAT}, or remove it")
     if table.pop("checksum", None) not in (None, digest(arrays)[:16]):
         raise InputError(
             f"{path} is not the file that this scenario was saved with; "

@@ -24,7 +24,7 @@ _EXPECTED = {
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
     """One line a problem, unknown keys first, since they often cause the missing ones."""
     details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
-    # A list whose items fail is also reported as too short, which is no news.
+    # A list whose items fail is also reported as too short, which adds nothing.
     parents = {detail["loc"][:-1] for detail in details}
     details = [d for d in details if not (d["type"] == "too_short" and d["loc"] in parents)]
     lines = [_describe(detail, model) for detail in details[:_MOST_PROBLEMS_SHOWN]]

@@ -28,11 +28,11 @@ def with_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
             table.pop(key, None)
         else:
             table[key] = value
-    _forget_outgrown_homes(changed, overrides)
+    _drop_homes_if_resized(changed, overrides)
     return changed
 
 
-def _forget_outgrown_homes(keys: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+def _drop_homes_if_resized(keys: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     homes, fleet = keys.get("home_bases"), overrides.get("ambulances")
     resized = type(fleet) is int and isinstance(homes, list | tuple) and len(homes) != fleet
     if resized and "home_bases" not in overrides:

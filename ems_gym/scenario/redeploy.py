@@ -35,10 +35,13 @@ Durations = Annotated[
 
 
 class Hospitals(Table):
-    """A patient is taken to hospital with `transport_probability`.
+    """The `[hospitals]` table: where patients are taken, and how long the handover takes.
 
-    The hospital is the nearest, or is drawn by `shares` where they are given. `handover_minutes`
-    is one distribution for all, or a list with one for each site.
+    Attributes:
+        sites: Where the hospitals are, written as the map writes its bases.
+        transport_probability: The probability that a patient is taken to hospital.
+        handover_minutes: One `Duration` for all sites, or a list with one for each.
+        shares: Relative weights by which a patient's hospital is drawn. None means the nearest.
     """
 
     sites: Annotated[tuple[Site, ...], Field(min_length=1, max_length=limits.MAX_HOSPITALS)]
@@ -64,7 +67,46 @@ class Hospitals(Table):
 
 
 class RedeployScenario(Scenario):
-    """A system for `EMSRedeploy-v0`. The arguments are the keys of its scenario file."""
+    """A system for `EMSRedeploy-v0`. Its keyword arguments are the keys of its scenario file.
+
+    Give exactly one of `grid`, `graph` and `matrix`. Each table may be given as a dict.
+
+    Attributes:
+        format: The version of the file format, 1.
+        kind: `"redeploy"`.
+        name: What results call the scenario. `load_scenario` defaults it to the file's name.
+        ambulances: The size of the fleet.
+        home_bases: For each ambulance, the index of the base where it starts. None places the
+            fleet for the most expected coverage.
+        calls_per_hour: One Poisson rate, or a list of hourly rates that repeats.
+        horizon_hours: The length of an episode.
+        threshold_minutes: The longest response that is timely.
+        chute_minutes: The time from dispatch to moving off.
+        time_step_minutes: The step of discrete time, or None for continuous time.
+        dispatch: Who chooses the ambulance for a call: `"closest"` or `"agent"`.
+        when_all_busy: What happens to a call that finds no ambulance: `"lose"` or `"queue"`.
+        move_up: Whether the agent may move an idle ambulance after each dispatch.
+        en_route_dispatch: Whether an ambulance on its way to a base may be dispatched.
+        scene_minutes: The distribution of the time on scene, a `Duration`.
+        grid: A map of square cells, or None.
+        graph: A road network, or None. `graph_table` makes one from a networkx graph.
+        matrix: A map given by the travel time between every pair of nodes, or None.
+        hospitals: Where patients are taken, or None if every call ends on scene.
+
+    Example:
+        >>> import ems_gym
+        >>> scenario = ems_gym.RedeployScenario(
+        ...     ambulances=2,
+        ...     calls_per_hour=1.5,
+        ...     horizon_hours=24,
+        ...     threshold_minutes=9,
+        ...     chute_minutes=1,
+        ...     scene_minutes={"distribution": "exponential", "mean": 25},
+        ...     grid={"cell_miles": 2, "speed_mph": 30, "bases": [[0, 0]], "demand": [[4, 2, 1]]},
+        ... )
+        >>> scenario.geography.node_count, scenario.dispatch
+        (3, 'closest')
+    """
 
     kind: Literal["redeploy"] = "redeploy"
     ambulances: Annotated[Count, Field(ge=1, le=limits.MAX_AMBULANCES)]

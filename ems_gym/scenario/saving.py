@@ -20,7 +20,24 @@ _LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")
 
 
 def save_scenario(scenario: Scenario, path: str | PathLike[str], comment: str = "") -> None:
-    """Write `scenario` to `path`, under `comment`. A matrix's arrays go beside it, as .npz."""
+    """Write a scenario as a TOML file that `load_scenario` reads back as an equal one.
+
+    Args:
+        scenario: The scenario to write.
+        path: The file to write. The arrays of a `[matrix]` map go beside it, in a file of the same
+            name that ends in `.npz`.
+        comment: Text for the top of the file. Each of its lines becomes a TOML comment.
+
+    Raises:
+        InputError: The file cannot be written.
+
+    Example:
+        >>> import ems_gym
+        >>> busier = ems_gym.load_scenario("toy", {"calls_per_hour": 3})
+        >>> ems_gym.save_scenario(busier, "busier.toml", comment="Twice the calls of toy.")
+        >>> ems_gym.load_scenario("busier.toml") == busier
+        True
+    """
     path = Path(path)
     check_writable(path)
     if path.suffix == ".npz":

@@ -50,7 +50,29 @@ class Table(BaseModel):
 
 
 class Scenario(Table):
-    """A system to be simulated: a `RedeployScenario` or a `DispatchScenario`."""
+    """A system to be simulated: the base of `RedeployScenario` and `DispatchScenario`.
+
+    Scenarios are immutable and hashable. Two are equal if all their keys but `name` are.
+
+    Args:
+        **keys: The keys of a scenario file, with a dict for each of its tables.
+
+    Attributes:
+        format: The version of the file format, 1.
+        kind: `"redeploy"` or `"dispatch"`.
+        name: What results call the scenario. `load_scenario` defaults it to the file's name.
+
+    Raises:
+        InputError: A key is unknown, missing or invalid.
+
+    Example:
+        >>> import ems_gym
+        >>> toy = ems_gym.load_scenario("toy")
+        >>> isinstance(toy, ems_gym.Scenario), toy.kind
+        (True, 'redeploy')
+        >>> toy == toy.replace(name="renamed")
+        True
+    """
 
     format: Annotated[int, Field(strict=True, ge=1, le=FORMAT)] = FORMAT
     kind: str
@@ -63,5 +85,20 @@ class Scenario(Table):
             raise InputError(explain(error, type(self))) from None
 
     def replace(self, overrides: dict[str, Any] | None = None, /, **keys: Any) -> Self:
-        """A validated copy with some keys changed. Dots reach into tables; None removes a key."""
+        """Make a validated copy with some keys changed. A value of None removes its key.
+
+        Args:
+            overrides: New values by key. Dots reach into tables, as in `"grid.speed_mph"`.
+            **keys: New values for top-level keys.
+
+        Returns:
+            A scenario of the same kind.
+
+        Example:
+            >>> import ems_gym
+            >>> toy = ems_gym.load_scenario("toy")
+            >>> changed = toy.replace({"grid.speed_mph": 20}, move_up=True)
+            >>> changed.grid.speed_mph, changed.move_up, toy.move_up
+            (20.0, True, False)
+        """
         return type(self)(**with_overrides(self.keys_given(), {**(overrides or {}), **keys}))

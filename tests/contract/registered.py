@@ -1,4 +1,4 @@
-"""Every registered environment, with its default and a spread of other scenarios."""
+"""Every registered environment, with its default and a range of other scenarios."""
 
 import gymnasium
 import numpy as np

@@ -86,7 +86,7 @@ def chances(scenario):
 
 def options(scenario, fleet, event):
     """The priority in question or None, and (reward, fleet) for no and for yes, or the only one."""
-    pay, capacity = scenario.rewards, scenario.queue.capacity if scenario.queue else 0
+    rewards, capacity = scenario.rewards, scenario.queue.capacity if scenario.queue else 0
     als_free, bls_free = fleet.als < scenario.als, fleet.bls + fleet.stuck < scenario.bls
     reward = 0.0
     if fleet.waiting:
@@ -94,19 +94,19 @@ def options(scenario, fleet, event):
 
     if event in (0, 1) and (als_free or bls_free):
         if als_free:
-            sent = reward + pay.high_als, fleet.plus(als=1)
+            sent = reward + rewards.high_als, fleet.plus(als=1)
         else:
-            sent = reward + pay.high_bls, fleet.plus(stuck=1) if event else fleet.plus(bls=1)
+            sent = reward + rewards.high_bls, fleet.plus(stuck=1) if event else fleet.plus(bls=1)
         if scenario.high_priority == "optional":
             return "high", [(reward, fleet), sent]
         reward, fleet = sent
     elif event == 2 and bls_free:
-        sent = reward + pay.low, fleet.plus(bls=1)
+        sent = reward + rewards.low, fleet.plus(bls=1)
         if scenario.low_priority == "optional":
             return "low", [(reward, fleet), sent]
         reward, fleet = sent
     elif event == 2 and als_free and not capacity:
-        return "low", [(reward, fleet), (reward + pay.low, fleet.plus(als=1))]
+        return "low", [(reward, fleet), (reward + rewards.low, fleet.plus(als=1))]
     elif event == 2 and fleet.waiting < capacity:
         fleet = fleet.plus(waiting=1)
     elif event - 3 in range(fleet.als):
@@ -115,9 +115,9 @@ def options(scenario, fleet, event):
         fleet = fleet.plus(bls=-1)
 
     if fleet.waiting and fleet.bls + fleet.stuck < scenario.bls:
-        reward, fleet = reward + pay.low, fleet.plus(bls=1, waiting=-1)
+        reward, fleet = reward + rewards.low, fleet.plus(bls=1, waiting=-1)
     if fleet.waiting and fleet.als < scenario.als:
-        return "low", [(reward, fleet), (reward + pay.low, fleet.plus(als=1, waiting=-1))]
+        return "low", [(reward, fleet), (reward + rewards.low, fleet.plus(als=1, waiting=-1))]
     return None, [(reward, fleet)]
 
 

@@ -88,13 +88,13 @@ def test_events_follow_their_rates(scenario):
     assert task.max_reward(episode) == pytest.approx(task.mean_max_reward, rel=0.04)
 
 
-def test_the_scale_is_the_time_that_the_rounded_tape_lasts():
+def test_the_scale_is_the_time_that_the_rounded_number_of_events_takes():
     task = DispatchTask(system(hours=1.1))
     assert len(task.episode(0)) == 9
     assert task.scale == pytest.approx(9 / 8.5)
 
 
-def test_the_events_left_decode_exactly_on_the_longest_tape():
+def test_the_events_left_decode_exactly_in_the_longest_episode():
     scenario = system(hours=999_983, high=3.5)
     assert scenario.events > 0.999 * MAX_DISPATCH_EVENTS
     layout = DispatchLayout(scenario)

@@ -66,15 +66,15 @@ def test_unknown_render_mode_is_refused():
 
 
 @pytest.mark.parametrize("rules", RULE_COMBINATIONS, ids=rules_id)
-def test_replayed_moments_end_where_the_episode_did(rules):
+def test_replayed_snapshots_end_where_the_episode_did(rules):
     scenario = tiny_city(4, ambulances=2, calls_per_hour=15, hospitals=True, **rules)
     env = gymnasium.make("EMSRedeploy-v0", scenario=scenario)
     actions, total = finish(env)
     viewer, record = viewer_of(env.simulator), env.task.record(env.simulator)
-    first, *_, last = moments = list(viewer.past(actions, 25))
-    assert [moment.minutes for moment in moments[:-1]] == pytest.approx(range(0, 120, 5))
+    first, *_, last = snapshots = list(viewer.past(actions, 25))
+    assert [snapshot.minutes for snapshot in snapshots[:-1]] == pytest.approx(range(0, 120, 5))
     assert (first.status == Status.IDLE).all()
-    assert last.totals == viewer.present().totals
+    assert last.totals == viewer.snapshot().totals
     assert (last.totals["timely"], sum(last.totals.values())) == (total, len(record.nodes))
     assert last.totals["lost"] == np.isinf(record.responses).sum()
 

@@ -120,9 +120,9 @@ class PlainSimulator:
         ambulance.doing, ambulance.node, ambulance.started = "call", node, self.now
         ambulance.ends = self.now + ambulance.response + episode.work[call]
         ambulance.end_node, ambulance.transport = episode.end_node[call], episode.transport[call]
-        yield from self.offer_move(node)
+        yield from self.ask_move_up(node)
 
-    def offer_move(self, node):
+    def ask_move_up(self, node):
         if not self.scenario.move_up or self.waiting or self.now >= self.horizon:
             return
         for other in self.fleet:

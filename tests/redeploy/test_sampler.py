@@ -9,7 +9,7 @@ from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import task_for
 
 SIGNIFICANCE = 1e-3
-LAWS = [
+DISTRIBUTIONS = [
     ({"distribution": "weibull", "scale": 30, "shape": 3}, stats.weibull_min(3, scale=30)),
     ({"distribution": "exponential", "mean": 12}, stats.expon(scale=12)),
     ({"distribution": "gamma", "scale": 4, "shape": 2.5}, stats.gamma(2.5, scale=4)),
@@ -29,18 +29,18 @@ def sample(keys, count=300):
     return task, episodes, {name: np.concatenate(parts) for name, parts in fields.items()}
 
 
-@pytest.mark.parametrize(("law", "reference"), LAWS)
-def test_scene_times_follow_their_law(law, reference):
-    task, _, calls = sample({"scene_minutes": law})
+@pytest.mark.parametrize(("distribution", "reference"), DISTRIBUTIONS)
+def test_scene_times_follow_their_distribution(distribution, reference):
+    task, _, calls = sample({"scene_minutes": distribution})
     duration, points = task.scenario.scene_minutes, np.linspace(-5, 90, 20)
     assert stats.kstest(calls["scene"], reference.cdf).pvalue > SIGNIFICANCE
     assert duration.cdf(points) == pytest.approx(reference.cdf(points))
     assert duration.mean_minutes == pytest.approx(reference.mean())
 
 
-def test_listed_times_are_equally_likely_and_round_up():
-    law = {"distribution": "empirical", "values": [0.3, 7, 0.25, 7]}
-    _, _, calls = sample({"scene_minutes": law, "time_step_minutes": 0.1})
+def test_empirical_times_are_equally_likely_and_round_up():
+    distribution = {"distribution": "empirical", "values": [0.3, 7, 0.25, 7]}
+    _, _, calls = sample({"scene_minutes": distribution, "time_step_minutes": 0.1})
     values, counts = np.unique(calls["scene"], return_counts=True)
     assert values.tolist() == [3, 70]
     assert stats.chisquare(counts).pvalue > SIGNIFICANCE

@@ -146,6 +146,7 @@ def test_scenario_is_immutable():
         (lambda path: np.savez(path, demand=np.array([{}])), "plain arrays"),
         (lambda path: np.savez(path, demand=np.ones(4)), "not the file"),
         (lambda path: np.savez(path, format=2), "upgrade"),
+        (lambda path: np.savez(path, format=0), "its format is 0"),
     ],
 )
 def test_damaged_array_file_is_named(tmp_path, damage, expected):

@@ -1,8 +1,10 @@
 """The dynamics of tiered dispatch, for the environment, the solver and the bounds alike.
 
 A state is (i, j). i counts the busy ALS units, plus the BLS units that await ALS help. j counts
-the BLS units that are not free, plus the queued calls. Each event takes its forced effect and
-then raises at most one question, whose answer is to send a unit or not.
+the BLS units that are not free, plus the queued calls. An event first has its forced effect
+(`apply_event`). It may then raise one question: whether to send a unit to a call of a given
+priority. A yes has a further effect (`send`), and a no has none. The models are those of Chong
+(2016), chapters 2 and 3 and appendix B.1.
 
 An effect depends only on how i and j compare with the fleet, and on whether the queue is full.
 Kernels look it up in a table of those cases, since a branch on a random event is slow.
@@ -50,7 +52,7 @@ class _Effect(NamedTuple):
     question: int = NONE
 
 
-def _of_yes(question: int, als: int, bls: int) -> _Effect:
+def _effect_of_sending(question: int, als: int, bls: int) -> _Effect:
     if question == ASK_HIGH:
         return _Effect(1, 0, HIGH_BY_ALS) if als == _FREE else _Effect(0, 1, HIGH_BY_BLS)
     if question == ASK_LOW and bls == _FREE:
@@ -60,15 +62,19 @@ def _of_yes(question: int, als: int, bls: int) -> _Effect:
     return _Effect()
 
 
-def _of_event(rules: Rules, kind: int, als: int, bls: int, queue_full: bool) -> _Effect:
+def _effect_of_event(rules: Rules, kind: int, als: int, bls: int, queue_full: bool) -> _Effect:
     if kind in (HIGH, HIGH_NEEDING_ALS) and _FREE in (als, bls):
         if rules.high_optional:
             return _Effect(question=ASK_HIGH)
         if kind == HIGH_NEEDING_ALS and als != _FREE:
             return _Effect(1, 1, HIGH_BY_BLS)
-        return _of_yes(ASK_HIGH, als, bls)
+        return _effect_of_sending(ASK_HIGH, als, bls)
     if kind == LOW and bls == _FREE:
-        return _Effect(question=ASK_LOW) if rules.low_optional else _of_yes(ASK_LOW, als, bls)
+        return (
+            _Effect(question=ASK_LOW)
+            if rules.low_optional
+            else _effect_of_sending(ASK_LOW, als, bls)
+        )
     if kind == LOW and not queue_full:
         return _Effect(0, 1, QUEUED)
     if kind == LOW and als == _FREE and not rules.capacity:
@@ -84,17 +90,19 @@ def _of_event(rules: Rules, kind: int, als: int, bls: int, queue_full: bool) -> 
 
 @lru_cache(maxsize=64)
 def effects_of(rules: Rules) -> np.ndarray:
-    """The table that `happen` and `send` read: each kind of event, then a yes to each question."""
-    pay = {
+    """The table of effects: a row for each kind of event, then for a yes to each question."""
+    rewards = {
         HIGH_BY_ALS: rules.high_als_reward,
         HIGH_BY_BLS: rules.high_bls_reward,
         LOW_BY_ALS: rules.low_reward,
         LOW_BY_BLS: rules.low_reward,
     }
     cases = list(product(_LOADS, _LOADS, (False, True)))
-    effects = [_of_event(rules, kind, *case) for kind in range(KINDS) for case in cases]
-    effects += [_of_yes(question, *case[:2]) for question in range(NONE + 1) for case in cases]
-    return np.array([(*effect, pay.get(effect.outcome, 0.0)) for effect in effects], _EFFECT)
+    effects = [_effect_of_event(rules, kind, *case) for kind in range(KINDS) for case in cases]
+    effects += [
+        _effect_of_sending(question, *case[:2]) for question in range(NONE + 1) for case in cases
+    ]
+    return np.array([(*effect, rewards.get(effect.outcome, 0.0)) for effect in effects], _EFFECT)
 
 
 @inlined
@@ -106,8 +114,8 @@ def _look_up(rules: Rules, effects: np.ndarray, i: int, j: int, row: int) -> Any
 
 @inlined
 def kind_among(als: int, als_serving: int, bls_serving: int, event: int) -> int:
-    """What an event on the tape amounts to. Within a tier, the units at work are numbered first."""
-    unit = event - FIRST_UNIT
+    """The kind of an event code, given the ALS fleet and the units at work in each tier."""
+    unit = event - FIRST_UNIT  # within a tier, the units at work are numbered first
     als_done = np.uint64(unit) < np.uint64(als_serving)  # unsigned, so a negative fails too
     bls_done = np.uint64(unit - als) < np.uint64(bls_serving)
     completion = NOTHING + als_done * (ALS_DONE - NOTHING) + bls_done * (BLS_DONE - NOTHING)
@@ -116,13 +124,13 @@ def kind_among(als: int, als_serving: int, bls_serving: int, event: int) -> int:
 
 @inlined
 def kind_of(rules: Rules, i: int, j: int, event: int) -> int:
-    """What an event on the tape amounts to in state (i, j)."""
+    """The kind of an event code in state (i, j)."""
     als_serving = min(i, rules.als)
     return kind_among(rules.als, als_serving, min(j, rules.bls) - (i - als_serving), event)
 
 
 @inlined
-def happen(
+def apply_event(
     rules: Rules, effects: np.ndarray, i: int, j: int, kind: int
 ) -> tuple[int, int, float, int, int]:
     """An event's forced effect: the new (i, j), the reward, a call's outcome, and the question.
@@ -143,6 +151,6 @@ def happen(
 def send(
     rules: Rules, effects: np.ndarray, i: int, j: int, question: int
 ) -> tuple[int, int, float, int]:
-    """The effect of a yes: the new (i, j), the reward, and the call's outcome. NONE has none."""
+    """The new (i, j), the reward and the call's outcome after a yes. `NONE` changes nothing."""
     effect = _look_up(rules, effects, i, j, KINDS + question)
     return i + effect.di, j + effect.dj, effect.reward, effect.outcome

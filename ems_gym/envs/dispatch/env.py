@@ -1,4 +1,4 @@
-"""`EMSDispatch-v0`."""
+"""The single and the vector environment of `EMSDispatch-v0`."""
 
 from typing import Any
 
@@ -13,29 +13,37 @@ DEFAULT_SCENARIO = "congested"
 
 
 class DispatchEnv(SingleEnv):
-    """Decide which calls a fleet of ALS and BLS units answers, and which it keeps units from.
+    """`EMSDispatch-v0`: decide which calls a fleet of ALS and BLS units answers.
 
-    ## Actions
-    `Discrete(2)`: 1 sends a unit, and 0 declines the call or leaves it in the queue. A
-    high-priority call gets an ALS unit if one is free, and a low-priority call a BLS unit. The
-    agent is asked only where it has a choice, so no action is ever masked.
+    An episode starts with every unit free. It is `terminated` after the last event of the
+    horizon, and is never `truncated`. A step's reward is the scenario's reward for each call that
+    got a unit during it, less the cost of holding the queue.
 
-    ## Observations
-    `float32` in [0, 1]: the time left, the busy share of each tier, the BLS units that await ALS
-    help, the queue, and the priority of the call in question. `layout` names the parts.
+    The action space is `Discrete(2)`: 1 sends a unit, and 0 declines the call or leaves it in the
+    queue. A high-priority call gets an ALS unit if one is free, and a low-priority call a BLS
+    unit. The agent is asked only where it has a choice, so no action is ever masked.
 
-    ## Rewards
-    The scenario's reward for each call that is answered, less the cost of holding the queue, paid
-    at the end of the step in which they fall.
+    An observation is a `float32` vector in [0, 1], whose parts `DispatchLayout` names.
 
-    ## Start
-    Every unit is free, and play runs to the first decision.
+    Args:
+        scenario: A shipped name, the path of a TOML file, or a `DispatchScenario`.
+        render_mode: `"rgb_array"`, `"ansi"`, `"human"` or None.
 
-    ## End
-    `terminated` after the last event of the horizon. Never `truncated`.
+    Attributes:
+        scenario: The `DispatchScenario`.
+        layout: Its `DispatchLayout`.
+        task: Its `Task`, which samples episodes.
 
-    ## Arguments
-    - `scenario`: a name, a path or a `DispatchScenario`.
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("ems_gym:EMSDispatch-v0", scenario="congested")
+        >>> observation, info = env.reset(seed=0)
+        >>> total, terminated = 0, False
+        >>> while not terminated:
+        ...     observation, reward, terminated, _, info = env.step(env.layout.send_action)
+        ...     total += reward
+        >>> round(total, 1)
+        264.6
     """
 
     def __init__(
@@ -46,7 +54,24 @@ class DispatchEnv(SingleEnv):
 
 
 class DispatchVectorEnv(NativeVectorEnv):
-    """`num_envs` copies of `DispatchEnv`. It takes the same arguments, and `autoreset_mode`."""
+    """Many copies of `DispatchEnv`, which one compiled call steps together.
+
+    Args:
+        num_envs: The number of sub-environments.
+        scenario: A shipped name, the path of a TOML file, or a `DispatchScenario`.
+        **arguments: `autoreset_mode`, which is `"NextStep"` (the default) or `"SameStep"`.
+
+    Attributes:
+        scenario: The `DispatchScenario`.
+        layout: Its `DispatchLayout`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("ems_gym:EMSDispatch-v0", num_envs=4, scenario="congested")
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations.shape
+        (4, 7)
+    """
 
     def __init__(
         self, num_envs: int = 1, scenario: ScenarioLike = DEFAULT_SCENARIO, **arguments: Any

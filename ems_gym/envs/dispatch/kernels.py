@@ -4,52 +4,54 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.batch import Outputs, step_worlds
-from ems_gym.envs.dispatch.dynamics import happen, kind_of, send
-from ems_gym.envs.dispatch.episode import EventLaw, event_at
+from ems_gym.envs.batch import BatchOutputs, step_worlds
+from ems_gym.envs.dispatch.dynamics import apply_event, kind_of, send
+from ems_gym.envs.dispatch.episode import EventProbabilities, event_at
 from ems_gym.envs.dispatch.rules import ASK_HIGH, ASK_LOW, NONE, Rules
-from ems_gym.envs.dispatch.state import ON_TAPE, State
+from ems_gym.envs.dispatch.state import State
+from ems_gym.envs.simulator import LOADED_EPISODE
 from ems_gym.support.compiled import inlined, kernel
 
 
 class Model(NamedTuple):
     rules: Rules
     effects: np.ndarray
-    law: EventLaw  # events are drawn during play, so this model has no separate source
+    probabilities: EventProbabilities  # events are drawn during play, so `source` is None
 
 
 @inlined
-def advance(model: Model, world: Any, tape: np.ndarray) -> None:
+def advance(model: Model, world: Any, events: np.ndarray) -> None:
     """Play events until one raises a question, or none is left."""
     rules, key, position = model.rules, world.key, int(world.position)
     i, j, earned, question = world.i, world.j, 0.0, NONE
+    is_loaded = key == LOADED_EPISODE
     while question == NONE and position < rules.events:
-        event = tape[position] if key == ON_TAPE else event_at(model.law, key, position)
+        event = events[position] if is_loaded else event_at(model.probabilities, key, position)
         kind = kind_of(rules, i, j, event)
-        i, j, reward, _, question = happen(rules, model.effects, i, j, kind)
+        i, j, reward, _, question = apply_event(rules, model.effects, i, j, kind)
         earned += reward
         position += 1
     world.position, world.i, world.j, world.decision = position, i, j, question
-    world.unpaid += earned
+    world.step_reward += earned
 
 
 @inlined
 def begin(model: Model, source: None, state: State, index: int, key: int) -> None:
-    """Start a world on the episode of `key`, or on the loaded tape."""
+    """Start a world on the episode of `key`, or on the events that were loaded."""
     world = state.worlds[index]
-    world.key, world.unpaid, world.position, world.i, world.j = key, 0.0, 0, 0, 0
-    advance(model, world, state.tape)
+    world.key, world.step_reward, world.position, world.i, world.j = key, 0.0, 0, 0, 0
+    advance(model, world, state.events)
 
 
 @inlined
 def act(model: Model, state: State, index: int, action: int) -> tuple[float, bool, bool]:
-    """Take an action. Returns the reward, whether the episode ended, and that it was legal."""
+    """Take an action. Returns the reward, whether the episode ended, and False: none is masked."""
     world = state.worlds[index]
     agreed = NONE + action * (world.decision - NONE)  # a no is like a yes to no question
     world.i, world.j, reward, _ = send(model.rules, model.effects, world.i, world.j, agreed)
-    world.unpaid += reward
-    advance(model, world, state.tape)
-    reward, world.unpaid = world.unpaid, 0.0
+    world.step_reward += reward
+    advance(model, world, state.events)
+    reward, world.step_reward = world.step_reward, 0.0
     return reward, world.decision == NONE, False
 
 
@@ -71,7 +73,7 @@ def observe(model: Model, state: State, index: int, out: np.ndarray, mask: np.nd
 def start_one(
     model: Model, source: None, state: State, key: int, out: np.ndarray, mask: np.ndarray
 ) -> None:
-    state.answers[:] = False
+    state.sent[:] = False
     begin(model, source, state, 0, key)
     observe(model, state, 0, out, mask)
 
@@ -80,7 +82,7 @@ def start_one(
 def step_one(
     model: Model, state: State, action: int, out: np.ndarray, mask: np.ndarray
 ) -> tuple[float, bool, bool]:
-    state.answers[state.worlds[0].position - 1] = action == 1
+    state.sent[state.worlds[0].position - 1] = action == 1
     outcome = act(model, state, 0, action)
     observe(model, state, 0, out, mask)
     return outcome
@@ -94,6 +96,6 @@ def step_many(
     cursors: np.ndarray,
     mode: int,
     actions: np.ndarray,
-    out: Outputs,
+    out: BatchOutputs,
 ) -> int:
     return step_worlds(begin, act, observe, model, source, state, cursors, mode, actions, out)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ems_gym.envs.dispatch.viewer import Moment
+from ems_gym.envs.dispatch.snapshot import DispatchSnapshot
 from ems_gym.envs.viewer import Picture, clock
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.support import drawing
@@ -53,14 +53,14 @@ class DispatchPicture(Picture):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         return lines
 
-    def _update(self, moment: Moment) -> Iterator[Any]:
+    def _update(self, snapshot: DispatchSnapshot) -> Iterator[Any]:
         als, bls = self._scenario.als, self._scenario.bls
-        busy_als, busy_bls = np.minimum(moment.i, als), np.minimum(moment.j, bls)
-        series = busy_als, moment.i - busy_als, busy_bls, moment.j - busy_bls
+        busy_als, busy_bls = np.minimum(snapshot.i, als), np.minimum(snapshot.j, bls)
+        series = busy_als, snapshot.i - busy_als, busy_bls, snapshot.j - busy_bls
         for line, values in zip(self._lines, series, strict=True):
-            line.set_data(moment.hours, values)
+            line.set_data(snapshot.hours, values)
             yield line
-        for row, calls in enumerate(moment.calls.values()):
+        for row, calls in enumerate(snapshot.calls.values()):
             left = 0
             for outcome, bars in self._bars.items():
                 bars[row].set(x=left, width=calls[outcome])
@@ -71,5 +71,5 @@ class DispatchPicture(Picture):
             )
             yield self._counts[row]
         busy = f"{busy_als[-1]} ALS and {busy_bls[-1]} BLS units busy"
-        self._heading.set_text(f"{clock(60 * moment.hours[-1])}    {busy}")
+        self._heading.set_text(f"{clock(60 * snapshot.hours[-1])}    {busy}")
         yield self._heading

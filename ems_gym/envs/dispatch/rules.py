@@ -16,11 +16,11 @@ class Decision(IntEnum):
 
 ASK_LOW, ASK_HIGH, NONE = map(int, Decision)
 
-# What an event amounts to. A HIGH_NEEDING_ALS call holds a BLS unit until ALS help comes.
+# The kinds of event. A HIGH_NEEDING_ALS call holds a BLS unit until ALS help comes.
 KINDS = 6
 HIGH, HIGH_NEEDING_ALS, LOW, ALS_DONE, BLS_DONE, NOTHING = range(KINDS)
 
-# A tape holds arrivals as their kinds. Completions follow, one code a unit, the ALS units first.
+# The event code of an arrival is its kind. Completions follow, one code a unit, ALS units first.
 FIRST_UNIT = 3
 
 # What becomes of a call.

@@ -1,4 +1,4 @@
-"""How well calls are served, from moves that were played or from their long-run frequencies."""
+"""Service levels, from the transitions that were played or from their long-run frequencies."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,45 +20,60 @@ from ems_gym.envs.dispatch.rules import (
 
 @dataclass(frozen=True)
 class ServiceLevels:
-    """Shares of a priority's calls, and of a tier's time. None where there is no call or unit."""
+    """How well calls are served. A figure is None where it has no call or no unit.
 
-    high_service_level: float | None  # answered by an ALS unit
+    Attributes:
+        high_service_level: The share of high-priority calls that got an ALS unit.
+        high_by_bls_fraction: The share that got a BLS unit.
+        high_lost_fraction: The share that were declined, or found no unit free.
+        low_service_level: The share of low-priority calls that got a unit, at once or from the
+            queue.
+        low_by_als_fraction: The share that got an ALS unit.
+        low_lost_fraction: The share that were lost.
+        low_queued_fraction: The share that had to wait.
+        als_utilization: The share of time that an ALS unit is busy.
+        bls_utilization: The share of time that a BLS unit is busy or awaits ALS help.
+        mean_queue_length: The mean number of waiting calls, over time.
+    """
+
+    high_service_level: float | None
     high_by_bls_fraction: float | None
-    high_lost_fraction: float | None  # declined, or no unit was free
-    low_service_level: float | None  # answered by any unit, at once or from the queue
+    high_lost_fraction: float | None
+    low_service_level: float | None
     low_by_als_fraction: float | None
     low_lost_fraction: float | None
-    low_queued_fraction: float | None  # had to wait
+    low_queued_fraction: float | None
     als_utilization: float | None
-    bls_utilization: float | None  # time spent awaiting ALS help included
+    bls_utilization: float | None
     mean_queue_length: float
 
 
 def tally(
-    rules: Rules, moves: np.ndarray, sent: np.ndarray, weight: np.ndarray
+    rules: Rules, transitions: np.ndarray, sent: np.ndarray, weight: np.ndarray
 ) -> dict[str, float]:
-    """Weighted totals over moves. `sent` marks the moves whose question was answered yes."""
+    """Weighted totals over transitions. `sent` marks those whose question was answered yes."""
+    forced = transitions["outcome"]
 
-    def came_to(outcome: int) -> np.ndarray:
-        return 1 * (moves["outcome"] == outcome) + (sent & (moves["sent_outcome"] == outcome))
+    def count_of(outcome: int) -> np.ndarray:
+        return 1 * (forced == outcome) + (sent & (transitions["sent_outcome"] == outcome))
 
-    high, low = moves["kind"] <= HIGH_NEEDING_ALS, moves["kind"] == LOW
+    high, low = transitions["kind"] <= HIGH_NEEDING_ALS, transitions["kind"] == LOW
     # With a queue, a yes serves a call that is already in it, never one that found it full.
-    unserved = (moves["outcome"] == NO_CALL) & ~(sent & (rules.capacity == 0))
+    unserved = (forced == NO_CALL) & ~(sent & (rules.capacity == 0))
     counts = {
-        "events": np.ones(len(moves)),
+        "events": np.ones(len(transitions)),
         "high": high,
-        "high_by_als": came_to(HIGH_BY_ALS),
-        "high_by_bls": came_to(HIGH_BY_BLS),
+        "high_by_als": count_of(HIGH_BY_ALS),
+        "high_by_bls": count_of(HIGH_BY_BLS),
         "high_lost": high & unserved,
         "low": low,
-        "low_by_als": came_to(LOW_BY_ALS),
-        "low_by_bls": came_to(LOW_BY_BLS),
+        "low_by_als": count_of(LOW_BY_ALS),
+        "low_by_bls": count_of(LOW_BY_BLS),
         "low_lost": low & unserved,
-        "low_waited": (moves["outcome"] == QUEUED) & ~(sent & (moves["sent_j"] == rules.bls)),
-        "als_busy": np.minimum(moves["i"], rules.als),
-        "bls_busy": np.minimum(moves["j"], rules.bls),
-        "queued": np.maximum(moves["j"] - rules.bls, 0),
+        "low_waited": (forced == QUEUED) & ~(sent & (transitions["sent_j"] == rules.bls)),
+        "als_busy": np.minimum(transitions["i"], rules.als),
+        "bls_busy": np.minimum(transitions["j"], rules.bls),
+        "queued": np.maximum(transitions["j"] - rules.bls, 0),
     }
     return {name: float(weight @ count) for name, count in counts.items()}
 

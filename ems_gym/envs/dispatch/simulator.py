@@ -1,20 +1,21 @@
-"""Dispatch worlds, ready for the kernels."""
+"""Build the arrays that the dispatch kernels work on."""
 
 import numpy as np
 
 from ems_gym.envs.dispatch import kernels
 from ems_gym.envs.dispatch.dynamics import effects_of
-from ems_gym.envs.dispatch.episode import DispatchEpisode, event_law_of
+from ems_gym.envs.dispatch.episode import DispatchEpisode, event_law_of, write_events
 from ems_gym.envs.dispatch.layout import DispatchLayout
+from ems_gym.envs.dispatch.moves import transitions_played
 from ems_gym.envs.dispatch.rules import rules_of
-from ems_gym.envs.dispatch.state import WORLD, new_state
-from ems_gym.envs.simulator import Kernels, Simulator, check_state_size
+from ems_gym.envs.dispatch.state import WORLD, State
+from ems_gym.envs.simulator import LOADED_EPISODE, Kernels, Simulator, check_state_size
 from ems_gym.scenario.dispatch import DispatchScenario
 
 
 class DispatchSimulator(Simulator):
     kernels = Kernels(kernels.start_one, kernels.step_one, kernels.step_many)
-    viewer = "ems_gym.envs.dispatch.viewer"
+    viewer = "ems_gym.envs.dispatch.viewer:DispatchViewer"
 
     def __init__(self, scenario: DispatchScenario, worlds: int) -> None:
         self.scenario = scenario
@@ -24,10 +25,18 @@ class DispatchSimulator(Simulator):
         self.source = None
         self.observation_size = self.layout.size
         self.action_count = self.layout.action_count
-        # A world is so small that its observations, kept in a batch's spaces too, outweigh it.
+        # Observations, which the spaces of a batch copy too, take more memory than the state.
         observations = 8 * self.observation_size * np.dtype(np.float32).itemsize
         check_state_size(worlds, WORLD.itemsize + observations)
-        self.state = new_state(worlds, scenario.events)
+        size = scenario.events if worlds == 1 else 0
+        self.state = State(np.zeros(worlds, WORLD), np.zeros(size, np.int32), np.zeros(size, bool))
 
     def load(self, episode: DispatchEpisode) -> None:
-        self.state.tape[:] = episode.events
+        self.state.events[:] = episode.events
+
+    def transitions(self) -> np.ndarray:
+        """A `TRANSITION` for each event of world 0. Questions not yet answered count as a no."""
+        events, key = self.state.events.copy(), int(self.state.worlds["key"][0])
+        if key != LOADED_EPISODE:
+            write_events(self.model.probabilities, key, events)
+        return transitions_played(self.model.rules, events, self.state.sent)

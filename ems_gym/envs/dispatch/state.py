@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-ON_TAPE = -1
-
 WORLD = np.dtype(
     [
-        ("key", "i8"),  # events are drawn from it as they come, unless it is ON_TAPE
-        ("unpaid", "f8"),  # reward earned since the last step
+        ("key", "i8"),  # events are drawn from it as they come, unless it is LOADED_EPISODE
+        ("step_reward", "f8"),  # reward earned since the last step
         ("position", "i4"),  # how many events have happened
         ("i", "i4"),
         ("j", "i4"),
@@ -22,10 +20,5 @@ WORLD = np.dtype(
 class State(NamedTuple):
     worlds: np.ndarray  # (W,) WORLD
     # The next two serve a single environment, and are empty in a batch of several.
-    tape: np.ndarray  # (events,) int32: an episode that was loaded
-    answers: np.ndarray  # (events,) bool: the answer to the question that each event raised
-
-
-def new_state(worlds: int, events: int) -> State:
-    length = events if worlds == 1 else 0
-    return State(np.zeros(worlds, WORLD), np.zeros(length, np.int32), np.zeros(length, bool))
+    events: np.ndarray  # (events,) int32: an episode that was loaded
+    sent: np.ndarray  # (events,) bool: whether the question that an event raised was answered yes

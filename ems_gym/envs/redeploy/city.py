@@ -71,7 +71,7 @@ def mean_work_minutes(scenario: RedeployScenario) -> float:
     """Roughly how long a call keeps an ambulance, travel left out."""
     minutes = scenario.chute_minutes + scenario.scene_minutes.mean_minutes
     if (hospitals := scenario.hospitals) is not None:
-        handover = np.mean([law.mean_minutes for law in hospitals.handovers])
+        handover = np.mean([each.mean_minutes for each in hospitals.handovers])
         minutes += hospitals.transport_probability * float(handover)
     return minutes
 

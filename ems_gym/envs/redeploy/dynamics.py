@@ -1,8 +1,13 @@
-"""The dynamics of redeployment under every rule: events in order, up to the next decision.
+"""The discrete-event simulation of redeployment, under every rule.
 
-With B bases and A ambulances, action b < B names a base, B + a names an ambulance, and B + A
-passes. At one instant, ambulances that become free are dealt with first, lowest index first,
-and then the call.
+There are two kinds of event: a call arrives, and an ambulance becomes free. `advance` plays events
+in order of time until the agent has a decision to take, and `decide` carries out its action. At
+one instant, ambulances that become free are dealt with first, lowest index first, and then the
+call. The model is that of Chong (2016), chapters 4 and 5; docs/redeploy.md states the rules.
+
+With B bases and A ambulances, action b < B names a base, B + a names ambulance a, and B + A
+passes. Throughout, `world` is a `WORLD` record, `fleet` holds an `AMBULANCE` record for each
+ambulance, and `calls` holds the episode's `CALL` records. Times are in ticks (see `city.py`).
 """
 
 from typing import Any
@@ -20,7 +25,7 @@ from ems_gym.envs.redeploy.fleet import (
     send_to_call,
     travel_to_call,
 )
-from ems_gym.envs.redeploy.rewards import Pay, idle_coverage
+from ems_gym.envs.redeploy.rewards import RewardSpec, idle_coverage
 from ems_gym.envs.redeploy.state import DISPATCH, MOVE_WHERE, MOVE_WHO, NONE, REDEPLOY
 from ems_gym.support.compiled import inlined
 
@@ -28,7 +33,7 @@ from ems_gym.support.compiled import inlined
 @inlined
 def start(city: City, world: Any, fleet: np.ndarray) -> None:
     """Put every ambulance at home at time 0."""
-    world.now = world.unpaid = world.driving = world.time_on_calls = 0.0
+    world.now = world.step_reward = world.driving = world.time_on_calls = 0.0
     world.next_call = world.oldest_waiting = world.moves = world.queued = world.declined = 0
     world.decision, world.subject, world.node = NONE, -1, 0
     for index in range(len(fleet)):
@@ -40,7 +45,7 @@ def start(city: City, world: Any, fleet: np.ndarray) -> None:
 
 @inlined
 def advance(
-    city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np.ndarray, pause: float
+    city: City, rewards: RewardSpec, world: Any, fleet: np.ndarray, calls: np.ndarray, pause: float
 ) -> None:
     """Play forced events until a decision is due, the episode ends, or the time is `pause`."""
     while world.decision == NONE:
@@ -59,18 +64,18 @@ def advance(
             return
         world.now = next_event
         if free_at <= arrival + INSTANT:
-            _ambulance_is_free(city, pay, world, fleet, calls, soonest)
+            _ambulance_is_free(city, rewards, world, fleet, calls, soonest)
         else:
-            _call_arrives(city, pay, world, fleet, calls)
+            _call_arrives(city, rewards, world, fleet, calls)
 
 
 @inlined
 def _ambulance_is_free(
-    city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np.ndarray, index: int
+    city: City, rewards: RewardSpec, world: Any, fleet: np.ndarray, calls: np.ndarray, index: int
 ) -> None:
     ambulance = fleet[index]
     if ambulance.on_call:
-        release(pay, world, ambulance, calls)
+        release(rewards, world, ambulance, calls)
     else:
         ambulance.node = city.base_node[ambulance.base]
     if world.oldest_waiting < world.next_call:
@@ -78,21 +83,23 @@ def _ambulance_is_free(
         world.oldest_waiting += 1
         world.node = calls[oldest].node
         travel = city.travel[ambulance.node, world.node]
-        send_to_call(city, pay, world, ambulance, calls, oldest, travel)
-        _offer_move(city, world, fleet)
+        send_to_call(city, rewards, world, ambulance, calls, oldest, travel)
+        _ask_move_up(city, world, fleet)
     elif len(city.base_node) == 1:
-        send_to_base(city, pay, world, ambulance, ambulance.node, 0)
+        send_to_base(city, rewards, world, ambulance, ambulance.node, 0)
     else:
         world.decision, world.subject, world.node = REDEPLOY, index, ambulance.node
 
 
 @inlined
-def _call_arrives(city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np.ndarray) -> None:
+def _call_arrives(
+    city: City, rewards: RewardSpec, world: Any, fleet: np.ndarray, calls: np.ndarray
+) -> None:
     call = calls[world.next_call]
     world.next_call += 1
     world.node = call.node
-    if pay.for_coverage:
-        world.unpaid += idle_coverage(pay, world, fleet)
+    if rewards.use_coverage:
+        world.step_reward += idle_coverage(rewards, world, fleet)
     closest = closest_available(city, world, fleet, call.node)
     if closest < 0 and city.queue:
         world.queued += 1
@@ -103,20 +110,21 @@ def _call_arrives(city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np
     elif city.agent_dispatch:
         world.decision, world.subject = DISPATCH, -1
     else:
-        _dispatch(city, pay, world, fleet, calls, closest)
+        _dispatch(city, rewards, world, fleet, calls, closest)
 
 
 @inlined
 def _dispatch(
-    city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np.ndarray, index: int
+    city: City, rewards: RewardSpec, world: Any, fleet: np.ndarray, calls: np.ndarray, index: int
 ) -> None:
     travel = travel_to_call(city, world, fleet[index], world.node)
-    send_to_call(city, pay, world, fleet[index], calls, world.next_call - 1, travel)
-    _offer_move(city, world, fleet)
+    send_to_call(city, rewards, world, fleet[index], calls, world.next_call - 1, travel)
+    _ask_move_up(city, world, fleet)
 
 
 @inlined
-def _offer_move(city: City, world: Any, fleet: np.ndarray) -> None:
+def _ask_move_up(city: City, world: Any, fleet: np.ndarray) -> None:
+    """After a dispatch, ask for a move-up if the rules allow one and an ambulance is idle."""
     if not city.move_up or len(city.base_node) == 1:
         return
     if world.now < city.horizon and world.oldest_waiting == world.next_call:
@@ -158,7 +166,7 @@ def fallback(city: City, world: Any, fleet: np.ndarray) -> int:
 
 @inlined
 def decide(
-    city: City, pay: Pay, world: Any, fleet: np.ndarray, calls: np.ndarray, action: int
+    city: City, rewards: RewardSpec, world: Any, fleet: np.ndarray, calls: np.ndarray, action: int
 ) -> None:
     """Carry out a legal action. Another decision may be due at once."""
     decision, bases = world.decision, len(city.base_node)
@@ -168,23 +176,23 @@ def decide(
         calls[world.next_call - 1].response = LOST
         world.declined += 1
     elif decision == DISPATCH:
-        _dispatch(city, pay, world, fleet, calls, action - bases)
+        _dispatch(city, rewards, world, fleet, calls, action - bases)
     elif decision == MOVE_WHO and not passes:
         world.subject = action - bases
         own_base = fleet[world.subject].base
         world.node = city.base_node[own_base]
         if bases == 2:
-            _move(city, pay, world, fleet, 1 - own_base)
+            _move(city, rewards, world, fleet, 1 - own_base)
         else:
             world.decision = MOVE_WHERE
     elif decision == MOVE_WHERE:
-        _move(city, pay, world, fleet, action)
+        _move(city, rewards, world, fleet, action)
     elif decision == REDEPLOY:
-        send_to_base(city, pay, world, fleet[world.subject], world.node, action)
+        send_to_base(city, rewards, world, fleet[world.subject], world.node, action)
 
 
 @inlined
-def _move(city: City, pay: Pay, world: Any, fleet: np.ndarray, base: int) -> None:
+def _move(city: City, rewards: RewardSpec, world: Any, fleet: np.ndarray, base: int) -> None:
     world.moves += 1
-    world.unpaid -= pay.move_price
-    send_to_base(city, pay, world, fleet[world.subject], world.node, base)
+    world.step_reward -= rewards.move_price
+    send_to_base(city, rewards, world, fleet[world.subject], world.node, base)

@@ -1,4 +1,4 @@
-"""`EMSRedeploy-v0`."""
+"""The single and the vector environment of `EMSRedeploy-v0`."""
 
 from typing import Any
 
@@ -13,33 +13,43 @@ DEFAULT_SCENARIO = "small-city"
 
 
 class RedeployEnv(SingleEnv):
-    """Place ambulances so that calls are reached in time.
+    """`EMSRedeploy-v0`: send ambulances to bases so that calls are reached in time.
 
-    ## Actions
-    With B bases, `Discrete(B)`: where the ambulance that has just become free goes. With
-    `dispatch = "agent"` or `move_up`, and A ambulances, `Discrete(B + A + 1)`: a base, an
-    ambulance, or a pass. A masked action becomes the nearest legal base, the closest ambulance,
-    or no move, and sets `info["illegal_action"]`.
+    An episode starts with every ambulance idle at its home base. It is `terminated` at the
+    horizon, once no call is waiting, and is never `truncated`. The reward is 1 for each timely
+    call, in the step in which the call gets its ambulance.
 
-    ## Observations
-    `float32` in [0, 1]: the time left, the node in question and its travel time to each base,
-    idle and incoming ambulances at each base, and what each ambulance is doing and since when.
-    `layout` names the parts.
+    With B bases the action space is `Discrete(B)`: where the ambulance that has just become free
+    goes. With `dispatch = "agent"` or `move_up`, and A ambulances, it is `Discrete(B + A + 1)`: a
+    base, an ambulance, or a pass. A masked action becomes the nearest legal base, the closest
+    ambulance, or no move.
 
-    ## Rewards
-    1 for each call that is reached in time, paid at the end of the step in which it is assigned.
+    An observation is a `float32` vector in [0, 1], whose parts `RedeployLayout` names.
 
-    ## Start
-    Every ambulance is idle at its home base, and play runs to the first decision.
+    Args:
+        scenario: A shipped name, the path of a TOML file, or a `RedeployScenario`.
+        reward: `"timely"`, or `"coverage"` to earn at each call the share of demand that the idle
+            ambulances cover, which has the same mean and less variance.
+        move_price: Taken off the reward for each move-up.
+        driving_price_per_hour: Taken off the reward for each hour that an ambulance drives.
+        render_mode: `"rgb_array"`, `"ansi"`, `"human"` or None.
 
-    ## End
-    `terminated` at the horizon, once no call is waiting. Never `truncated`.
+    Attributes:
+        scenario: The `RedeployScenario`.
+        layout: Its `RedeployLayout`.
+        task: Its `Task`, which samples episodes.
 
-    ## Arguments
-    - `scenario`: a name, a path or a `RedeployScenario`.
-    - `reward`: `"timely"`, or `"coverage"` to be paid at each call the share of demand that the
-      idle ambulances cover.
-    - `move_price`, `driving_price_per_hour`: taken off the reward.
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("ems_gym:EMSRedeploy-v0", scenario="toy")
+        >>> observation, info = env.reset(seed=0)
+        >>> timely_calls, terminated = 0, False
+        >>> while not terminated:
+        ...     nearest_base = observation[env.layout.travel].argmin()
+        ...     observation, reward, terminated, _, info = env.step(nearest_base)
+        ...     timely_calls += reward
+        >>> timely_calls
+        28.0
     """
 
     def __init__(
@@ -62,7 +72,25 @@ class RedeployEnv(SingleEnv):
 
 
 class RedeployVectorEnv(NativeVectorEnv):
-    """`num_envs` copies of `RedeployEnv`. It takes the same arguments, and `autoreset_mode`."""
+    """Many copies of `RedeployEnv`, which one compiled call steps together.
+
+    Args:
+        num_envs: The number of sub-environments.
+        scenario: A shipped name, the path of a TOML file, or a `RedeployScenario`.
+        **arguments: `autoreset_mode`, which is `"NextStep"` (the default) or `"SameStep"`, and
+            the reward arguments of `RedeployEnv`.
+
+    Attributes:
+        scenario: The `RedeployScenario`.
+        layout: Its `RedeployLayout`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("ems_gym:EMSRedeploy-v0", num_envs=4, scenario="toy")
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations.shape
+        (4, 18)
+    """
 
     def __init__(
         self, num_envs: int = 1, scenario: ScenarioLike = DEFAULT_SCENARIO, **arguments: Any

@@ -1,4 +1,4 @@
-"""A redeployment episode: its calls, and what each will take."""
+"""A redeployment episode: when and where its calls arrive, and how long each takes."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,7 +9,7 @@ from ems_gym.envs.task import Episode
 
 LOST = np.inf
 
-# One call on a kernel's tape. `response` is written during play: NaN until the call is settled.
+# One call, as kernels hold it. `response` is written during play: NaN until the call is settled.
 CALL = np.dtype(
     [
         ("time", "f8"),
@@ -27,17 +27,35 @@ FIELDS = ("time", "node", "scene", "transport", "handover", "end_node")
 
 @dataclass(frozen=True, eq=False)
 class RedeployEpisode(Episode):
-    """Each array has one entry a call, in order of time. Times are in ticks."""
+    """The calls of one episode, in order of time.
+
+    Each array has shape (calls,). Times are in ticks: minutes, or steps where time is discrete.
+
+    Attributes:
+        key: The key that the episode was sampled from.
+        time: When each call arrives.
+        node: Where it is.
+        scene: The time on scene.
+        transport: The drive to hospital, or 0.
+        handover: The time at hospital, or 0.
+        end_node: Where the ambulance becomes free: the hospital's node, or `node`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> episode = gym.make("ems_gym:EMSRedeploy-v0", scenario="toy").task.episode(0)
+        >>> len(episode), episode.time[:3].tolist()
+        (35, [4.0, 74.0, 100.0])
+    """
 
     time: np.ndarray
     node: np.ndarray
     scene: np.ndarray
-    transport: np.ndarray  # the drive to hospital, or 0
-    handover: np.ndarray  # the time at hospital, or 0
-    end_node: np.ndarray  # where the ambulance becomes free: the hospital, or `node`
+    transport: np.ndarray
+    handover: np.ndarray
+    end_node: np.ndarray
 
     @classmethod
-    def from_tape(cls, key: int, calls: np.ndarray) -> Self:
+    def from_calls(cls, key: int, calls: np.ndarray) -> Self:
         return cls(key, **{name: calls[name].copy() for name in FIELDS})
 
     @property

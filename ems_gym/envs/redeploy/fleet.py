@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ems_gym.envs.redeploy.city import INSTANT, City
-from ems_gym.envs.redeploy.rewards import Pay
+from ems_gym.envs.redeploy.rewards import RewardSpec
 from ems_gym.support.compiled import inlined
 
 
@@ -23,7 +23,7 @@ def is_available(city: City, world: Any, ambulance: Any) -> bool:
 
 @inlined
 def last_node_passed(city: City, world: Any, ambulance: Any) -> int:
-    """For an ambulance on its way to a base, under `en_route`."""
+    """The node that an ambulance driving to a base passed last. Needs `city.en_route`."""
     node, elapsed = ambulance.node, world.now - ambulance.since + INSTANT
     while node != city.base_node[ambulance.base]:
         ahead = city.next_hop[ambulance.base, node]
@@ -35,7 +35,7 @@ def last_node_passed(city: City, world: Any, ambulance: Any) -> int:
 
 @inlined
 def travel_to_call(city: City, world: Any, ambulance: Any, node: int) -> float:
-    """For an available ambulance."""
+    """The ticks that an available ambulance would drive to reach a node."""
     if city.en_route and not is_idle(world, ambulance):
         return city.travel[last_node_passed(city, world, ambulance), node]
     return city.outbound[node, ambulance.base]
@@ -43,7 +43,10 @@ def travel_to_call(city: City, world: Any, ambulance: Any, node: int) -> float:
 
 @inlined
 def closest_available(city: City, world: Any, fleet: np.ndarray, node: int) -> int:
-    """Ties go to the lowest base, then to the lowest ambulance. -1 if none is available."""
+    """The available ambulance that is closest to a node, or -1 if there is none.
+
+    Ties go to the lowest base, then to the lowest ambulance.
+    """
     closest, shortest, lowest_base = -1, np.inf, -1
     for index in range(len(fleet)):
         ambulance = fleet[index]
@@ -55,40 +58,49 @@ def closest_available(city: City, world: Any, fleet: np.ndarray, node: int) -> i
 
 
 @inlined
-def count_driving(pay: Pay, world: Any, ticks: float) -> None:
+def count_driving(rewards: RewardSpec, world: Any, ticks: float) -> None:
     world.driving += ticks
-    world.unpaid -= pay.driving_price * ticks
+    world.step_reward -= rewards.driving_price * ticks
 
 
 @inlined
-def send_to_base(city: City, pay: Pay, world: Any, ambulance: Any, start: int, base: int) -> None:
+def send_to_base(
+    city: City, rewards: RewardSpec, world: Any, ambulance: Any, start: int, base: int
+) -> None:
     trip = city.inbound[start, base]
     ambulance.node, ambulance.base = start, base
     ambulance.since, ambulance.until = world.now, world.now + trip
-    count_driving(pay, world, trip)
+    count_driving(rewards, world, trip)
 
 
 @inlined
 def send_to_call(
-    city: City, pay: Pay, world: Any, ambulance: Any, calls: np.ndarray, index: int, travel: float
+    city: City,
+    rewards: RewardSpec,
+    world: Any,
+    ambulance: Any,
+    calls: np.ndarray,
+    index: int,
+    travel: float,
 ) -> None:
+    """Assign call `index` to an ambulance that is `travel` ticks away, and score the call."""
     call = calls[index]
     trip_cut_short = max(ambulance.until - world.now, 0.0) if city.en_route else 0.0
-    count_driving(pay, world, travel - trip_cut_short)
+    count_driving(rewards, world, travel - trip_cut_short)
     ambulance.on_call, ambulance.call, ambulance.node = True, index, call.node
     ambulance.since, ambulance.response = world.now, city.chute + travel
     work = call.scene + call.transport + call.handover
     ambulance.until = world.now + ambulance.response + work
     world.time_on_calls += max(min(ambulance.until, city.horizon) - world.now, 0.0)
     call.response = (world.now - call.time) + ambulance.response
-    if not pay.for_coverage:
-        world.unpaid += call.response <= city.threshold + INSTANT
+    if not rewards.use_coverage:
+        world.step_reward += call.response <= city.threshold + INSTANT
 
 
 @inlined
-def release(pay: Pay, world: Any, ambulance: Any, calls: np.ndarray) -> None:
-    """End its call. The drive to hospital counts only now, so no reward foretells it."""
+def release(rewards: RewardSpec, world: Any, ambulance: Any, calls: np.ndarray) -> None:
+    """End a call. Its drive to hospital counts only now, so that no reward reveals it early."""
     call = calls[ambulance.call]
     ambulance.on_call, ambulance.node = False, call.end_node
     ambulance.since = ambulance.until = world.now
-    count_driving(pay, world, call.transport)
+    count_driving(rewards, world, call.transport)

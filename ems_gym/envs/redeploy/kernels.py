@@ -4,42 +4,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.batch import Outputs, step_worlds
+from ems_gym.envs.batch import BatchOutputs, step_worlds
 from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.dynamics import advance, decide, fallback, is_legal, start
 from ems_gym.envs.redeploy.observation import Scales, write_mask, write_observation
-from ems_gym.envs.redeploy.rewards import Pay
+from ems_gym.envs.redeploy.rewards import RewardSpec
 from ems_gym.envs.redeploy.sampler import CallProcess, sample_calls
 from ems_gym.envs.redeploy.state import NONE, State
+from ems_gym.envs.simulator import LOADED_EPISODE
 from ems_gym.support.compiled import inlined, kernel
 
 
 class Model(NamedTuple):
     city: City
-    pay: Pay
+    rewards: RewardSpec
     scales: Scales
 
 
 @inlined
 def begin(model: Model, process: CallProcess, state: State, index: int, key: int) -> None:
-    """Start a world on the episode of `key`, or on the tape that it holds if `key` is -1."""
-    world, fleet, calls = state.worlds[index], state.fleets[index], state.tapes[index]
-    if key >= 0:
+    """Start a world on the episode of `key`, or on the calls that were loaded into it."""
+    world, fleet, calls = state.worlds[index], state.fleets[index], state.calls[index]
+    if key != LOADED_EPISODE:
         sample_calls(process, key, calls)
     start(model.city, world, fleet)
-    advance(model.city, model.pay, world, fleet, calls, np.inf)
+    advance(model.city, model.rewards, world, fleet, calls, np.inf)
 
 
 @inlined
 def act(model: Model, state: State, index: int, action: int) -> tuple[float, bool, bool]:
     """Take an action. Returns the reward, whether the episode ended, and whether it was masked."""
-    world, fleet, calls = state.worlds[index], state.fleets[index], state.tapes[index]
+    world, fleet, calls = state.worlds[index], state.fleets[index], state.calls[index]
     illegal = not is_legal(model.city, world, fleet, action)
     if illegal:
         action = fallback(model.city, world, fleet)
-    decide(model.city, model.pay, world, fleet, calls, action)
-    advance(model.city, model.pay, world, fleet, calls, np.inf)
-    reward, world.unpaid = world.unpaid, 0.0
+    decide(model.city, model.rewards, world, fleet, calls, action)
+    advance(model.city, model.rewards, world, fleet, calls, np.inf)
+    reward, world.step_reward = world.step_reward, 0.0
     return reward, world.decision == NONE, illegal
 
 
@@ -75,6 +76,6 @@ def step_many(
     cursors: np.ndarray,
     mode: int,
     actions: np.ndarray,
-    out: Outputs,
+    out: BatchOutputs,
 ) -> int:
     return step_worlds(begin, act, observe, model, process, state, cursors, mode, actions, out)

@@ -1,4 +1,8 @@
-"""Draw scene and handover times inside a kernel."""
+"""Draw scene and handover times inside a kernel.
+
+Weibull, exponential and empirical times come from one uniform draw, by inverting the distribution
+function. Lognormal and gamma times need more draws, and take them from a stream of their own.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,48 +16,51 @@ from ems_gym.support.compiled import inlined
 
 WEIBULL, EXPONENTIAL, LOGNORMAL, GAMMA, LISTED = range(5)
 
-LAW = np.dtype([("kind", "i8"), ("first", "f8"), ("second", "f8")], align=True)
+# The two parameters, by kind: scale and 1 / shape; the mean; the logarithm's mean and standard
+# deviation; scale and shape; where its values start among those listed, and how many they are.
+DISTRIBUTION = np.dtype([("kind", "i8"), ("first", "f8"), ("second", "f8")], align=True)
 
 
-def encode_laws(durations: Sequence[Duration]) -> tuple[np.ndarray, np.ndarray]:
-    """A `LAW` record for each duration, and the listed values that some of them index."""
-    laws = np.zeros(len(durations), LAW)
+def encode_durations(durations: Sequence[Duration]) -> tuple[np.ndarray, np.ndarray]:
+    """A `DISTRIBUTION` record for each duration, and the listed values that some of them index."""
+    records = np.zeros(len(durations), DISTRIBUTION)
     listed: list[float] = []
     for row, duration in enumerate(durations):
         parameters = duration.parameters
         match duration.distribution:
             case "weibull":
-                laws[row] = WEIBULL, parameters[0], 1 / parameters[1]
+                records[row] = WEIBULL, parameters[0], 1 / parameters[1]
             case "exponential":
-                laws[row] = EXPONENTIAL, parameters[0], 0.0
+                records[row] = EXPONENTIAL, parameters[0], 0.0
             case "lognormal":
-                laws[row] = LOGNORMAL, *duration.log_parameters
+                records[row] = LOGNORMAL, *duration.log_parameters
             case "gamma":
-                laws[row] = GAMMA, *parameters
+                records[row] = GAMMA, *parameters
             case _:
-                laws[row] = LISTED, len(listed), len(parameters)
+                records[row] = LISTED, len(listed), len(parameters)
                 listed += sorted(parameters)
-    return laws, np.array(listed, dtype=float)
+    return records, np.array(listed, dtype=float)
 
 
 @inlined
-def draw_minutes(law: Any, listed: np.ndarray, key: int, position: int) -> float:
+def draw_minutes(distribution: Any, listed: np.ndarray, key: int, position: int) -> float:
     """A duration, from the randomness at one position of a key's stream."""
-    chance = uniform(key, position)
-    if law.kind == WEIBULL:
-        return law.first * math.exp(law.second * math.log(-math.log(1.0 - chance)))
-    if law.kind == EXPONENTIAL:
-        return -law.first * math.log(1.0 - chance)
-    if law.kind == LISTED:
-        return listed[int(law.first) + int(chance * law.second)]
+    draw = uniform(key, position)
+    if distribution.kind == WEIBULL:
+        return distribution.first * math.exp(distribution.second * math.log(-math.log(1.0 - draw)))
+    if distribution.kind == EXPONENTIAL:
+        return -distribution.first * math.log(1.0 - draw)
+    if distribution.kind == LISTED:
+        return listed[int(distribution.first) + int(draw * distribution.second)]
     substream = random_bits(key, position)
-    if law.kind == LOGNORMAL:
-        return math.exp(law.first + law.second * _normal(substream, 0))
-    return law.first * _gamma(law.second, substream)
+    if distribution.kind == LOGNORMAL:
+        return math.exp(distribution.first + distribution.second * _normal(substream, 0))
+    return distribution.first * _gamma(distribution.second, substream)
 
 
 @inlined
 def _normal(key: int, position: int) -> float:
+    """A standard normal draw, by the Box-Muller transform."""
     radius = math.sqrt(-2.0 * math.log(uniform(key, position)))
     return radius * math.cos(2.0 * math.pi * uniform(key, position + 1))
 

@@ -23,28 +23,84 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True)
-class Situation:
-    """An observation in whole numbers and minutes. The fields are those of the observation."""
+class RedeployObservation:
+    """An observation in whole numbers and minutes, as `RedeployLayout.decode` returns it.
+
+    There are B bases and A ambulances.
+
+    Attributes:
+        decision: What is asked: `REDEPLOY`, `DISPATCH`, `MOVE_WHO`, `MOVE_WHERE`, or at the end
+            `NONE`.
+        minutes_left: The time to the horizon.
+        node: Where the ambulance in question is, or else the latest call.
+        travel_minutes: Shape (B,). From that ambulance to each base, or from each base to the call.
+        idle: Shape (B,). The ambulances that stand at each base.
+        incoming: Shape (B,). The ambulances on their way to each base.
+        status: Shape (A,). 0 idle, 1 on its way to a base, 2 on a call, 3 in question.
+        base: Shape (A,). Each ambulance's base, destination or last base.
+        place: Shape (A,). Its node, its call's node, or the node where its trip began (with
+            `en_route_dispatch`, the last node passed).
+        busy_minutes: Shape (A,). The time since it was dispatched, or 0 if it is not on a call.
+        trip_minutes: Shape (A,). The drive left to its base or, on a call, the chute and drive.
+        minutes_to_call: Shape (A,), or empty without `dispatch = "agent"`. Its drive to the call;
+            meaningful only for the ambulances that the action mask allows.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("ems_gym:EMSRedeploy-v0", scenario="toy")
+        >>> observation, info = env.reset(seed=0)
+        >>> env.layout.decode(observation).status.tolist()
+        [2, 3]
+    """
 
     decision: Decision
     minutes_left: float
     node: int
-    travel_minutes: np.ndarray  # (bases,)
-    idle: np.ndarray  # (bases,)
-    incoming: np.ndarray  # (bases,)
-    status: np.ndarray  # (ambulances,) of Status
-    base: np.ndarray  # (ambulances,)
-    place: np.ndarray  # (ambulances,)
-    busy_minutes: np.ndarray  # (ambulances,)
-    trip_minutes: np.ndarray  # (ambulances,)
-    minutes_to_call: np.ndarray  # (ambulances,), or empty; the action mask says which count
+    travel_minutes: np.ndarray
+    idle: np.ndarray
+    incoming: np.ndarray
+    status: np.ndarray
+    base: np.ndarray
+    place: np.ndarray
+    busy_minutes: np.ndarray
+    trip_minutes: np.ndarray
+    minutes_to_call: np.ndarray
 
 
 class RedeployLayout:
-    """Where each part of an observation sits: `observation[layout.idle]`.
+    """Where each part of a redeployment observation sits, and what each action means.
 
-    A part that a scenario's rules do not need is an empty slice. Action `b` names base b,
-    `first_ambulance + a` names ambulance a, and `pass_action` declines a call or a move.
+    A part is a slice, as in `observation[layout.idle]`. One that the scenario's rules do not need
+    is empty. Every value is scaled to [0, 1], and `decode` undoes that. There are B bases and A
+    ambulances, and action b < B names base b.
+
+    Args:
+        scenario: A shipped name, the path of a TOML file, or a `RedeployScenario`.
+
+    Attributes:
+        time_left: Length 1. The share of the horizon that is left.
+        node: Length 1. Where the ambulance in question is, or else the latest call.
+        travel: Length B. Travel times between that node and each base.
+        idle: Length B. The share of the fleet that stands at each base.
+        incoming: Length B. The share of the fleet on its way to each base.
+        status: Length A. What each ambulance is doing.
+        base: Length A. Its base, destination or last base.
+        place: Length A. Its node.
+        busy_time: Length A. How long it has been on its call.
+        trip: Length A. The drive left to its base or, on a call, the chute and drive.
+        call_rate: Length 1 if the call rate varies. This hour's rate over the highest.
+        decision: Length 4 with `dispatch = "agent"` or `move_up`. One-hot: what is asked.
+        to_call: Length A with `dispatch = "agent"`. Each available ambulance's drive to the call.
+        size: The length of an observation.
+        first_ambulance: B. Action `first_ambulance + a` names ambulance a.
+        pass_action: B + A, the action that declines a call or a move.
+        action_count: The size of the action space.
+
+    Example:
+        >>> import ems_gym
+        >>> layout = ems_gym.RedeployLayout("toy")
+        >>> layout.size, layout.idle, layout.action_count
+        (18, slice(4, 6, None), 2)
     """
 
     def __init__(self, scenario: ScenarioLike) -> None:
@@ -88,21 +144,50 @@ class RedeployLayout:
         )
 
     def decision_of(self, observation: np.ndarray) -> Decision:
-        """What an observation asks."""
+        """Which decision an observation asks for.
+
+        Args:
+            observation: One observation, of shape (size,).
+
+        Returns:
+            The `Decision`, which is `NONE` once the episode is over.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> env = gym.make("ems_gym:EMSRedeploy-v0", scenario="toy")
+            >>> observation, info = env.reset(seed=0)
+            >>> env.layout.decision_of(observation).name
+            'REDEPLOY'
+        """
         if observation[self.status].max() == 1 and not observation[self.decision].size:
             return Decision.REDEPLOY
         flags = observation[self.decision]
         return Decision(int(flags.argmax())) if flags.any() else Decision.NONE
 
-    def decode(self, observation: np.ndarray) -> Situation:
-        """Undo an observation's scaling."""
+    def decode(self, observation: np.ndarray) -> RedeployObservation:
+        """Undo an observation's scaling.
+
+        Args:
+            observation: One observation, of shape (size,).
+
+        Returns:
+            A `RedeployObservation`, in whole numbers and minutes.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> env = gym.make("ems_gym:EMSRedeploy-v0", scenario="toy")
+            >>> observation, info = env.reset(seed=0)
+            >>> seen = env.layout.decode(observation)
+            >>> seen.node, seen.travel_minutes.round().tolist()
+            (3, [10.0, 0.0])
+        """
         values, scales, tick = observation.astype(float), self.scales, self._city.tick_minutes
 
         def whole(part: slice, scale: float) -> np.ndarray:
             return np.rint(values[part] / scale).astype(np.int64)
 
         squashed = np.minimum(values[self.busy_time], 1 - 1e-9)
-        return Situation(
+        return RedeployObservation(
             decision=self.decision_of(observation),
             minutes_left=float(values[0]) / scales.horizon * tick,
             node=int(whole(self.node, scales.node)[0]),

@@ -14,7 +14,7 @@ IDLE, TO_BASE, ON_CALL, IN_QUESTION = range(4)
 
 
 class Scales(NamedTuple):
-    """What brings each quantity into [0, 1]: factors, but for the last two."""
+    """The factors that bring each quantity into [0, 1]. The last two fields are not factors."""
 
     horizon: float
     node: float

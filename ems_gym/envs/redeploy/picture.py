@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.city_map import CityMap
 from ems_gym.envs.redeploy.layout import Status
-from ems_gym.envs.redeploy.moment import RECENT_MINUTES, Moment
+from ems_gym.envs.redeploy.snapshot import RECENT_MINUTES, RedeploySnapshot
 from ems_gym.envs.viewer import Picture, clock
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support import drawing
@@ -84,33 +84,33 @@ class RedeployPicture(Picture):
                 handles=handles, title=title, loc=2, bbox_to_anchor=(0.72, top), **look
             )
 
-    def _update(self, moment: Moment) -> Iterator[Any]:
+    def _update(self, snapshot: RedeploySnapshot) -> Iterator[Any]:
         positions, city = self._map.positions, self._city
-        self._coverage.set_array(1.0 * moment.covered.reshape(self._coverage.get_array().shape))
-        ends = positions[city.base_node[moment.base]]
-        places = positions[moment.node] + moment.progress[:, None] * (ends - positions[moment.node])
-        driving = moment.status == Status.TO_BASE
+        self._coverage.set_array(1.0 * snapshot.covered.reshape(self._coverage.get_array().shape))
+        starts, ends = positions[snapshot.node], positions[city.base_node[snapshot.base]]
+        places = starts + snapshot.progress[:, None] * (ends - starts)
+        driving = snapshot.status == Status.TO_BASE
         trips = np.stack([places, ends, np.full_like(ends, np.nan)], axis=1)[driving]
         self._routes.set_data(*trips.reshape(-1, 2).T)
         # Markers that share a place stand side by side, and calls stand below ambulances.
         step, taken = self._map.span * self._size / 330, Counter[Any]()
         for status, line in self._ambulances.items():
-            line.set_data(*_side_by_side(places[moment.status == status], step, taken).T)
+            line.set_data(*_side_by_side(places[snapshot.status == status], step, taken).T)
         for outcome, line in self._calls.items():
-            below = positions[moment.recent[outcome]] - [0, 1.1 * step]
+            below = positions[snapshot.recent[outcome]] - [0, 1.1 * step]
             line.set_data(*_side_by_side(below, 0.7 * step, taken).T)
         self._heading.set_text(
-            f"{clock(moment.minutes)}    {moment.tally}    "
-            f"{city.demand @ moment.covered:.0%} of demand covered"
+            f"{clock(snapshot.minutes)}    {snapshot.totals_text}    "
+            f"{city.demand @ snapshot.covered:.0%} of demand covered"
         )
         yield from (self._coverage, *self._sites, self._routes, *self._calls.values())
         yield from (*self._ambulances.values(), self._heading)
 
 
 def _side_by_side(places: np.ndarray, step: float, taken: Counter[Any]) -> np.ndarray:
-    spread = places.copy()
+    shifted = places.copy()
     for row, place in enumerate(map(tuple, places)):
         rank = min(taken[place], 6)
-        spread[row, 0] += step * ((rank + 1) // 2) * (-1) ** (rank + 1)
+        shifted[row, 0] += step * ((rank + 1) // 2) * (-1) ** (rank + 1)
         taken[place] += 1
-    return spread
+    return shifted

@@ -1,6 +1,10 @@
-"""Where a fleet starts when its scenario does not say: a solution of Daskin's MEXCLP.
+"""The default home bases: a local optimum of Daskin's maximum expected covering problem (MEXCLP).
 
-A node covered by k ambulances, each busy with probability q, counts for 1 - q^k of its demand.
+Each ambulance is taken to be busy with probability q, the busy fraction. If node n has demand d_n
+and k_n ambulances cover it, the objective is::
+
+    sum over n of d_n (1 - q^k_n)
+
 Ambulances are added greedily, then moved one at a time while that helps. No solver is used, so
 the placement, which is part of the scenario's meaning, never depends on a solver's version.
 """

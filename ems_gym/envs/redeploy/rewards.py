@@ -1,4 +1,10 @@
-"""What a redeployment environment pays: the true score, or a stand-in for training."""
+"""The rewards of redeployment: timely calls, or their expectation, less the prices of moving.
+
+The timely reward is 1 for each call that is reached in time. The coverage reward is, at each
+call, the share of demand that the idle ambulances would reach in time. With closest dispatch from
+bases and no queue, that is the probability that the call is timely, so both rewards have the same
+mean and coverage has less variance.
+"""
 
 from typing import Any, NamedTuple
 
@@ -12,17 +18,17 @@ from ems_gym.support.errors import InputError, suggestion
 REWARDS = ("timely", "coverage")
 
 
-class Pay(NamedTuple):
-    for_coverage: bool
+class RewardSpec(NamedTuple):
+    use_coverage: bool
     move_price: float
-    driving_price: float  # a tick
+    driving_price: float  # for each tick of driving
     covers: np.ndarray  # (B, G) whether a base covers a group of nodes; for coverage only
     demand: np.ndarray  # (G,)
 
 
-def pay_for(
+def reward_spec(
     city: City, reward: str = "timely", move_price: float = 0.0, driving_price_per_hour: float = 0.0
-) -> Pay:
+) -> RewardSpec:
     """Check the reward arguments of an environment."""
     if reward not in REWARDS:
         raise InputError(f"there is no reward {reward!r}; {suggestion(str(reward), REWARDS)}")
@@ -32,7 +38,7 @@ def pay_for(
             raise InputError(f"reward='coverage' {refusal}; use reward='timely'")
         covers, demand = cover_groups(city.covers, city.demand)
     hourly = real_number("driving_price_per_hour", driving_price_per_hour, 0)
-    return Pay(
+    return RewardSpec(
         reward == "coverage",
         real_number("move_price", move_price, 0),
         hourly * city.tick_minutes / 60,
@@ -42,9 +48,9 @@ def pay_for(
 
 
 def coverage_refusal(city: City) -> str | None:
-    """Why the coverage of the idle fleet is not the chance of a timely response, if it is not."""
+    """Why the coverage of the idle fleet is not the probability of a timely response, or None."""
     if city.agent_dispatch:
-        return "needs dispatch = 'closest': an agent could decline calls and be paid for them"
+        return "needs dispatch = 'closest': an agent could decline calls and be rewarded for them"
     if city.queue:
         return "needs when_all_busy = 'lose': a call that waits can still be timely"
     if city.en_route:
@@ -53,13 +59,13 @@ def coverage_refusal(city: City) -> str | None:
 
 
 @inlined
-def idle_coverage(pay: Pay, world: Any, fleet: np.ndarray) -> float:
+def idle_coverage(rewards: RewardSpec, world: Any, fleet: np.ndarray) -> float:
     """The share of demand that some idle ambulance would reach in time."""
     covered = 0.0
-    for group in range(len(pay.demand)):
+    for group in range(len(rewards.demand)):
         for ambulance in fleet:
             idle = not ambulance.on_call and ambulance.until <= world.now + INSTANT
-            if idle and pay.covers[ambulance.base, group]:
-                covered += pay.demand[group]
+            if idle and rewards.covers[ambulance.base, group]:
+                covered += rewards.demand[group]
                 break
     return covered

@@ -1,4 +1,13 @@
-"""Sample the calls of an episode from its key."""
+"""Sample the calls of an episode from its key.
+
+The horizon falls into periods of constant call rate. The gap before a call is an exponential draw
+of mean 1, which is used up at each period's hazard rate; that gives a Poisson process. In discrete
+time a step has a call with probability p. The hazard is then -log(1 - p) and the gap is rounded
+down, which makes it geometric.
+
+Call k owns `DRAWS_PER_CALL` consecutive positions of the key's random stream, one for each of its
+attributes, so changing one distribution leaves the other attributes as they were.
+"""
 
 import math
 from functools import lru_cache
@@ -9,7 +18,7 @@ import numpy as np
 from ems_gym.envs.randomness import uniform
 from ems_gym.envs.redeploy.city import INSTANT, city_of, to_ticks
 from ems_gym.envs.redeploy.episode import CALL, RedeployEpisode
-from ems_gym.envs.redeploy.laws import draw_minutes, encode_laws
+from ems_gym.envs.redeploy.laws import draw_minutes, encode_durations
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import inlined, kernel
 
@@ -29,8 +38,8 @@ class CallProcess(NamedTuple):
     hazard: np.ndarray  # (P,) the rate of an exponential wait whose floor is the discrete one
     alias_cut: np.ndarray  # Walker's alias table over the nodes with demand
     alias_nodes: np.ndarray
-    laws: np.ndarray  # (1 + H,) the scene time, then each hospital's handover time
-    listed: np.ndarray
+    laws: np.ndarray  # (1 + H,) DISTRIBUTION: the scene time, then each hospital's handover time
+    listed: np.ndarray  # the values of constant and empirical distributions
     transport_probability: float
     hospital_node: np.ndarray  # (H,)
     hospital_cdf: np.ndarray  # (N, H) where a transported patient goes, cumulated
@@ -42,7 +51,7 @@ class CallProcess(NamedTuple):
 
     @property
     def tape_length(self) -> int:
-        """Room for an episode's calls and an end mark. More has probability below 1e-25."""
+        """Room for an episode's calls and a sentinel. More calls have probability below 1e-25."""
         return int(self.expected_calls + 11 * math.sqrt(self.expected_calls)) + 30
 
 
@@ -69,7 +78,7 @@ def call_process_of(scenario: RedeployScenario) -> CallProcess:
         rate,
         hazard,
         *_alias_table(city.demand),
-        *encode_laws([scenario.scene_minutes, *(hospitals.handovers if hospitals else ())]),
+        *encode_durations([scenario.scene_minutes, *(hospitals.handovers if hospitals else ())]),
         float(hospitals.transport_probability if hospitals else 0),
         hospital_node,
         np.ascontiguousarray(cumulated / cumulated[:, -1:]),
@@ -105,14 +114,14 @@ def _alias_table(demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def sample_calls(process: CallProcess, key: int, calls: np.ndarray) -> int:
-    """Fill a tape with the key's calls and an end mark at time infinity. Returns their number."""
+    """Write the key's calls, then a sentinel at time infinity. Returns the number of calls."""
     count = _draw_times(process, key, calls)
     calls[count].time = np.inf
     # Short loops let the processor overlap the work of several calls.
     for index in range(count):
-        spot = uniform(key, index * DRAWS_PER_CALL + PLACE) * len(process.alias_cut)
-        slot = np.uint64(int(spot))
-        call, side = calls[index], np.uint64(spot - int(spot) >= process.alias_cut[slot])
+        scaled = uniform(key, index * DRAWS_PER_CALL + PLACE) * len(process.alias_cut)
+        slot = np.uint64(int(scaled))
+        call, side = calls[index], np.uint64(scaled - int(scaled) >= process.alias_cut[slot])
         call.node = call.end_node = process.alias_nodes[slot, side]
         call.transport = call.handover = 0.0
         call.response = np.nan
@@ -126,16 +135,16 @@ def sample_calls(process: CallProcess, key: int, calls: np.ndarray) -> int:
 @inlined
 def _draw_times(process: CallProcess, key: int, calls: np.ndarray) -> int:
     count, time = 0, 0.0
-    exposure = -math.log(uniform(key, GAP))
+    gap = -math.log(uniform(key, GAP))
     for period in range(len(process.period_end)):
         end, hazard = process.period_end[period], process.hazard[period]
-        while hazard > 0.0 and time + exposure / hazard < end and count < len(calls) - 1:
-            time += np.floor(exposure / hazard) if process.discrete else exposure / hazard
+        while hazard > 0.0 and time + gap / hazard < end and count < len(calls) - 1:
+            time += np.floor(gap / hazard) if process.discrete else gap / hazard
             calls[count].time = time
             time += process.discrete
             count += 1
-            exposure = -math.log(uniform(key, count * DRAWS_PER_CALL + GAP))
-        exposure = max(exposure - (end - time) * hazard, 0.0)
+            gap = -math.log(uniform(key, count * DRAWS_PER_CALL + GAP))
+        gap = max(gap - (end - time) * hazard, 0.0)
         time = end
     return count
 
@@ -143,8 +152,8 @@ def _draw_times(process: CallProcess, key: int, calls: np.ndarray) -> int:
 @inlined
 def _draw_transport(process: CallProcess, key: int, first: int, call: Any) -> None:
     if uniform(key, first + TRANSPORTED) < process.transport_probability:
-        chance, hospital = uniform(key, first + HOSPITAL), 0
-        while chance >= process.hospital_cdf[call.node, hospital]:
+        draw, hospital = uniform(key, first + HOSPITAL), 0
+        while draw >= process.hospital_cdf[call.node, hospital]:
             hospital += 1
         call.end_node = process.hospital_node[hospital]
         call.transport = process.to_hospital[call.node, hospital]
@@ -152,12 +161,12 @@ def _draw_transport(process: CallProcess, key: int, first: int, call: Any) -> No
 
 
 @inlined
-def _draw_ticks(process: CallProcess, law: int, key: int, position: int) -> float:
-    minutes = draw_minutes(process.laws[law], process.listed, key, position)
+def _draw_ticks(process: CallProcess, distribution: int, key: int, position: int) -> float:
+    minutes = draw_minutes(process.laws[distribution], process.listed, key, position)
     return abs(np.ceil(minutes / process.tick_minutes - INSTANT)) if process.discrete else minutes
 
 
 def sample_episode(process: CallProcess, key: int) -> RedeployEpisode:
     """The episode of a key."""
     calls = np.empty(process.tape_length, CALL)
-    return RedeployEpisode.from_tape(key, calls[: sample_calls(process, key, calls)])
+    return RedeployEpisode.from_calls(key, calls[: sample_calls(process, key, calls)])

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.episode import CALL
-
 
 class Decision(IntEnum):
     """What the agent is being asked."""
@@ -37,8 +35,8 @@ AMBULANCE = np.dtype(
 WORLD = np.dtype(
     [
         ("now", "f8"),
-        ("unpaid", "f8"),  # reward earned since the last step
-        ("driving", "f8"),
+        ("step_reward", "f8"),  # reward earned since the last step
+        ("driving", "f8"),  # ticks, over the whole fleet
         ("time_on_calls", "f8"),  # within the horizon
         ("next_call", "i4"),
         ("oldest_waiting", "i4"),  # the queue holds the calls from here up to next_call
@@ -56,12 +54,4 @@ WORLD = np.dtype(
 class State(NamedTuple):
     worlds: np.ndarray  # (W,) WORLD
     fleets: np.ndarray  # (W, A) AMBULANCE
-    tapes: np.ndarray  # (W, tape length) CALL
-
-
-def new_state(worlds: int, ambulances: int, tape_length: int) -> State:
-    return State(
-        np.zeros(worlds, WORLD),
-        np.zeros((worlds, ambulances), AMBULANCE),
-        np.zeros((worlds, tape_length), CALL),
-    )
+    calls: np.ndarray  # (W, max calls) CALL, ending in a sentinel at time infinity

@@ -9,12 +9,12 @@ from ems_gym.envs.redeploy.city import INSTANT, city_of
 from ems_gym.envs.redeploy.episode import FIELDS, RedeployEpisode
 from ems_gym.envs.redeploy.sampler import call_process_of, sample_episode
 from ems_gym.envs.redeploy.simulator import RedeploySimulator
-from ems_gym.envs.task import Service, Task
+from ems_gym.envs.task import ServiceReport, Task
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError
 
 
-class Record(NamedTuple):
+class RedeployStatistics(NamedTuple):
     world: np.ndarray  # (1,) the final WORLD record
     nodes: np.ndarray  # (calls,)
     responses: np.ndarray  # (calls,) infinite for a call that was lost or declined
@@ -25,27 +25,13 @@ class RedeployTask(Task):
     episode_type = RedeployEpisode
 
     def __init__(self, scenario: RedeployScenario) -> None:
-        super().__init__(scenario)
+        self.scenario = scenario
         self.city = city_of(scenario)
         self.process = call_process_of(scenario)
-        if self.process.expected_calls == 0:
+        self.scale = self.expected_calls = self.mean_max_reward = self.process.expected_calls
+        if self.expected_calls == 0:
             raise InputError(f"{scenario.name}: no time step starts in an hour that has calls")
-
-    @property
-    def scale(self) -> float:
-        return self.process.expected_calls
-
-    @property
-    def expected_calls(self) -> float:
-        return self.process.expected_calls
-
-    @property
-    def mean_max_reward(self) -> float:
-        return self.process.expected_calls
-
-    @property
-    def frame(self) -> np.ndarray:
-        return np.array([len(self.city.demand), self.city.tick_minutes])
+        self.episode_signature = np.array([len(self.city.demand), self.city.tick_minutes])
 
     def max_reward(self, episode: RedeployEpisode) -> float:
         return len(episode)
@@ -69,19 +55,21 @@ class RedeployTask(Task):
                 return f"every {name} must be at least 0 and below {limit:g}"
             if self.city.discrete and (values % 1).any():
                 return f"every {name} must be a whole number of time steps"
-        return (
-            "its calls are out of order" if (episode.time[1:] < episode.time[:-1]).any() else None
-        )
+        if (episode.time[1:] < episode.time[:-1]).any():
+            return "its calls are out of order"
+        return None
 
     def simulator(self, worlds: int, **options: Any) -> RedeploySimulator:
         return RedeploySimulator(self.scenario, worlds, **options)
 
-    def record(self, simulator: RedeploySimulator) -> Record:
+    def record(self, simulator: RedeploySimulator) -> RedeployStatistics:
         state = simulator.state
-        calls = state.tapes[0, : state.worlds["next_call"][0]]
-        return Record(state.worlds.copy(), calls["node"].copy(), calls["response"].copy())
+        calls = state.calls[0, : state.worlds["next_call"][0]]
+        return RedeployStatistics(
+            state.worlds.copy(), calls["node"].copy(), calls["response"].copy()
+        )
 
-    def service(self, records: Sequence[Record]) -> Service:
+    def service(self, records: Sequence[RedeployStatistics]) -> ServiceReport:
         city = self.city
         worlds, nodes, responses = (np.concatenate(column) for column in zip(*records, strict=True))
         minutes = responses[np.isfinite(responses)] * city.tick_minutes
@@ -97,7 +85,7 @@ class RedeployTask(Task):
             "driving_minutes_per_ambulance": worlds["driving"].sum() * city.tick_minutes / shifts,
         }
         missed = responses > city.threshold + INSTANT
-        return Service(
+        return ServiceReport(
             {name: None if value is None else float(value) for name, value in figures.items()},
             {
                 "calls": np.bincount(nodes, minlength=len(city.demand)),

@@ -1,11 +1,11 @@
-"""Redeployment as text, and the way to its picture."""
+"""Show redeployment as text. `picture.py` draws it."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ems_gym.envs.redeploy.layout import Status
-from ems_gym.envs.redeploy.moment import Moment, moment_of, moments_played
+from ems_gym.envs.redeploy.snapshot import RedeploySnapshot, replay_snapshots, snapshot_of
 from ems_gym.envs.viewer import Picture, Viewer, clock
 
 _WIDEST_TEXT_MAP = 40
@@ -20,24 +20,24 @@ _DOING = {
 
 
 class RedeployViewer(Viewer):
-    def present(self) -> Moment:
-        return moment_of(self.simulator.model.city, self.simulator.state)
+    def snapshot(self) -> RedeploySnapshot:
+        return snapshot_of(self.simulator.model.city, self.simulator.state)
 
-    def past(self, actions: Sequence[int], count: int) -> Iterator[Moment]:
-        return moments_played(self.simulator.model, self.simulator.state, actions, count)
+    def past(self, actions: Sequence[int], count: int) -> Iterator[RedeploySnapshot]:
+        return replay_snapshots(self.simulator.model, self.simulator.state, actions, count)
 
-    def text(self, moment: Moment) -> str:
-        covered = self.simulator.model.city.demand @ moment.covered
-        lines = [f"{clock(moment.minutes)}  calls: {moment.tally}  demand covered: {covered:.0%}"]
+    def text(self, snapshot: RedeploySnapshot) -> str:
+        time, covered = clock(snapshot.minutes), self.simulator.model.city.demand @ snapshot.covered
+        lines = [f"{time}  calls: {snapshot.totals_text}  demand covered: {covered:.0%}"]
         grid = self.scenario.grid
         if grid is not None and max(grid.shape) <= _WIDEST_TEXT_MAP:
-            cells = np.where(moment.covered, "+", ".")
+            cells = np.where(snapshot.covered, "+", ".")
             cells[grid.base_nodes] = "o"
             for status, symbol in _SYMBOLS.items():
-                cells[moment.node[moment.status == status]] = symbol
+                cells[snapshot.node[snapshot.status == status]] = symbol
             lines += [*(" ".join(row) for row in cells.reshape(grid.shape)), _LEGEND]
-        for number, status in enumerate(moment.status):
-            doing = _DOING[status].format(base=moment.base[number], node=moment.node[number])
+        for number, status in enumerate(snapshot.status):
+            doing = _DOING[status].format(base=snapshot.base[number], node=snapshot.node[number])
             lines.append(f"ambulance {number}: {doing}")
         return "\n".join(lines) + "\n"
 
@@ -45,6 +45,3 @@ class RedeployViewer(Viewer):
         from ems_gym.envs.redeploy.picture import RedeployPicture
 
         return RedeployPicture(self.scenario, title)
-
-
-VIEWER = RedeployViewer

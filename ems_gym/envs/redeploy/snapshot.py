@@ -1,4 +1,4 @@
-"""One instant of a redeployment episode, in the terms that a viewer shows."""
+"""One instant of a redeployment episode as a viewer shows it, and replays that yield many."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ RECENT_MINUTES = 120
 
 
 @dataclass(frozen=True)
-class Moment:
+class RedeploySnapshot:
     minutes: float
     status: np.ndarray  # (A,) of Status
     base: np.ndarray  # (A,)
@@ -31,15 +31,15 @@ class Moment:
     recent: dict[str, np.ndarray]  # the nodes of recent calls, by outcome
 
     @property
-    def tally(self) -> str:
+    def totals_text(self) -> str:
         shown = (name for name in OUTCOMES if name != "waiting" or self.totals[name])
         return ", ".join(f"{self.totals[name]} {name}" for name in shown)
 
 
-def moment_of(city: City, state: State) -> Moment:
-    """The present of world 0."""
+def snapshot_of(city: City, state: State) -> RedeploySnapshot:
+    """The current instant of world 0."""
     world, fleet = _by_attribute(state.worlds[0]), _by_attribute(state.fleets[0])
-    now, calls = float(world.now), state.tapes[0, : world.next_call]
+    now, calls = float(world.now), state.calls[0, : world.next_call]
     driving = ~fleet.on_call & (fleet.until > now + INSTANT)
     status = np.select([fleet.on_call, driving], [Status.ON_CALL, Status.TO_BASE], Status.IDLE)
     node = np.where(status == Status.IDLE, city.base_node[fleet.base], fleet.node)
@@ -51,13 +51,11 @@ def moment_of(city: City, state: State) -> Moment:
         travel += [city.travel[last_node_passed(city, world, each)] for each in on_the_road]
     nearest = np.min([np.full(len(city.demand), np.inf), *travel], axis=0)
     response = calls["response"]
-    timely, late = response <= city.threshold + INSTANT, np.isfinite(response)
-    masks = zip(
-        OUTCOMES, (timely, late & ~timely, np.isinf(response), np.isnan(response)), strict=True
-    )
-    by_outcome = dict(masks)
+    timely, reached = response <= city.threshold + INSTANT, np.isfinite(response)
+    masks = timely, reached & ~timely, np.isinf(response), np.isnan(response)
+    by_outcome = dict(zip(OUTCOMES, masks, strict=True))
     is_recent = ((now - calls["time"]) * city.tick_minutes <= RECENT_MINUTES) | np.isnan(response)
-    return Moment(
+    return RedeploySnapshot(
         minutes=now * city.tick_minutes,
         status=status,
         base=fleet.base.copy(),
@@ -74,33 +72,33 @@ def _by_attribute(records: Any) -> SimpleNamespace:
     return SimpleNamespace(**{name: records[name] for name in records.dtype.names})
 
 
-def moments_played(
+def replay_snapshots(
     model: Model, finished: State, actions: Sequence[int], count: int
-) -> Iterator[Moment]:
+) -> Iterator[RedeploySnapshot]:
     """Play a finished episode again, pausing at evenly spaced times."""
     state = State(*(array[:1].copy() for array in finished))
-    state.tapes["response"] = np.nan
+    state.calls["response"] = np.nan
     chosen, taken = np.array(actions, dtype=np.int64), 0
     pauses = np.linspace(0, model.city.horizon, count)
     pauses[-1] = np.inf  # calls may still wait at the horizon
     for frame, pause in enumerate(pauses):
         taken = _play_until(model, state, chosen, taken, pause, frame == 0)
-        yield moment_of(model.city, state)
+        yield snapshot_of(model.city, state)
 
 
 @kernel
 def _play_until(
     model: Model, state: State, actions: np.ndarray, taken: int, pause: float, restart: bool
 ) -> int:
-    city, world, fleet, calls = model.city, state.worlds[0], state.fleets[0], state.tapes[0]
+    city, world, fleet, calls = model.city, state.worlds[0], state.fleets[0], state.calls[0]
     if restart:
         start(city, world, fleet)
     while True:
-        advance(city, model.pay, world, fleet, calls, pause)
+        advance(city, model.rewards, world, fleet, calls, pause)
         if world.decision == NONE or taken == len(actions):
             return taken
         action = actions[taken]
         if not is_legal(city, world, fleet, action):
             action = fallback(city, world, fleet)
-        decide(city, model.pay, world, fleet, calls, action)
+        decide(city, model.rewards, world, fleet, calls, action)
         taken += 1
