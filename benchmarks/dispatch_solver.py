@@ -8,7 +8,7 @@ import resource
 import sys
 import time
 
-from benchmarks.dispatch_env import VECTOR_STEPS, WORLDS, vector
+from benchmarks.env_speed import VECTOR_STEPS, WORLDS, vector
 from benchmarks.timing import best_seconds, report
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import load_kind

@@ -1,7 +1,8 @@
-"""What a bound is, and how one is found by name."""
+"""What a bound is, and how a built-in one is found by name."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ems_gym.scenario.loading import KINDS, ScenarioLike, load_scenario
@@ -12,13 +13,44 @@ Evaluator = Callable[[Any], float]
 
 
 class Bound(ABC):
-    """A number for each episode, whose mean is at least any policy's mean total reward.
+    """An upper bound: a number for each episode, whose mean is at least any policy's mean reward.
 
-    A subclass is built cheaply as `cls(scenario, **options)`, with keyword-only options.
+    To add one, put a subclass in `bounds/<kind>/<name>.py`, where the kind is `redeploy` or
+    `dispatch` and the file's name has underscores for hyphens. There is no registry. Set `name`,
+    and write `refusal`, `quick_episodes` and `_prepare`. Keyword-only arguments of `__init__`
+    become options, as in `--bound name:option=value`. Keep `__init__` cheap, because a default
+    grade builds every bound before it asks which of them apply.
+
+    Args:
+        scenario: The system whose policies are bounded.
+
+    Attributes:
+        name: What `--bound` and `make_bound` call it.
+        holds_per_episode: Whether no policy beats it on any single episode, however that episode
+            was made. Only such bounds grade replays. By default a bound holds in the mean only.
+        scenario: As given.
+
+    Example:
+        A redeployment policy earns at most 1 for each call, and `len` counts an episode's calls:
+
+        >>> import ems_gym
+        >>> from ems_gym.bounds.base import Bound
+        >>> class EveryCall(Bound):
+        ...     name = "every-call"
+        ...     holds_per_episode = True
+        ...     def refusal(self):
+        ...         return None
+        ...     def quick_episodes(self):
+        ...         return 1_000
+        ...     def _prepare(self):
+        ...         return len
+        >>> bound = EveryCall(ems_gym.load_scenario("toy"))
+        >>> grade = ems_gym.grade("toy", agents=["home"], bounds=[bound], episodes=10)
+        >>> round(grade.bounds["every-call"].mean, 3)
+        1.0
     """
 
     name: ClassVar[str]
-    # Whether it is at least every policy's reward on each episode, however the episode was made.
     holds_per_episode: ClassVar[bool] = False
 
     def __init__(self, scenario: Any) -> None:
@@ -26,36 +58,70 @@ class Bound(ABC):
 
     @abstractmethod
     def refusal(self) -> str | None:
-        """Why it does not hold under the scenario's rules or is out of reach there, or None."""
+        """Say why the bound cannot be used on its scenario.
+
+        Refuse every rule that the bound's proof does not cover, and every size past its limits.
+        This must be quick.
+
+        Returns:
+            The reason, with the cure if there is one, or None if the bound applies.
+        """
 
     @abstractmethod
     def quick_episodes(self) -> int:
-        """How many episodes it does in a few seconds; 0 keeps it out of a default grade.
+        """Say how many episodes a default grade can afford.
 
-        This follows from the scenario's size, never from a clock or the cache, so grades repeat.
+        Judge from the scenario's size, never from a clock or the cache, so that grades repeat.
+
+        Returns:
+            How many episodes take a few seconds. With 0, the bound runs only when it is named.
         """
 
     @abstractmethod
     def _prepare(self) -> Evaluator:
-        """Build tables and tune parameters, never on graded episodes."""
+        """Do the work that all episodes share, such as building tables and tuning parameters.
+
+        It is called only if `refusal` returns None. It must never tune on graded episodes.
+
+        Returns:
+            A function from an episode to its bound, as a total reward and not a fraction or a
+            rate. The function must depend on the episode alone, and must pickle, so that workers
+            can run it: use `functools.partial` or a class, not a lambda. For a bound that is one
+            number, return a `ConstantEvaluator`.
+        """
 
     def evaluator(self) -> Evaluator:
-        """A picklable function from an episode to its bound, in units of total reward.
+        """Prepare the bound, which may take as long as its tables and its tuning do.
 
-        It is a pure function of the episode. Both this and that function raise `NotApplicable`
-        where the bound is refused or runs past its limits.
+        Returns:
+            A picklable function from an episode to its bound, in units of total reward. It raises
+            `NotApplicable` for an episode that is past the bound's limits.
+
+        Raises:
+            NotApplicable: If `refusal` gives a reason, or the preparation runs past a limit.
         """
         if (reason := self.refusal()) is not None:
             raise NotApplicable(reason)
         return self._prepare()
 
 
+@dataclass(frozen=True)
+class ConstantEvaluator:
+    """The evaluator of a bound that is one expected total reward, the same for every episode."""
+
+    total_reward: float
+
+    def __call__(self, episode: Any) -> float:
+        return self.total_reward
+
+
 def bound_names(kind: str) -> list[str]:
-    """The bounds for a kind of scenario."""
+    """The names of the built-in bounds for a kind of scenario."""
     return names_in(f"ems_gym.bounds.{kind}")
 
 
 def bound_class(name: str, kind: str) -> Any:
+    """The class of the built-in bound `name`, for a kind of scenario."""
     if name not in bound_names(kind):
         if other := next((each for each in KINDS if name in bound_names(each)), None):
             raise NotApplicable(f"{name} is a bound for {other} scenarios only")
@@ -64,7 +130,31 @@ def bound_class(name: str, kind: str) -> Any:
 
 
 def make_bound(name: str, scenario: ScenarioLike, **options: Any) -> Bound:
-    """A built-in bound with options, to pass to `grade`."""
+    """Build a built-in bound with options, to pass to `grade`.
+
+    Nothing is solved or tuned until the bound is used.
+
+    Args:
+        name: The bound's name, such as `"perfect-information"`.
+        scenario: A scenario, the name of a shipped one, or the path of a scenario file.
+        **options: The bound's own options, which its class describes.
+
+    Returns:
+        The bound. Its `refusal()` says whether it applies to the scenario.
+
+    Raises:
+        InputError: If there is no such bound, or an option is unknown or unusable.
+        NotApplicable: If the bound is for the other kind of scenario only.
+
+    Example:
+        >>> import ems_gym
+        >>> bound = ems_gym.make_bound("value-penalty", "congested", values="stationary")
+        >>> grade = ems_gym.grade("congested", agents=["myopic"], bounds=[bound], episodes=10)
+        >>> round(grade.bounds["value-penalty"].mean, 1)
+        13.4
+        >>> ems_gym.make_bound("exact", "two-centres").refusal()
+        'needs discrete time: set time_step_minutes'
+    """
     scenario = load_scenario(scenario)
     factory = bound_class(name, scenario.kind)
     check_options(name, factory, options)

@@ -1,1 +1,1 @@
-"""Agents for dispatch scenarios."""
+"""Agents for dispatch scenarios, each in the file or package named for it."""

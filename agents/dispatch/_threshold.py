@@ -10,7 +10,7 @@ from ems_gym.envs.dispatch.rules import Decision
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.solvers.dispatch.heuristics import (
     QUICK_SEARCH_WORK,
-    Family,
+    ThresholdFamily,
     admits_low,
     best_threshold,
     largest_threshold,
@@ -20,9 +20,9 @@ from ems_gym.support.checks import whole_number
 
 
 class ThresholdAgent(Agent):
-    """Plays `threshold`, or else the one with the most long-run reward."""
+    """Plays a family's policy, at a given threshold or the one with the most long-run reward."""
 
-    family: ClassVar[Family]
+    family: ClassVar[ThresholdFamily]
 
     def __init__(self, scenario: DispatchScenario, *, threshold: int | None = None) -> None:
         self._scenario = scenario

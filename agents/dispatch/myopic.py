@@ -1,4 +1,4 @@
-"""`myopic`: send a unit whenever one is free."""
+"""The `myopic` agent."""
 
 from typing import Any
 
@@ -10,6 +10,18 @@ from ems_gym.scenario.dispatch import DispatchScenario
 
 
 class Myopic(Agent):
+    """Sends a unit whenever one is free.
+
+    Args:
+        scenario: A dispatch scenario.
+
+    Example:
+        >>> import ems_gym
+        >>> grade = ems_gym.grade("congested", agents=["myopic"], bounds=["exact"], episodes=10)
+        >>> round(grade.agents["myopic"].mean, 1)
+        12.3
+    """
+
     name = "myopic"
 
     def __init__(self, scenario: DispatchScenario) -> None:

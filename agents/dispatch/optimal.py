@@ -1,4 +1,4 @@
-"""`optimal`: the solver's policy, for the events that are left or for the long run."""
+"""The `optimal` agent, which plays a policy from `ems_gym.solvers.dispatch`."""
 
 from typing import Any
 
@@ -13,7 +13,19 @@ from ems_gym.solvers.dispatch.horizon import horizon_is_quick
 
 
 class Optimal(Agent):
-    """No policy earns more over an episode. With `stationary`, none earns more in the long run."""
+    """Takes the best action for the state and the events left, so no policy has a higher mean.
+
+    Args:
+        scenario: A dispatch scenario.
+        stationary: Play the policy with the most long-run average reward, which ignores the
+            events left.
+
+    Example:
+        >>> import ems_gym
+        >>> grade = ems_gym.grade("congested", agents=["optimal"], bounds=["exact"], episodes=10)
+        >>> round(grade.agents["optimal"].mean, 1)
+        13.5
+    """
 
     name = "optimal"
 
@@ -23,7 +35,7 @@ class Optimal(Agent):
         if stationary:
             self._policy = solve(scenario).policy
         else:
-            self._timetable = solve_horizon(scenario).timetable
+            self._rules = solve_horizon(scenario).decision_rules
 
     @classmethod
     def is_baseline(cls, scenario: DispatchScenario) -> bool:
@@ -32,7 +44,7 @@ class Optimal(Agent):
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
         seen = self._layout.decode(observation)
         if not self._stationary:
-            return int(self._timetable.sends(seen.decision, *seen.state, seen.events_left))
+            return int(self._rules.sends_at(seen.decision, *seen.state, seen.events_left))
         sends = self._policy.high if seen.decision == Decision.HIGH else self._policy.low
         return int(sends[seen.state])
 

@@ -1,21 +1,11 @@
-"""Bounds that are the optimum of some system over an episode, and so one number for all."""
+"""Bounds that are some system's optimal expected reward, and so the same on every episode."""
 
 import sys
 from abc import abstractmethod
-from dataclasses import dataclass
 
-from ems_gym.bounds.base import Bound, Evaluator
-from ems_gym.envs.dispatch.episode import DispatchEpisode
+from ems_gym.bounds.base import Bound, ConstantEvaluator, Evaluator
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.solvers.dispatch.horizon import horizon_is_quick, horizon_refusal, solve_horizon
-
-
-@dataclass(frozen=True)
-class Constant:
-    value: float
-
-    def __call__(self, episode: DispatchEpisode) -> float:
-        return self.value
 
 
 class OptimumBound(Bound):
@@ -30,4 +20,4 @@ class OptimumBound(Bound):
         return sys.maxsize if horizon_is_quick(self.system()) else 0
 
     def _prepare(self) -> Evaluator:
-        return Constant(solve_horizon(self.system()).total_reward)
+        return ConstantEvaluator(solve_horizon(self.system()).total_reward)

@@ -1,4 +1,8 @@
-"""`loss-system`: the optimum if every unit were ALS and any call could be declined."""
+"""`loss-system`: the optimum if every unit were ALS and any call could be declined.
+
+This pooled fleet can admit the same calls as any policy of the tiered fleet, and earns at least as
+much for each. `docs/bounds/dispatch-loss-system.md` has the proof.
+"""
 
 from ems_gym.bounds.dispatch._optimum import OptimumBound
 from ems_gym.scenario.dispatch import DispatchScenario
@@ -6,10 +10,24 @@ from ems_gym.scenario.limits import MAX_DISPATCH_UNITS
 
 
 class LossSystem(OptimumBound):
+    """The optimal expected reward of a pooled fleet of ALS units that may decline any call.
+
+    Args:
+        scenario: A dispatch scenario with no queue, in which `rewards.high_als` is at least
+            `rewards.high_bls`.
+
+    Example:
+        >>> import ems_gym
+        >>> bounds = ["exact", "loss-system"]
+        >>> grade = ems_gym.grade("congested", agents=["myopic"], bounds=bounds, episodes=10)
+        >>> [round(grade.bounds[name].mean, 3) for name in bounds]
+        [13.439, 15.124]
+    """
+
     name = "loss-system"
 
     def system(self) -> DispatchScenario:
-        # The fleet keeps its size, so the tape keeps its length.
+        # The fleet keeps its size, so an episode keeps its number of events.
         return self.scenario.replace(
             als=self.scenario.als + self.scenario.bls,
             bls=0,

@@ -1,4 +1,10 @@
-"""`value-penalty`: perfect information, less what a value function makes of each event's luck."""
+"""`value-penalty`: perfect information, less a penalty that is built from value functions.
+
+The penalty of an event is how much better it turned out than expected, as judged by value functions
+V_n(i, j) for n events left. Its mean is zero under any policy that does not see the future, so any
+V gives a bound on the mean (Chong 2016, Lemma 5.6.3). This module tabulates V. The penalty and the
+inner problem are in `perfect_information`.
+"""
 
 from collections.abc import Callable
 from itertools import islice
@@ -7,15 +13,11 @@ from typing import Any
 import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
-from ems_gym.bounds.dispatch.perfect_information.hindsight import (
-    Hindsight,
-    hindsight_refusal,
-    quick_hindsight_episodes,
-)
+from ems_gym.bounds.dispatch.perfect_information import DispatchInnerProblem, PerfectInformation
 from ems_gym.envs.dispatch.rules import grid_shape
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.solvers.dispatch import solve
-from ems_gym.solvers.dispatch.horizon import induction, likely_steps
+from ems_gym.solvers.dispatch.horizon import backward_induction, estimated_steps
 from ems_gym.solvers.dispatch.mdp import Mdp, state_count
 from ems_gym.support.errors import InputError, NotApplicable, brief, suggestion
 from ems_gym.support.options import import_attribute
@@ -31,11 +33,28 @@ _TOO_MANY = (
 
 
 class ValuePenalty(Bound):
-    """A bound for any `values`, and the optimum on every episode for the exact ones.
+    """Perfect information, less a penalty of mean zero that any value function can supply.
 
-    `values` is `"exact"`, `"stationary"` (the long-run relative values), an array indexed by
-    [i, j] or by [events left, i, j], a function of (i, j, events left), or `"module:attribute"`
-    that names such an array or function.
+    Args:
+        scenario: A dispatch scenario.
+        values: V_n(i, j), the reward to come with n events left, once a decision is made. Only its
+            differences between states matter, and it must not be fitted on the graded episodes.
+            It is one of:
+
+            - `"exact"`, the optimal values, which give the optimum on every episode;
+            - `"stationary"`, the long-run relative values, for every n;
+            - an array indexed by [i, j], or by [n, i, j] for n from 0 to `scenario.events - 1`;
+            - a function that is called as `values(i, j, n)` with integers;
+            - `"module:attribute"`, which names such an array or function.
+
+    Example:
+        >>> import ems_gym
+        >>> def values(i, j, events_left):
+        ...     return -(i + j) / 3
+        >>> bound = ems_gym.make_bound("value-penalty", "congested", values=values)
+        >>> grade = ems_gym.grade("congested", agents=["myopic"], bounds=[bound], episodes=10)
+        >>> round(grade.bounds["value-penalty"].mean, 1)
+        13.6
     """
 
     name = "value-penalty"
@@ -60,12 +79,12 @@ class ValuePenalty(Bound):
         elif callable(self._values):
             rows = self.scenario.events
         elif self._values == "exact":
-            rows = likely_steps(self.scenario)
+            rows = estimated_steps(self.scenario)
         too_many = rows * state_count(self.scenario) > MAX_VALUES
-        return hindsight_refusal(self.scenario) or (_TOO_MANY if too_many else None)
+        return PerfectInformation(self.scenario).refusal() or (_TOO_MANY if too_many else None)
 
     def quick_episodes(self) -> int:
-        return quick_hindsight_episodes(self.scenario)
+        return PerfectInformation(self.scenario).quick_episodes()
 
     def _prepare(self) -> Evaluator:
         mdp = Mdp(self.scenario)
@@ -83,7 +102,7 @@ class ValuePenalty(Bound):
                 f"value-penalty: the value of state ({mdp.i[state]}, {mdp.j[state]}) is "
                 f"{table[left, state]}; give a finite number below {_LARGEST_VALUE:g}"
             )
-        return Hindsight(mdp, np.ascontiguousarray(table))
+        return DispatchInnerProblem(mdp, np.ascontiguousarray(table))
 
     def _checked_array(self, values: Any) -> np.ndarray:
         shape, events = grid_shape(self.scenario), self.scenario.events
@@ -102,8 +121,8 @@ class ValuePenalty(Bound):
 
 
 def _exact_values(mdp: Mdp) -> np.ndarray:
-    most = 2 * MAX_VALUES // mdp.size  # `likely_steps` is an estimate
-    rows = [step.relative for step in islice(induction(mdp), most + 1)]
+    most = 2 * MAX_VALUES // mdp.size  # the induction may take longer than was estimated
+    rows = [step.relative for step in islice(backward_induction(mdp), most + 1)]
     if len(rows) > most:
         raise NotApplicable(_TOO_MANY)
     return np.array(rows)

@@ -1,4 +1,10 @@
-"""The one place that talks to HiGHS, directly or through PuLP. Every program is a maximisation."""
+"""The one place that talks to HiGHS, directly or through PuLP.
+
+Every program is a maximisation. Give one as arrays, in a `Program`, to `solve` or to a `Solver`
+that can solve it again warm, or give a PuLP problem to `solve_pulp`. Each returns a `Solution`.
+An upper bound must read its `bound`, which holds even if the solver stopped early, and never its
+`value`.
+"""
 
 import math
 import signal
@@ -17,7 +23,7 @@ from scipy import sparse
 class Program:
     """Maximise `objective @ x` with `row_lower <= matrix @ x <= row_upper` and `0 <= x <= upper`.
 
-    `upper` must be finite, so that any row prices give a finite bound.
+    `upper` must be finite, so that any row duals give a finite bound.
     """
 
     objective: np.ndarray
@@ -25,7 +31,7 @@ class Program:
     row_lower: np.ndarray
     row_upper: np.ndarray
     upper: np.ndarray
-    integer: np.ndarray | None = None  # which columns must be whole
+    integer: np.ndarray | None = None  # which columns must be integers
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class Solution:
     value: float  # -inf if nothing feasible was found
     optimal: bool  # within the gap that was asked for
     columns: np.ndarray
-    row_prices: np.ndarray  # empty for an integer program
+    row_duals: np.ndarray  # empty for an integer program
 
 
 class Solver:
@@ -63,7 +69,7 @@ class Solver:
         self._highs.changeColsCost(len(objective), columns, self._objective)
 
     def start_from(self, columns: np.ndarray) -> None:
-        """Offer a feasible solution to an integer program."""
+        """Give an integer program a feasible solution to start from."""
         solution = highspy.HighsSolution()
         solution.col_value = np.asarray(columns, dtype=float)
         self._highs.setSolution(solution)
@@ -71,10 +77,10 @@ class Solver:
     def solve(self) -> Solution:
         _run(self._highs)
         found, info = self._highs.getSolution(), self._highs.getInfo()
-        prices = np.zeros(self._matrix.shape[0])
+        duals = np.zeros(self._matrix.shape[0])
         if found.dual_valid and not self._is_integer:
-            prices = np.array(found.row_dual)
-        bound = self._bound_from(prices)
+            duals = np.array(found.row_dual)
+        bound = self._bound_from(duals)
         if self._is_integer and info.valid and not math.isnan(info.mip_dual_bound):
             bound = min(bound, info.mip_dual_bound)
         return Solution(
@@ -82,16 +88,16 @@ class Solver:
             value=_best_value(self._highs) if len(self._objective) else 0.0,
             optimal=_is_optimal(self._highs),
             columns=np.array(found.col_value),
-            row_prices=np.empty(0) if self._is_integer else prices,
+            row_duals=np.empty(0) if self._is_integer else duals,
         )
 
-    def _bound_from(self, prices: np.ndarray) -> float:
-        """Weak duality, which holds whether or not the solver converged."""
-        limits = np.where(prices > 0, self._program.row_upper, self._program.row_lower)
+    def _bound_from(self, duals: np.ndarray) -> float:
+        """An upper bound by weak duality, which holds whether or not the solver converged."""
+        limits = np.where(duals > 0, self._program.row_upper, self._program.row_lower)
         usable = np.isfinite(limits)
-        prices = np.where(usable, prices, 0.0)
-        profits = np.maximum(self._objective - self._matrix.T @ prices, 0.0)
-        return float(prices[usable] @ limits[usable] + profits @ self._program.upper)
+        duals = np.where(usable, duals, 0.0)
+        reduced_costs = np.maximum(self._objective - self._matrix.T @ duals, 0.0)
+        return float(duals[usable] @ limits[usable] + reduced_costs @ self._program.upper)
 
     def _as_highs(self) -> Any:
         program, model = self._program, highspy.HighsLp()
@@ -130,7 +136,7 @@ def solve_pulp(
     """
     import pulp
 
-    class Started(pulp.HiGHS):
+    class WarmStartedHighs(pulp.HiGHS):
         # PuLP 3 cannot pass HiGHS a start. In 3 and 4, columns are in the order of `variables()`.
         def callSolver(self, lp: Any, **keys: Any) -> None:
             if start is not None:
@@ -141,7 +147,7 @@ def solve_pulp(
                 super().callSolver(lp, **keys)
 
     highspy.Highs.resetGlobalScheduler(True)
-    problem.solve(Started(msg=False, threads=1, gapRel=gap, timeLimit=seconds))
+    problem.solve(WarmStartedHighs(msg=False, threads=1, gapRel=gap, timeLimit=seconds))
     highs, nothing = problem.solverModel, np.empty(0)
     found, optimal = _best_value(highs), _is_optimal(highs)
     if math.isinf(found):
@@ -149,8 +155,8 @@ def solve_pulp(
     value = float(pulp.value(problem.objective) or 0.0)
     if highs.getInfo().mip_node_count < 0:  # a linear program, whose dual bound reads 0
         return Solution(value if optimal else math.inf, value, optimal, nothing, nothing)
-    shortfall = abs(highs.getInfo().mip_dual_bound - found)
-    return Solution(value + shortfall, value, optimal, nothing, nothing)
+    remaining_gap = abs(highs.getInfo().mip_dual_bound - found)
+    return Solution(value + remaining_gap, value, optimal, nothing, nothing)
 
 
 @contextmanager

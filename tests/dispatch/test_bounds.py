@@ -37,16 +37,16 @@ def idle_units_are_worth_a_third(i, j, events_left):
 @every_form
 def test_perfect_information_is_the_best_of_all_plays(scenario):
     scenario = scenario.replace(horizon_hours=1.8)
-    env, hindsight = DispatchEnv(scenario), bound("perfect-information", scenario)
+    env, evaluate = DispatchEnv(scenario), bound("perfect-information", scenario)
     for episode in episodes(scenario, 6):
         best = best_play(env, episode)
-        assert best <= hindsight(episode) <= best + 1e-9
+        assert best <= evaluate(episode) <= best + 1e-9
 
 
 def test_perfect_information_is_above_each_agent_on_each_episode():
-    env, hindsight = DispatchEnv("congested"), bound("perfect-information", "congested")
+    env, evaluate = DispatchEnv("congested"), bound("perfect-information", "congested")
     for name, episode in product(("optimal", "myopic"), episodes("congested", 3)):
-        assert play(env, make_agent(name, "congested"), episode) < hindsight(episode)
+        assert play(env, make_agent(name, "congested"), episode) < evaluate(episode)
 
 
 @pytest.mark.parametrize(
@@ -64,11 +64,13 @@ def test_lemma_5_6_2_the_exact_values_give_the_optimum_on_every_episode(scenario
 def test_any_values_bound_the_optimum_over_all_the_episodes_of_a_tiny_system(rules):
     scenario = system(als=1, bls=1, high=1, low=2, hours=0.8, **rules)
     law = np.array(chances(scenario))
-    tapes = np.array(list(product(np.flatnonzero(law), repeat=scenario.events)))
+    sequences = np.array(list(product(np.flatnonzero(law), repeat=scenario.events)))
     optimum, generator = solve_horizon(scenario).total_reward, np.random.default_rng(0)
 
     def mean(evaluate):
-        return law[tapes].prod(axis=1) @ [evaluate(DispatchEpisode(0, tape)) for tape in tapes]
+        return law[sequences].prod(axis=1) @ [
+            evaluate(DispatchEpisode(0, events)) for events in sequences
+        ]
 
     assert mean(bound("perfect-information", scenario)) >= optimum
     for size in (0, 0.3, 30):
@@ -76,16 +78,18 @@ def test_any_values_bound_the_optimum_over_all_the_episodes_of_a_tiny_system(rul
         assert mean(bound("value-penalty", scenario, values=values)) >= optimum
 
 
-def test_the_charges_have_mean_zero():
-    # With no decision to make, hindsight is worth nothing, so only the charges could move the mean.
+def test_the_penalty_has_mean_zero():
+    # With no decision to make, foresight is worth nothing: only the penalty could move the mean.
     scenario = system(als=1, bls=1, low=0, hours=1, queue=queue())
     law = np.array(chances(scenario))
-    tapes = np.array(list(product(np.flatnonzero(law), repeat=scenario.events)))
+    sequences = np.array(list(product(np.flatnonzero(law), repeat=scenario.events)))
     values = np.random.default_rng(0).normal(size=(scenario.events, *grid_shape(scenario)))
     penalized = bound("value-penalty", scenario, values=values)
-    totals = np.array([penalized(DispatchEpisode(0, tape)) for tape in tapes])
+    totals = np.array([penalized(DispatchEpisode(0, events)) for events in sequences])
     assert totals.std() > 1
-    assert law[tapes].prod(axis=1) @ totals == pytest.approx(solve_horizon(scenario).total_reward)
+    assert law[sequences].prod(axis=1) @ totals == pytest.approx(
+        solve_horizon(scenario).total_reward
+    )
 
 
 def test_rough_values_fall_between_the_optimum_and_perfect_information():

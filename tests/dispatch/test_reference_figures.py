@@ -75,10 +75,10 @@ def appendix_b1_reward(als, bls, capacity=10, high=8.1, low=13.1, rate=0.75, ass
     total = high + low + (als + bls) * rate
     states = list(product(range(als + bls + 1), range(bls + capacity + 1)))
     states = {s: n for n, s in enumerate((i, j) for i, j in states if j >= i - als)}
-    moves, pay = np.zeros((2, len(states), len(states))), np.zeros((2, len(states)))
+    moves, rewards = np.zeros((2, len(states), len(states))), np.zeros((2, len(states)))
     for action, ((i, j), origin) in product((0, 1), states.items()):
         if action and i < als and j > bls:
-            i, j, pay[action, origin] = i + 1, j - 1, 0.6
+            i, j, rewards[action, origin] = i + 1, j - 1, 0.6
         to_bls, limbo = high * (i >= als and j < bls), max(i - als, 0)
         events = [
             (high * (i < als), (i + 1, j), 1),
@@ -89,14 +89,14 @@ def appendix_b1_reward(als, bls, capacity=10, high=8.1, low=13.1, rate=0.75, ass
             ((min(j, bls) - limbo) * rate, (i, j - 1), 0.6 * (j > bls)),
         ]
         events.append((total - sum(event[0] for event in events), (i, j), 0))
-        pay[action, origin] -= cost * max(j - bls, 0) / total
-        for speed, landing, earned in (event for event in events if event[0] > 0):
-            moves[action, origin, states[landing]] += speed / total
-            pay[action, origin] += earned * speed / total
+        rewards[action, origin] -= cost * max(j - bls, 0) / total
+        for speed, target, earned in (event for event in events if event[0] > 0):
+            moves[action, origin, states[target]] += speed / total
+            rewards[action, origin] += earned * speed / total
 
     moves, values = csr_array(moves.reshape(-1, len(states))), np.zeros(len(states))
     for _ in range(4000):
-        values = (pay + (moves @ (values - values[0])).reshape(2, -1)).max(axis=0)
+        values = (rewards + (moves @ (values - values[0])).reshape(2, -1)).max(axis=0)
     return values[0] * total
 
 

@@ -37,10 +37,12 @@ def test_the_solver_matches_the_best_of_all_stationary_policies(scenario):
     scenario = scenario.replace(bls=min(scenario.bls, 1))
     fleets, chains = every_policy(scenario)
     states = tuple(np.transpose([index_of(fleet) for fleet in fleets]))
-    gains = [np.linalg.matrix_power(moves, 4096)[0] @ pay for moves, pay in chains]
+    gains = [np.linalg.matrix_power(moves, 4096)[0] @ rewards for moves, rewards in chains]
     solution = solve(scenario)
     assert solution.average_reward_per_hour == pytest.approx(max(gains) * scenario.events_per_hour)
-    values = [np.linalg.solve(np.eye(len(pay)) - 0.9 * moves, pay) for moves, pay in chains]
+    values = [
+        np.linalg.solve(np.eye(len(rewards)) - 0.9 * moves, rewards) for moves, rewards in chains
+    ]
     assert solve(scenario, discount=0.9).values[states] == pytest.approx(np.max(values, axis=0))
 
 
@@ -66,11 +68,11 @@ def test_a_long_episode_earns_the_average_reward(scenario):
     assert early.average_reward_per_hour == pytest.approx(solution.average_reward_per_hour)
 
 
-def test_stopping_once_the_values_settle_changes_nothing(monkeypatch):
+def test_stopping_once_the_values_converge_changes_nothing(monkeypatch):
     scenario = system(hours=100)
-    assert len(list(horizon.induction(Mdp(scenario)))) < scenario.events / 2
+    assert len(list(horizon.backward_induction(Mdp(scenario)))) < scenario.events / 2
     stopped = solve_horizon(scenario).total_reward
-    monkeypatch.setattr(horizon, "_SETTLED", -1.0)
+    monkeypatch.setattr(horizon, "_CONVERGED", -1.0)
     assert stopped == pytest.approx(solve_horizon(scenario).total_reward, rel=1e-12)
 
 
@@ -115,14 +117,16 @@ def test_a_queue_with_no_room_and_no_assists_is_chapter_3():
 
 @given(systems())
 def test_the_service_levels_account_for_every_call_and_for_the_reward(scenario):
-    solution, pay = solve(scenario), scenario.rewards
+    solution, rewards = solve(scenario), scenario.rewards
     got = solution.service
     assert got.high_service_level + got.high_by_bls_fraction == pytest.approx(
         1 - got.high_lost_fraction
     )
     assert got.low_service_level == pytest.approx(1 - got.low_lost_fraction)
-    high = pay.high_als * got.high_service_level + pay.high_bls * got.high_by_bls_fraction
-    earned = scenario.high_per_hour * high + scenario.low_per_hour * pay.low * got.low_service_level
+    high = rewards.high_als * got.high_service_level + rewards.high_bls * got.high_by_bls_fraction
+    earned = (
+        scenario.high_per_hour * high + scenario.low_per_hour * rewards.low * got.low_service_level
+    )
     cost = scenario.queue.holding_cost_per_hour * got.mean_queue_length if scenario.queue else 0
     assert solution.average_reward_per_hour == pytest.approx(earned - cost)
 
@@ -179,7 +183,7 @@ def test_worthless_calls_are_left_in_a_queue_that_takes_ages_to_fill():
     assert solution.average_reward_per_hour == pytest.approx(1 - erlang_shares(3, 1)[-1])
 
 
-def test_policy_iteration_that_circles_is_refused_and_not_reported(monkeypatch):
+def test_policy_iteration_that_cycles_is_refused_and_not_reported(monkeypatch):
     noise = cycle([100, -100])
     monkeypatch.setattr(
         stationary, "_values", lambda mdp, *_: (next(noise) * (mdp.i + mdp.j) * 1.0, None)

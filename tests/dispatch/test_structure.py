@@ -76,23 +76,23 @@ def is_switching_curve(gain):
 
 @many
 @given(systems(), discounts)
-def test_lemmas_2_4_1_and_2_4_2_the_worth_of_idle_units(scenario, discount):
-    f, pay = value_functions(scenario, discount), scenario.rewards
+def test_lemmas_2_4_1_and_2_4_2_the_value_of_idle_units(scenario, discount):
+    f, rewards = value_functions(scenario, discount), scenario.rewards
     als, bls = costs(f)
     swap = f[:, :-1, 1:] - f[:, 1:, :-1]
     assert all(at_most(0, each) for each in (als, bls, swap))
-    assert at_most(swap, pay.high_als - pay.high_bls)
-    assert at_most(bls, max(pay.high_bls, pay.low))
+    assert at_most(swap, rewards.high_als - rewards.high_bls)
+    assert at_most(bls, max(rewards.high_bls, rewards.low))
 
 
 @many
 @given(systems(), discounts)
 def test_proposition_2_4_3_each_priority_prefers_its_own_tier(scenario, discount):
-    f, pay = value_functions(scenario, discount), scenario.rewards
+    f, rewards = value_functions(scenario, discount), scenario.rewards
     after_als, after_bls = f[:, 1:, :-1], f[:, :-1, 1:]
-    assert at_most(pay.high_bls + after_bls, pay.high_als + after_als)
+    assert at_most(rewards.high_bls + after_bls, rewards.high_als + after_als)
     assert at_most(after_als, after_bls)
-    if pay.high_bls <= pay.low:
+    if rewards.high_bls <= rewards.low:
         assert at_most(0, admission_gain(scenario, f)[:, :, :-1])
 
 
@@ -129,13 +129,13 @@ def test_example_2_5_5_is_neither_convex_nor_supermodular():
 @given(systems(larger="low", high_priority="optional"), discounts)
 @example(EXAMPLE_2_5_5.replace(high_priority="optional"), 0.995)
 def test_proposition_2_5_6_declining_high_priority_restores_structure(scenario, discount):
-    f, pay = value_functions(scenario, discount), scenario.rewards
+    f, rewards = value_functions(scenario, discount), scenario.rewards
     als, bls = costs(f)
     assert rises(als, axis=1)
     assert rises(bls, axis=1)
     assert rises(bls[:, -1], axis=1)
     high_gain = np.full(f.shape, -np.inf)
-    high_gain[:, :-1], high_gain[:, -1, :-1] = pay.high_als - als, pay.high_bls - bls[:, -1]
+    high_gain[:, :-1], high_gain[:, -1, :-1] = rewards.high_als - als, rewards.high_bls - bls[:, -1]
     assert is_switching_curve(high_gain)
 
 

@@ -1,20 +1,32 @@
-"""What the three bounds with a linear penalty share (Chong 2016, sections 5.6 and 5.7.1)."""
+"""What `penalized-base`, `penalized-time` and `penalized-full` share.
+
+Each is the perfect-information bound less a penalty that is linear in the idle ambulances, with
+coefficients gamma. The penalty has mean zero under every policy that does not see the future, so
+any gamma gives a bound on the mean. The source is Chong (2016), sections 5.6 and 5.7.1, and the
+proof is in `docs/bounds/penalized.md`.
+
+- `penalty` defines the penalty, and splits it over the starts and ends of idle spells.
+- `program` puts it on the arcs of an episode's time-space network, and solves that.
+- `tuning` chooses gamma to make the bound low, with the method in `bundle`.
+- `coefficients` checks gamma, and reads and writes its file.
+"""
 
 import math
 import os
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
 from ems_gym.bounds.redeploy._penalized.coefficients import (
-    Coefficients,
+    CoefficientFile,
     checked_gamma,
     checked_period,
 )
-from ems_gym.bounds.redeploy.perfect_information.size import Size
+from ems_gym.bounds.redeploy._penalized.penalty import PenaltyPeriods
+from ems_gym.bounds.redeploy.perfect_information.problem_size import ProblemSize
 from ems_gym.envs.registry import task_for
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
@@ -22,26 +34,21 @@ from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError, NotApplicable, brief
 from ems_gym.support.files import check_writable
 
-if TYPE_CHECKING:
-    from ems_gym.bounds.redeploy._penalized.penalty import Periods
-
 MAX_ARCS = 1_000_000
 MAX_TUNING_ARCS = 20_000_000
 MAX_TUNING_EPISODES = 2_000
 MAX_TUNING_STEPS = 200
 MAX_CELLS = 100_000
-_USUAL_TUNING_ARCS = 400_000
-_USUAL_TUNING_EPISODES = (10, 100)
+_DEFAULT_TUNING_ARCS = 400_000
+_DEFAULT_TUNING_EPISODES = (10, 100)
 
 FileName = str | os.PathLike[str]
 
 
-class Penalized(Bound):
+class PenalizedBound(Bound):
     """Perfect information, less a penalty of mean zero on the calls that idle ambulances cover.
 
-    It bounds the mean for every gamma. Unless `gamma` gives it or `load` names a file that holds
-    it, gamma is tuned on `tuning_episodes` for at most `tuning_steps`. `save` names a file that
-    gamma is written to when the bound is first used.
+    A subclass says whether gamma varies `by_base` and `by_time`, and describes the options.
     """
 
     by_base: ClassVar[bool]
@@ -59,16 +66,16 @@ class Penalized(Bound):
         save: FileName | None = None,
     ) -> None:
         super().__init__(scenario)
-        self._size = Size.of(scenario, MAX_ARCS)
+        self._size = ProblemSize.of(scenario, MAX_ARCS)
         if tuning_episodes is None:
-            affordable = _USUAL_TUNING_ARCS // max(self._size.expected_arcs, 1)
-            tuning_episodes = int(np.clip(affordable, *_USUAL_TUNING_EPISODES))
+            affordable = _DEFAULT_TUNING_ARCS // max(self._size.expected_arcs, 1)
+            tuning_episodes = int(np.clip(affordable, *_DEFAULT_TUNING_EPISODES))
         self._episodes = whole_number("tuning_episodes", tuning_episodes, 1, MAX_TUNING_EPISODES)
         self._steps = whole_number("tuning_steps", tuning_steps, 1, MAX_TUNING_STEPS)
         if period_minutes is not None and not self.by_time:
             raise InputError(f"{self.name} is constant in time; leave period_minutes out")
-        self._minutes = checked_period(60 if period_minutes is None else period_minutes)
-        self._given = None if gamma is None else self._fitted(checked_gamma(gamma))
+        self._period_minutes = checked_period(60 if period_minutes is None else period_minutes)
+        self._given_gamma = None if gamma is None else self._reshaped(checked_gamma(gamma))
         if load is not None:
             if gamma is not None or period_minutes is not None:
                 raise InputError(f"{self.name}: load sets gamma and period_minutes; leave them out")
@@ -87,7 +94,7 @@ class Penalized(Bound):
         if reason := self._size.refusal():
             return reason
         most = int(MAX_TUNING_ARCS / self._size.expected_arcs)
-        if self._given is None and self._episodes > most:
+        if self._given_gamma is None and self._episodes > most:
             return f"tuning has a limit of {MAX_TUNING_ARCS:,} arcs; use tuning_episodes={most}"
         return None
 
@@ -96,20 +103,35 @@ class Penalized(Bound):
 
     @cached_property
     def gamma(self) -> np.ndarray:
-        """A row for each period or one for all, and a column for each base or one for all."""
+        """The coefficients, which are tuned on first use unless they were given or loaded.
+
+        The array is read-only. It has a row for each period or one for all, and a column for each
+        base or one for all.
+        """
         if (reason := self.refusal()) is not None:
             raise NotApplicable(reason)
-        gamma = self._tuned() if self._given is None else self._given
+        gamma = self._tuned() if self._given_gamma is None else self._given_gamma
         gamma.setflags(write=False)
         return gamma
 
     def save(self, path: FileName) -> None:
-        """Write gamma to a JSON file that the option `load` reads."""
+        """Write gamma to a JSON file that the option `load` reads, tuning it first if need be.
+
+        Args:
+            path: The file to write.
+
+        Example:
+            >>> import ems_gym
+            >>> ems_gym.make_bound("penalized-base", "toy", gamma=[0.5, 0.75]).save("gamma.json")
+            >>> ems_gym.make_bound("penalized-base", "toy", load="gamma.json").gamma.tolist()
+            [[0.5, 0.75]]
+        """
         check_writable(path := _path("save", path))
-        Coefficients(self.name, self._minutes if self.by_time else None, self.gamma).write(path)
+        minutes = self._period_minutes if self.by_time else None
+        CoefficientFile(self.name, minutes, self.gamma).write(path)
 
     def _prepare(self) -> Evaluator:
-        from ems_gym.bounds.redeploy._penalized.penalized import penalized_bound
+        from ems_gym.bounds.redeploy._penalized.program import penalized_bound
 
         if self._save_to is not None:
             self.save(self._save_to)
@@ -119,14 +141,13 @@ class Penalized(Bound):
 
     @property
     def _shape(self) -> tuple[int, int]:
-        periods = max(math.ceil(self.scenario.horizon_hours * 60 / self._minutes - 1e-9), 1)
+        """The shape of gamma."""
+        periods = max(math.ceil(self.scenario.horizon_hours * 60 / self._period_minutes - 1e-9), 1)
         bases = len(self.scenario.geography.bases)
         return periods if self.by_time else 1, bases if self.by_base else 1
 
-    def _periods(self) -> "Periods":
-        from ems_gym.bounds.redeploy._penalized.penalty import Periods
-
-        return Periods.of(self.scenario, self._shape[0], self._minutes)
+    def _periods(self) -> PenaltyPeriods:
+        return PenaltyPeriods.of(self.scenario, self._shape[0], self._period_minutes)
 
     def _tuned(self) -> np.ndarray:
         from ems_gym.bounds.redeploy._penalized.tuning import tune
@@ -134,12 +155,12 @@ class Penalized(Bound):
         settings = self.by_base, self._episodes, self._steps
         return cached_arrays(
             "linear-penalty",
-            (self.scenario.fingerprint, self._shape, self._minutes, settings),
+            (self.scenario.fingerprint, self._shape, self._period_minutes, settings),
             lambda: {"gamma": tune(task_for(self.scenario), self._periods(), *settings)},
         )["gamma"]
 
-    def _fitted(self, gamma: np.ndarray) -> np.ndarray:
-        """One number serves for all, and a flat list where there is one row or one column."""
+    def _reshaped(self, gamma: np.ndarray) -> np.ndarray:
+        """Give gamma its shape. One number serves for all, and a list for a row or a column."""
         shape = self._shape
         if gamma.ndim == 0:
             return np.broadcast_to(gamma, shape)
@@ -151,15 +172,15 @@ class Penalized(Bound):
         )
 
     def _load(self, path: Path) -> None:
-        stored = Coefficients.read(path)
+        stored = CoefficientFile.read(path)
         try:
             if stored.bound != self.name:
                 raise InputError(
                     f"it is for {brief(stored.bound)}, not {self.name}; use that bound"
                 )
             if self.by_time:
-                self._minutes = checked_period(stored.period_minutes)
-            self._given = self._fitted(stored.gamma)
+                self._period_minutes = checked_period(stored.period_minutes)
+            self._given_gamma = self._reshaped(stored.gamma)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 

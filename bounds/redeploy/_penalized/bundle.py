@@ -1,8 +1,8 @@
 """A proximal bundle method (Kiwiel 1990) for convex functions that are not smooth.
 
-Each evaluation gives a plane that lies below the function. The next point minimises the highest
-plane plus a quadratic leash around the centre, and becomes the centre only if the function falls
-by a fair share of what the planes promised.
+Each evaluation gives a cut: a plane that lies below the function. The trial point minimises the
+highest cut plus a quadratic proximal term around the centre. It becomes the centre (a serious
+step) only if the function falls by a fair share of the decrease that the cuts predicted.
 """
 
 from collections.abc import Callable
@@ -12,46 +12,47 @@ from scipy import optimize
 
 Oracle = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
-_FAIR_SHARE, _GOOD_SHARE = 0.1, 0.6
+# The shares of the predicted decrease that move the centre, and that also lengthen the step.
+_SERIOUS_STEP, _GOOD_STEP = 0.1, 0.6
 
 
 def minimize_convex(
     oracle: Oracle, start: np.ndarray, metric: np.ndarray, steps: int, tolerance: float
 ) -> np.ndarray:
-    """The last centre after at most `steps` evaluations past the first.
+    """Return the last centre, after at most `steps` evaluations past the first.
 
     `oracle` gives a value and a subgradient. `metric` guesses each coordinate's curvature. The
-    search ends early once the planes promise less than `tolerance`.
+    search ends early once the predicted decrease is within `tolerance`.
     """
     scale = 1 / np.sqrt(metric)
-    centre, reach = start, 1.0
+    centre, step_size = start, 1.0
     value, slope = oracle(centre)
-    # Each plane is kept as its scaled slope, and how far below `value` it passes the centre.
-    slopes, gaps = (slope * scale).reshape(1, -1), np.zeros(1)
+    # Each cut is kept as its scaled slope and its error: how far below `value` it is at the centre.
+    slopes, errors = (slope * scale).reshape(1, -1), np.zeros(1)
     for _ in range(steps):
-        move = -reach * _mix(reach * slopes @ slopes.T, gaps) @ slopes
-        promised = float((gaps - slopes @ move).min())
-        if promised <= tolerance:
+        move = -step_size * _cut_weights(step_size * slopes @ slopes.T, errors) @ slopes
+        predicted = float((errors - slopes @ move).min())
+        if predicted <= tolerance:
             break
         trial = centre + move.reshape(centre.shape) * scale
         trial_value, slope = oracle(trial)
-        slopes, fall = np.vstack([slopes, (slope * scale).ravel()]), value - trial_value
-        gaps = np.append(gaps, fall + slopes[-1] @ move)
-        if fall >= _FAIR_SHARE * promised:
-            centre, value, gaps = trial, trial_value, gaps - fall - slopes @ move
-            reach *= 2.0 if fall >= _GOOD_SHARE * promised else 1.0
-        elif gaps[-1] > promised:
-            reach /= 2
+        slopes, decrease = np.vstack([slopes, (slope * scale).ravel()]), value - trial_value
+        errors = np.append(errors, decrease + slopes[-1] @ move)
+        if decrease >= _SERIOUS_STEP * predicted:
+            centre, value, errors = trial, trial_value, errors - decrease - slopes @ move
+            step_size *= 2.0 if decrease >= _GOOD_STEP * predicted else 1.0
+        elif errors[-1] > predicted:
+            step_size /= 2
     return centre
 
 
-def _mix(products: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """The weights of the planes in the step: the dual of the leashed problem, over a simplex."""
-    count, unit = len(gaps), max(float(products.diagonal().min()), 1e-12)
-    products, gaps = products / unit, gaps / unit
+def _cut_weights(gram: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The weight of each cut in the step, from the dual of the proximal problem over a simplex."""
+    count, unit = len(errors), max(float(gram.diagonal().min()), 1e-12)
+    gram, errors = gram / unit, errors / unit
     found = optimize.minimize(
-        lambda mix: (mix @ products @ mix / 2 + mix @ gaps, products @ mix + gaps),
-        np.eye(count)[np.argmin(products.diagonal() / 2 + gaps)],
+        lambda weights: (weights @ gram @ weights / 2 + weights @ errors, gram @ weights + errors),
+        np.eye(count)[np.argmin(gram.diagonal() / 2 + errors)],
         jac=True,
         method="SLSQP",
         bounds=optimize.Bounds(0, 1),

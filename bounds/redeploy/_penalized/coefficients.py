@@ -21,8 +21,8 @@ _KEYS = {"format", "bound", "period_minutes", "gamma"}
 
 
 @dataclass(frozen=True, eq=False)
-class Coefficients:
-    bound: str
+class CoefficientFile:
+    bound: str  # the name of the bound that they are for
     period_minutes: float | None  # None if gamma is constant in time
     gamma: np.ndarray  # a row for each period; a column for each base, or one for all
 
@@ -42,9 +42,11 @@ class Coefficients:
 
     @classmethod
     def _from_json(cls, stored: dict[str, Any]) -> Self:
-        if odd := sorted(_KEYS ^ stored.keys()):
-            state = "missing" if odd[0] in _KEYS else "unknown"
-            raise InputError(f"the key {brief(odd[0])} is {state}; name a file of {_CONTENT}")
+        if wrong_keys := sorted(_KEYS ^ stored.keys()):
+            state = "missing" if wrong_keys[0] in _KEYS else "unknown"
+            raise InputError(
+                f"the key {brief(wrong_keys[0])} is {state}; name a file of {_CONTENT}"
+            )
         minutes = stored["period_minutes"]
         minutes = None if minutes is None else checked_period(minutes)
         return cls(stored["bound"], minutes, checked_gamma(stored["gamma"]))
@@ -55,7 +57,7 @@ def checked_period(minutes: object) -> float:
 
 
 def checked_gamma(values: Any) -> np.ndarray:
-    """Numbers within the limit, as an array of any shape."""
+    """The given numbers as an array of any shape, if they are within the limit."""
     try:
         gamma = np.asarray(values)
     except ValueError:

@@ -1,9 +1,17 @@
 """The linear penalty of Chong (2016), section 5.6, in discrete and continuous time.
 
-While an ambulance is idle at base j in period p, it is charged gamma[p, j] for each call that j
-covers, and paid gamma[p, j] for each that j could expect. A policy that does not see the future
-breaks even. A stay is charged for all the time after its start, and refunded for all the time
-after its end, so the whole penalty falls on the arcs of a network and waiting stays free.
+Let y[j](t) count the ambulances idle at base j, rho[j] be the share of demand that j covers, and
+lambda(t) be the call rate. The coefficient gamma[j](t) is constant within each of P periods. The
+penalty is the sum over the B bases of::
+
+    sum over the calls c that j covers of  gamma[j](t_c) y[j](t_c)          (realized)
+    - integral of  gamma[j](t) lambda(t) rho[j] y[j](t) dt                  (expected)
+
+Its mean is zero under any policy that does not see the future.
+
+The penalty to go from a time is that of one ambulance which stays idle at a base from then to the
+horizon. An idle spell's penalty is the penalty to go from its start less that from its end. So the
+whole penalty falls on the arcs that reach and leave bases, and waiting stays free.
 """
 
 from dataclasses import dataclass
@@ -17,18 +25,18 @@ from ems_gym.scenario.redeploy import RedeployScenario
 
 
 @dataclass(frozen=True, eq=False)
-class Periods:
+class PenaltyPeriods:
     """The P periods in which gamma is constant, and the calls expected in them."""
 
     city: City
     starts: np.ndarray  # (P,) in ticks
     rate_changes: np.ndarray  # the times at which the rate may change, from 0 to the horizon
     calls_by_change: np.ndarray  # the calls expected before each
-    cover: np.ndarray  # (B,) the share of calls that each base covers
+    rho: np.ndarray  # (B,) the share of calls that each base covers
 
     @classmethod
     def of(cls, scenario: RedeployScenario, count: int, minutes: float) -> Self:
-        """The last period runs to the horizon."""
+        """Make `count` periods of `minutes` each. The last one runs to the horizon."""
         city, process = city_of(scenario), call_process_of(scenario)
         changes = np.append(0.0, process.period_end)
         calls = np.append(0.0, np.cumsum(process.rate * np.diff(changes)))
@@ -36,70 +44,70 @@ class Periods:
         return cls(city, starts, changes, calls, city.demand @ city.covers)
 
     def calls_before(self, time: np.ndarray) -> np.ndarray:
-        """Expected. In discrete time, those of the steps before."""
+        """The calls expected before each time. In discrete time, those of the earlier steps."""
         return np.interp(time, self.rate_changes, self.calls_by_change)
 
-    def holding(self, time: np.ndarray) -> np.ndarray:
+    def period_of(self, time: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.starts, time, side="right") - 1
 
     @property
     def calls_by_end(self) -> np.ndarray:
-        """(P,) expected before the end of each period."""
+        """(P,) the calls expected before the end of each period."""
         return self.calls_before(np.append(self.starts[1:], np.inf))
 
     @property
     def covered_calls(self) -> np.ndarray:
-        """(P, B) expected in each period."""
-        return np.outer(np.diff(self.calls_by_end, prepend=0.0), self.cover)
+        """(P, B) the calls that each base can expect to cover in each period."""
+        return np.outer(np.diff(self.calls_by_end, prepend=0.0), self.rho)
 
 
-class Moments(NamedTuple):
+class IdleTimes(NamedTuple):
     """Times from which an ambulance is idle at a base, in arrays of any one shape."""
 
     call_cell: np.ndarray  # the flat index of (the first call that finds it there, the base)
     period_cell: np.ndarray  # the flat index of (the period, the base)
-    covered_left: np.ndarray  # the calls that the base can expect to cover in the period's rest
+    covered_left: np.ndarray  # the covered calls expected in the rest of that period
 
-    def take(self, indices: np.ndarray) -> "Moments":
-        return Moments(*(array.take(indices) for array in self))
+    def take(self, indices: np.ndarray) -> "IdleTimes":
+        return IdleTimes(*(array.take(indices) for array in self))
 
 
-class Penalty:
-    """On one episode, what an ambulance owes if it is idle from a moment to the horizon."""
+class LinearPenalty:
+    """The penalty on one episode, whose calls come at `time` and are covered as in `timely`."""
 
-    def __init__(self, periods: Periods, time: np.ndarray, timely: np.ndarray) -> None:
+    def __init__(self, periods: PenaltyPeriods, time: np.ndarray, timely: np.ndarray) -> None:
         self._periods, self._timely = periods, timely
-        self._call_period = periods.holding(time)
+        self._call_period = periods.period_of(time)
         self._expected = periods.covered_calls
 
-    def moments(self, base: np.ndarray, time: np.ndarray, first_call: np.ndarray) -> Moments:
-        periods, bases = self._periods, len(self._periods.cover)
-        period = periods.holding(time)
+    def idle_from(self, base: np.ndarray, time: np.ndarray, first_call: np.ndarray) -> IdleTimes:
+        periods, bases = self._periods, len(self._periods.rho)
+        period = periods.period_of(time)
         calls_left = periods.calls_by_end[period] - periods.calls_before(time)
         cells = first_call * bases + base, period * bases + base
-        return Moments(*np.broadcast_arrays(*cells, calls_left * periods.cover[base]))
+        return IdleTimes(*np.broadcast_arrays(*cells, calls_left * periods.rho[base]))
 
-    def owed(self, gamma: np.ndarray, moments: Moments) -> np.ndarray:
-        """For each moment, under a (P, B) gamma."""
-        charged = _sums_onward(gamma[self._call_period] * self._timely).take(moments.call_cell)
-        paid_later = _sums_onward(gamma * self._expected)[1:].take(moments.period_cell)
-        return charged - paid_later - gamma.take(moments.period_cell) * moments.covered_left
+    def to_go(self, gamma: np.ndarray, idle: IdleTimes) -> np.ndarray:
+        """The penalty to go from each idle time, under a (P, B) gamma."""
+        realized = _suffix_sums(gamma[self._call_period] * self._timely).take(idle.call_cell)
+        expected_later = _suffix_sums(gamma * self._expected)[1:].take(idle.period_cell)
+        return realized - expected_later - gamma.take(idle.period_cell) * idle.covered_left
 
-    def slope(self, moments: Moments, weights: np.ndarray) -> np.ndarray:
-        """(P, B) the gradient in gamma of a weighted sum of what is owed."""
+    def gradient(self, idle: IdleTimes, weights: np.ndarray) -> np.ndarray:
+        """(P, B) the gradient in gamma of a weighted sum of penalties to go."""
         calls, (periods, bases) = len(self._timely), self._expected.shape
 
         def totals(cells: np.ndarray, amounts: np.ndarray, rows: int) -> np.ndarray:
             return np.bincount(cells, amounts, rows * bases).reshape(rows, bases).astype(float)
 
-        idle_at_calls = totals(moments.call_cell, weights, calls + 1).cumsum(axis=0)[:-1]
-        starting = totals(moments.period_cell, weights, periods)
-        slope = (starting - starting.cumsum(axis=0)) * self._expected
-        slope -= totals(moments.period_cell, weights * moments.covered_left, periods)
-        np.add.at(slope, self._call_period, idle_at_calls * self._timely)
-        return slope
+        idle_at_calls = totals(idle.call_cell, weights, calls + 1).cumsum(axis=0)[:-1]
+        starting = totals(idle.period_cell, weights, periods)
+        gradient = (starting - starting.cumsum(axis=0)) * self._expected
+        gradient -= totals(idle.period_cell, weights * idle.covered_left, periods)
+        np.add.at(gradient, self._call_period, idle_at_calls * self._timely)
+        return gradient
 
 
-def _sums_onward(rows: np.ndarray) -> np.ndarray:
+def _suffix_sums(rows: np.ndarray) -> np.ndarray:
     """Row i sums the rows from i on. A last row holds zeros."""
     return np.vstack([rows, np.zeros(rows.shape[1])])[::-1].cumsum(axis=0)[::-1]

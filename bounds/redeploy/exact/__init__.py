@@ -1,36 +1,45 @@
-"""The optimum of a very small system, by dynamic programming (Chong 2016, section 5.3)."""
+"""`exact`: the optimum of a very small system, by dynamic programming.
 
-from dataclasses import dataclass
+The program is that of Chong (2016), section 5.3, and `docs/bounds/exact.md` says why it is a bound.
+`statuses` numbers what one ambulance can be doing, and `backward` runs backward induction over the
+states of the whole fleet.
+"""
+
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ems_gym.bounds.base import Bound, Evaluator
-from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.bounds.base import Bound, ConstantEvaluator, Evaluator
+from ems_gym.bounds.redeploy.exact.backward import optimal_total, table_size, update_count
+from ems_gym.bounds.redeploy.exact.statuses import MAX_DURATION_STEPS, StatusSpace
 from ems_gym.support.cache import cached_arrays
-
-if TYPE_CHECKING:
-    from ems_gym.bounds.redeploy.exact.statuses import Statuses
 
 MAX_TABLE_SIZE = 20_000_000
 MAX_UPDATES = 10_000_000_000
 _QUICK_UPDATES = 1_000_000_000
-_ANY_NUMBER = 1_000_000
+_UNLIMITED_EPISODES = 1_000_000
 
 
 class Exact(Bound):
     """The best expected total of a decision maker who learns, on dispatch, how a call will end.
 
-    An agent learns that only when the call ends, so it can do no better.
+    An agent learns that only when the call ends, so it can do no better. The bound is one number,
+    the same for every episode.
+
+    Args:
+        scenario: A very small redeployment scenario in discrete time, with no queue and no
+            dispatch en route.
+
+    Example:
+        >>> import ems_gym
+        >>> grade = ems_gym.grade("toy", agents=["home"], bounds=["exact"], episodes=10)
+        >>> round(grade.bounds["exact"].mean, 4)
+        0.8008
     """
 
     name = "exact"
 
     def refusal(self) -> str | None:
-        from ems_gym.bounds.redeploy.exact.backward import table_size, update_count
-        from ems_gym.bounds.redeploy.exact.statuses import MAX_DURATION_STEPS
-
         scenario = self.scenario
         if scenario.time_step_minutes is None:
             return "needs discrete time: set time_step_minutes"
@@ -39,7 +48,7 @@ class Exact(Bound):
         if scenario.en_route_dispatch:
             return "needs en_route_dispatch = false: its states hold no places on the road"
         cure = "use fewer ambulances or nodes, or a longer time_step_minutes"
-        if self._statuses.longest_law > MAX_DURATION_STEPS:
+        if self._statuses.longest_duration > MAX_DURATION_STEPS:
             return f"a duration can pass its limit of {MAX_DURATION_STEPS:,} time steps; {cure}"
         if table_size(self._statuses, scenario.ambulances) > MAX_TABLE_SIZE:
             return (
@@ -53,33 +62,19 @@ class Exact(Bound):
         return None
 
     def quick_episodes(self) -> int:
-        from ems_gym.bounds.redeploy.exact.backward import update_count
-
         if self.refusal() is not None:
             return 0
         quick = update_count(self._statuses, self.scenario.ambulances) <= _QUICK_UPDATES
-        return _ANY_NUMBER if quick else 0
+        return _UNLIMITED_EPISODES if quick else 0
 
     def _prepare(self) -> Evaluator:
-        from ems_gym.bounds.redeploy.exact.backward import optimal_total
-
         solved = cached_arrays(
             "redeploy-exact",
             self.scenario.fingerprint,
             lambda: {"total": np.array(optimal_total(self.scenario))},
         )
-        return _Optimum(float(solved["total"]))
+        return ConstantEvaluator(float(solved["total"]))
 
     @cached_property
-    def _statuses(self) -> "Statuses":
-        from ems_gym.bounds.redeploy.exact.statuses import Statuses
-
-        return Statuses(self.scenario)
-
-
-@dataclass(frozen=True)
-class _Optimum:
-    total: float
-
-    def __call__(self, episode: RedeployEpisode) -> float:
-        return self.total
+    def _statuses(self) -> StatusSpace:
+        return StatusSpace(self.scenario)

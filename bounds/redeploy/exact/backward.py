@@ -1,7 +1,12 @@
-"""The optimality equations of Chong (2016), section 5.3, with late dispatches allowed.
+"""Backward induction on the optimality equations of Chong (2016), section 5.3.
 
-A table of values has one axis an ambulance, indexed by its status. Within a step, ambulances that
-are due choose a base, then a call may arrive, and after a dispatch one idle ambulance may move.
+A state is a status for each ambulance, so a table of values has one axis for each. The value is the
+expected number of timely calls still to come. A time step has three parts:
+
+1. Ambulances that are due choose a base.
+2. A call arrives with some probability, and an idle ambulance may be dispatched, even if late.
+3. With move-up, one idle ambulance may move after a dispatch.
+
 Ambulances are alike, so every table is symmetric and a dispatch is worked out on axis 0 alone.
 """
 
@@ -9,57 +14,57 @@ from functools import reduce
 
 import numpy as np
 
-from ems_gym.bounds.redeploy.exact.statuses import Statuses
+from ems_gym.bounds.redeploy.exact.statuses import StatusSpace
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.progress import track
 
-_OVERHEAD_OF_A_STEP = 50_000
+_STEP_OVERHEAD = 50_000
 
 
-def table_size(statuses: Statuses, ambulances: int) -> int:
+def table_size(statuses: StatusSpace, ambulances: int) -> int:
     """The entries of the largest array that `optimal_total` holds."""
     choices = len(statuses.call_nodes) * len(statuses.idle) * ambulances**2
     others = statuses.count ** (ambulances - 1)
     return int(max(others * max(statuses.count, choices), statuses.outcome_count))
 
 
-def update_count(statuses: Statuses, ambulances: int) -> int:
+def update_count(statuses: StatusSpace, ambulances: int) -> int:
     """The work of `optimal_total`, in updates of one value."""
     dispatches = statuses.outcome_count * statuses.count ** (ambulances - 1) // 4
-    return int(
-        statuses.horizon * (table_size(statuses, ambulances) + dispatches + _OVERHEAD_OF_A_STEP)
-    )
+    return int(statuses.horizon * (table_size(statuses, ambulances) + dispatches + _STEP_OVERHEAD))
 
 
 def optimal_total(scenario: RedeployScenario) -> float:
     """The most timely calls that a policy can expect if it learns a call's length on dispatch."""
-    process, step = call_process_of(scenario), _Step(scenario)
-    chances = np.repeat(process.rate, np.diff(process.period_end, prepend=0.0).astype(int))
-    values, calls_to_come = np.zeros(step.shape), 0.0
-    for chance in track(chances[::-1], "exact: backward induction"):
-        values = step.before(values, chance, calls_to_come)
-        calls_to_come += chance
-    return float(values[step.start])
+    process, bellman = call_process_of(scenario), _BellmanOperator(scenario)
+    call_probabilities = np.repeat(
+        process.rate, np.diff(process.period_end, prepend=0.0).astype(int)
+    )
+    values, calls_to_come = np.zeros(bellman.shape), 0.0
+    for probability in track(call_probabilities[::-1], "exact: backward induction"):
+        values = bellman.apply(values, probability, calls_to_come)
+        calls_to_come += probability
+    return float(values[bellman.start])
 
 
-class _Step:
+class _BellmanOperator:
     """The index tables that take values one step back in time."""
 
     def __init__(self, scenario: RedeployScenario) -> None:
-        city, statuses = city_of(scenario), Statuses(scenario)
+        city, statuses = city_of(scenario), StatusSpace(scenario)
         self.shape = (statuses.count,) * len(city.home)
         self.start = tuple(statuses.idle[city.home])
         self._idle, self._due = statuses.idle, statuses.due
         self._later = reduce(
             lambda states, status: np.add.outer(states * statuses.count, status),
-            [statuses.a_step_later()] * len(city.home),
+            [statuses.after_one_step()] * len(city.home),
         )
-        self._returns = statuses.setting_out(statuses.end_nodes)
-        self._moves = statuses.setting_out(city.base_node) if city.move_up else None
-        self._outcomes = statuses.dispatch_chances()
-        self._tail = np.maximum(1 - np.asarray(self._outcomes.sum(axis=1)), 0.0)
+        self._returns = statuses.after_departure(statuses.end_nodes)
+        self._moves = statuses.after_departure(city.base_node) if city.move_up else None
+        self._transitions = statuses.dispatch_transitions()
+        self._tail = np.maximum(1 - np.asarray(self._transitions.sum(axis=1)), 0.0)
         self._timely = city.covers[statuses.call_nodes].reshape(-1, 1)
         self._demand = city.demand[statuses.call_nodes]
         self._may_decline = city.agent_dispatch
@@ -70,31 +75,33 @@ class _Step:
         count, fleet, (nodes, bases) = self.shape[0], len(self.shape), outbound.shape
         base_of = np.full(count, -1)
         base_of[self._idle] = np.arange(bases)
-        self._open = np.flatnonzero(reduce(np.logical_or.outer, [base_of >= 0] * fleet))
-        status = np.array(np.unravel_index(self._open, self.shape))
+        self._with_idle = np.flatnonzero(reduce(np.logical_or.outer, [base_of >= 0] * fleet))
+        status = np.array(np.unravel_index(self._with_idle, self.shape))
         strides = count ** np.arange(fleet - 1)
         others = np.array([strides @ np.delete(status, axis, axis=0) for axis in range(fleet)])
         base = base_of[status]
-        # A busy ambulance stands in for an idle one, which adds no new choice.
+        # Sending a busy ambulance is read as sending an idle one, which adds no new choice.
         sent = np.where(base >= 0, np.arange(fleet)[:, None], base.argmax(axis=0))
         base, others = np.take_along_axis(base, sent, 0), np.take_along_axis(others, sent, 0)
         choices = (np.arange(nodes)[:, None, None] * bases + base) * count ** (fleet - 1) + others
         if not self._may_decline:
             rank = outbound.argsort(axis=1, kind="stable").argsort(axis=1)
             choices = np.take_along_axis(choices, rank[:, base].argmin(axis=1, keepdims=True), 1)
-        self._choices = choices  # (call nodes, choices, open states)
+        self._choices = choices  # (call nodes, choices, states with an idle ambulance)
 
-    def before(self, values: np.ndarray, call_chance: float, calls_to_come: float) -> np.ndarray:
-        """The values at the start of a step, from those at the start of the next."""
+    def apply(self, values: np.ndarray, probability: float, calls_to_come: float) -> np.ndarray:
+        """The values one step earlier, if that step holds a call with this `probability`."""
         values = values.take(self._later)
         self._redeploy(values)  # a call that takes no time ends within its own step
-        dispatched = self._outcomes @ self._with_best_move(values).reshape(len(values), -1)
-        # A call that outlasts the tables is paid as if no later call were missed.
+        dispatched = self._transitions @ self._with_best_move(values).reshape(len(values), -1)
+        # A call that outlasts the tables is rewarded as if no later call were missed.
         dispatched += self._timely + self._tail * calls_to_come
-        answered, undisturbed = dispatched.take(self._choices).max(axis=1), values.take(self._open)
+        answered = dispatched.take(self._choices).max(axis=1)
+        no_dispatch = values.take(self._with_idle)
         if self._may_decline:
-            answered = np.maximum(answered, undisturbed)
-        values.put(self._open, undisturbed + call_chance * (self._demand @ answered - undisturbed))
+            answered = np.maximum(answered, no_dispatch)
+        gain = self._demand @ answered - no_dispatch
+        values.put(self._with_idle, no_dispatch + probability * gain)
         self._redeploy(values)
         return values
 

@@ -1,7 +1,9 @@
-"""What one ambulance can be doing, and what a dispatch turns that into.
+"""The statuses of one ambulance, and the transitions between them (Chong 2016, section 5.3).
 
-A status is a place and a number of steps left. The places are the bases, where zero steps means
-idle, and the nodes where a call can end, where zero steps means due for redeployment.
+A status is a place and the number of time steps until the ambulance is due there. The places are
+the bases, where zero steps means idle, and the nodes where a call can end, where zero steps means
+due for redeployment. Status `idle[j] + n` is n steps from base j, and `due[e] + n` is n steps from
+the end of a call at `end_nodes[e]`.
 """
 
 from collections.abc import Iterator
@@ -19,7 +21,7 @@ TAIL = 1e-6
 MAX_DURATION_STEPS = 20_000
 
 
-class Statuses:
+class StatusSpace:
     """The statuses of a scenario's ambulances, numbered place by place. Cheap to build."""
 
     def __init__(self, scenario: RedeployScenario) -> None:
@@ -29,9 +31,9 @@ class Statuses:
         self._hospitals = process.hospital_node if process.transport_probability else ()
         handovers = scenario.hospitals.handovers if scenario.hospitals else ()
         tail = TAIL / (2 * max(process.expected_calls, 1.0))
-        self._scene = _step_chances(scenario.scene_minutes, city, tail)
-        self._handovers = [_step_chances(law, city, tail) for law in handovers]
-        self.longest_law = max(map(len, [self._scene, *self._handovers])) - 1
+        self._scene = _step_pmf(scenario.scene_minutes, city, tail)
+        self._handovers = [_step_pmf(duration, city, tail) for duration in handovers]
+        self.longest_duration = max(map(len, [self._scene, *self._handovers])) - 1
 
         self.end_nodes = np.union1d(self.call_nodes, self._hospitals).astype(int)
         starts = np.union1d(self.end_nodes, city.base_node) if city.move_up else self.end_nodes
@@ -43,38 +45,38 @@ class Statuses:
 
     @property
     def outcome_count(self) -> int:
-        """At least the number of entries of `dispatch_chances`."""
+        """At least the number of entries of `dispatch_transitions`."""
         outcomes = len(self._scene) * (1 + len(self._handovers)) + sum(map(len, self._handovers))
         return len(self.call_nodes) * len(self.idle) * outcomes
 
-    def a_step_later(self) -> np.ndarray:
+    def after_one_step(self) -> np.ndarray:
         """(statuses,) what each becomes if nothing is decided."""
         later = np.arange(self.count) - 1
         later[self.idle], later[self.due] = self.idle, self.due
         return later
 
-    def setting_out(self, nodes: np.ndarray) -> np.ndarray:
+    def after_departure(self, nodes: np.ndarray) -> np.ndarray:
         """(nodes, bases) the status of an ambulance that leaves each node for each base."""
         return self.idle + np.minimum(self._city.inbound[nodes], self.horizon).astype(int)
 
-    def dispatch_chances(self) -> sparse.csr_matrix:
-        """(call nodes x bases, statuses) what a dispatch leads to. A row lacks the tail's mass."""
+    def dispatch_transitions(self) -> sparse.csr_matrix:
+        """(call nodes x bases, statuses) the probabilities after a dispatch, less the tail."""
         city, bases = self._city, len(self.idle)
-        rows, columns, chances = [], [], []
+        rows, columns, probabilities = [], [], []
         for index, node in enumerate(self.call_nodes):
             for end_node, drive, work in self._endings(int(node)):
                 steps = city.chute + city.outbound[node][:, None] + drive + np.arange(len(work))
                 due = self.due[np.searchsorted(self.end_nodes, end_node)]
                 columns.append(due + np.minimum(steps, self.horizon).astype(int).ravel())
                 rows.append(np.repeat(index * bases + np.arange(bases), len(work)))
-                chances.append(np.tile(work, bases))
+                probabilities.append(np.tile(work, bases))
         return sparse.csr_matrix(
-            (np.concatenate(chances), (np.concatenate(rows), np.concatenate(columns))),
+            (np.concatenate(probabilities), (np.concatenate(rows), np.concatenate(columns))),
             shape=(len(self.call_nodes) * bases, self.count),
         )
 
     def _endings(self, node: int) -> Iterator[tuple[int, float, np.ndarray]]:
-        """Where a call can end, the drive there, and the chance of that with each length."""
+        """Where a call can end, the drive there, and each duration's probability with that end."""
         process = self._process
         yield node, 0.0, (1 - process.transport_probability) * self._scene
         shares = process.transport_probability * np.diff(process.hospital_cdf[node], prepend=0.0)
@@ -94,10 +96,10 @@ class Statuses:
         return longest
 
 
-def _step_chances(law: Duration, city: City, tail: float) -> np.ndarray:
-    """The chance that a duration takes 0, 1, ... steps. All that outlast the horizon are alike."""
+def _step_pmf(duration: Duration, city: City, tail: float) -> np.ndarray:
+    """The probability that a duration takes 0, 1, ... steps, with the horizon as its cap."""
     steps = np.arange(min(city.horizon, MAX_DURATION_STEPS + 1) + 1)
-    within = law.cdf((steps + INSTANT) * city.tick_minutes)
+    within = duration.cdf((steps + INSTANT) * city.tick_minutes)
     if steps[-1] == city.horizon:
         within[-1] = 1.0
     return np.diff(within[: np.searchsorted(within, 1 - tail) + 1], prepend=0.0)

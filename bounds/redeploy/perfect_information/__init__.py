@@ -1,10 +1,24 @@
-"""What a fleet could earn if it knew the whole episode (Chong 2016, sections 5.4 and 5.5)."""
+"""`perfect-information`: the most timely calls for a fleet that knows the whole episode.
+
+Whatever a policy does on an episode, a decision maker who knows that episode in advance can do
+too. So the best that the latter can do bounds every policy on every episode. The model is from
+Chong (2016), sections 5.4 and 5.5, and the proofs are in `docs/bounds/perfect-information.md`.
+
+When calls are lost and ambulances answer from bases, this is a flow problem with side constraints:
+
+- `network` turns an episode into a time-space network, with a reward on each arc.
+- `presolve` finds a greedy solution and a quick upper bound, which often meet.
+- `column_generation` solves the linear program over the network.
+- `timely_calls` runs those steps for one episode, and the integer program if it is asked for.
+
+With a queue or dispatch en route, `assignment` solves a further relaxation instead. In both cases
+`problem_size` refuses episodes that are too large.
+"""
 
 from functools import partial
 
 from ems_gym.bounds.base import Bound, Evaluator
-from ems_gym.bounds.redeploy.perfect_information.load import busy_share
-from ems_gym.bounds.redeploy.perfect_information.size import Size
+from ems_gym.bounds.redeploy.perfect_information.problem_size import ProblemSize, utilization
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
@@ -12,14 +26,26 @@ MAX_ARCS = 30_000_000
 MAX_ARCS_INTEGER = 1_000_000
 MAX_MATRIX_NODES = 3_000
 _QUICK_MILLISECONDS = 8_000
-_FEWEST_WORTH_A_GRADE = 10
+_MIN_QUICK_EPISODES = 10
 
 
 class PerfectInformation(Bound):
-    """At least any policy's timely calls, on every episode and under all rules.
+    """The most timely calls for a fleet that knows the whole episode in advance.
 
-    It is a linear program's optimum, or with `integer` the best that a plan can do. With a queue or
-    dispatch en route it is the optimum of a looser model, whose solutions are whole anyway.
+    It holds on every episode and under all rules.
+
+    Args:
+        scenario: A redeployment scenario.
+        integer: Solve the integer program and not its linear relaxation. That is slower, and
+            seldom lower. It changes nothing with a queue or dispatch en route, where the bound is
+            an assignment problem whose optimum is integral anyway.
+
+    Example:
+        >>> import ems_gym
+        >>> bound = ems_gym.make_bound("perfect-information", "toy", integer=True)
+        >>> grade = ems_gym.grade("toy", agents=["home"], bounds=[bound], episodes=10)
+        >>> round(grade.bounds["perfect-information"].mean, 2)
+        0.91
     """
 
     name = "perfect-information"
@@ -30,8 +56,8 @@ class PerfectInformation(Bound):
         self._integer = integer
 
     @property
-    def _size(self) -> Size:
-        return Size.of(self.scenario, MAX_ARCS_INTEGER if self._integer else MAX_ARCS)
+    def _size(self) -> ProblemSize:
+        return ProblemSize.of(self.scenario, MAX_ARCS_INTEGER if self._integer else MAX_ARCS)
 
     def refusal(self) -> str | None:
         matrix = self.scenario.matrix
@@ -45,24 +71,24 @@ class PerfectInformation(Bound):
     def quick_episodes(self) -> int:
         if self.refusal() is not None:
             return 0
-        episodes = int(_QUICK_MILLISECONDS / self._milliseconds_an_episode())
-        return episodes if episodes >= _FEWEST_WORTH_A_GRADE else 0
+        episodes = int(_QUICK_MILLISECONDS / self._milliseconds_per_episode())
+        return episodes if episodes >= _MIN_QUICK_EPISODES else 0
 
-    def _milliseconds_an_episode(self) -> float:
+    def _milliseconds_per_episode(self) -> float:
         """A rough fit to measured times."""
         scenario, size = self.scenario, self._size
         calls, city = size.expected_calls, city_of(scenario)
         if scenario.needs_all_pairs:
             return 1 + calls * len(city.demand) / 50_000 + (calls + len(city.home)) ** 2 / 10_000
         timely_pairs = calls * float(city.demand @ city.covers.sum(axis=1))
-        solving = calls * timely_pairs * busy_share(scenario) * (1 + scenario.move_up) / 600
+        solving = calls * timely_pairs * utilization(scenario) * (1 + scenario.move_up) / 600
         return 2 + size.expected_arcs / 40_000 + solving
 
     def _prepare(self) -> Evaluator:
         if self.scenario.needs_all_pairs:
-            from ems_gym.bounds.redeploy.perfect_information.roaming import Roaming
+            from ems_gym.bounds.redeploy.perfect_information.assignment import AssignmentRelaxation
 
-            return self._size.guard(Roaming.of(self.scenario))
+            return self._size.guard(AssignmentRelaxation.of(self.scenario))
         from ems_gym.bounds.redeploy.perfect_information.timely_calls import most_timely_calls
 
         solve = partial(most_timely_calls, city_of(self.scenario), integer=self._integer)

@@ -1,9 +1,16 @@
-"""An episode as a network in which each ambulance follows a path.
+"""An episode as a time-space network, in which each ambulance follows a path.
 
-Node (c, j) is base j just before call c, and an ambulance may always wait there for call c + 1.
-Arc (c, DISPATCH, j, k) answers call c from base j, in time or not, and goes on to base k. With
-move-up, arc (c, MOVE, j, k) drives from j to k right after call c. An arc's number is its flat
-index in a table of `Network.shape`. There are C calls and B bases.
+There are C calls and B bases. Node (c, j) is base j just before call c. Three sorts of arc leave
+it:
+
+- An ambulance may always wait, which leads to (c + 1, j).
+- Arc (c, DISPATCH, j, k) answers call c, in time or not, and then drives to base k.
+- With move-up, arc (c, MOVE, j, k) drives to base k right after call c.
+
+The head of the last two is (c', k), where c' is the first later call that finds the ambulance at
+k. They are the one or two kinds of arc that are stored, and an arc's number is its flat index in
+an array of shape (C, kinds, B, B). The arcs of kind DISPATCH are the variables x[c, j, k] of
+program IP2 in Chong (2016), section 5.5, with late dispatches added.
 """
 
 from typing import NamedTuple
@@ -16,21 +23,23 @@ from ems_gym.support.compiled import compiled, inlined
 
 DISPATCH, MOVE = range(2)
 
-# The environment forgives an instant when a call ends and another when a trip ends.
+# Covers the environment's tolerance, which is an INSTANT at the end of a call and of a trip.
 GRACE = 3 * INSTANT
 
 
-class Network(NamedTuple):
+class TimeSpaceNetwork(NamedTuple):
+    """The data from which every arc follows. Times are in ticks."""
+
     home: np.ndarray  # (ambulances,) the base where each starts
     time: np.ndarray  # (C,)
     timely: np.ndarray  # (C, B) whether a base covers a call
-    setting_out: np.ndarray  # (C, kinds, B) when an arc from each base starts for its next base
-    origin: np.ndarray  # (C, kinds, B) the node where it does so
-    inbound: np.ndarray  # (nodes, B)
+    departure: np.ndarray  # (C, kinds, B) when an arc's ambulance sets out for its next base
+    origin: np.ndarray  # (C, kinds, B) the map node that it sets out from
+    inbound: np.ndarray  # (map nodes, B) the travel time to each base
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of a table with an entry for each arc."""
+        """The shape of an array with an entry for each arc."""
         return (*self.origin.shape, self.origin.shape[-1])
 
     @property
@@ -39,34 +48,52 @@ class Network(NamedTuple):
         return np.bincount(self.home, minlength=self.shape[-1])
 
     def arrivals(self) -> np.ndarray:
-        """When each arc reaches its base."""
-        return self.setting_out[..., None] + self.inbound[self.origin]
+        """(C, kinds, B, B) when each arc's ambulance reaches its next base."""
+        return self.departure[..., None] + self.inbound[self.origin]
 
 
-def network_of(city: City, episode: RedeployEpisode) -> Network:
-    """Times are summed in the environment's own order, so both round alike."""
+class ArcRewards(NamedTuple):
+    """An arc's reward is the sum of two parts. Waiting earns nothing."""
+
+    by_tail: np.ndarray  # (C, kinds, B) the part that does not depend on the next base
+    by_arc: np.ndarray  # (C, kinds, B, B) the rest, or empty if that is all zero
+
+    def of(self, arcs: np.ndarray) -> np.ndarray:
+        rewards = self.by_tail.take(arcs // self.by_tail.shape[-1])
+        return rewards + self.by_arc.take(arcs) if self.by_arc.size else rewards
+
+
+def timely_rewards(network: TimeSpaceNetwork) -> ArcRewards:
+    """A reward of 1 for each timely dispatch."""
+    by_tail = np.zeros(network.origin.shape)
+    by_tail[:, DISPATCH] = network.timely
+    return ArcRewards(by_tail, np.empty((0, 0, 0, 0)))
+
+
+def network_of(city: City, episode: RedeployEpisode) -> TimeSpaceNetwork:
+    """Build the network. Times are summed in the environment's order, so both round alike."""
     time, outbound = episode.time.astype(float), city.outbound[episode.node]
     shape = (len(time), 1 + city.move_up, len(city.base_node))
-    setting_out, origin = np.empty(shape), np.empty(shape, np.int64)
-    setting_out[:, DISPATCH] = time[:, None] + (city.chute + outbound) + episode.work[:, None]
+    departure, origin = np.empty(shape), np.empty(shape, np.int64)
+    departure[:, DISPATCH] = time[:, None] + (city.chute + outbound) + episode.work[:, None]
     origin[:, DISPATCH] = episode.end_node[:, None]
     if city.move_up:
-        setting_out[:, MOVE], origin[:, MOVE] = time[:, None], city.base_node
+        departure[:, MOVE], origin[:, MOVE] = time[:, None], city.base_node
     timely = city.chute + outbound <= city.threshold + INSTANT
-    return Network(city.home, time, timely, setting_out, origin, city.inbound)
+    return TimeSpaceNetwork(city.home, time, timely, departure, origin, city.inbound)
 
 
 @inlined
-def arrival_of(network: Network, call: int, kind: int, base: int, next_base: int) -> float:
+def arrival_of(network: TimeSpaceNetwork, call: int, kind: int, base: int, next_base: int) -> float:
     trip = network.inbound[network.origin[call, kind, base], next_base]
-    return network.setting_out[call, kind, base] + trip
+    return network.departure[call, kind, base] + trip
 
 
 @compiled
-def landings(network: Network) -> np.ndarray:
-    """For each arc, the first call that its ambulance can answer next, or C if there is none."""
+def arc_heads(network: TimeSpaceNetwork) -> np.ndarray:
+    """(C, kinds, B, B) the call c' at each arc's head, or C if it arrives after the last call."""
     calls, kinds, bases = network.origin.shape
-    landing = np.empty((calls, kinds, bases, bases), np.int32)
+    heads = np.empty((calls, kinds, bases, bases), np.int32)
     for call in range(calls):
         for kind in range(kinds):
             for next_base in range(bases):
@@ -77,5 +104,5 @@ def landings(network: Network) -> np.ndarray:
                         first += 1
                     while first > call + 1 and arrival <= network.time[first - 1] + GRACE:
                         first -= 1
-                    landing[call, kind, base, next_base] = first
-    return landing
+                    heads[call, kind, base, next_base] = first
+    return heads

@@ -5,58 +5,59 @@ from dataclasses import replace
 
 import numpy as np
 
-from ems_gym.bounds.redeploy.perfect_information.network import DISPATCH, Network, network_of
-from ems_gym.bounds.redeploy.perfect_information.paths import Pay
-from ems_gym.bounds.redeploy.perfect_information.planner import ARCS_WORTH_ONE_SOLVE, Planner
-from ems_gym.bounds.redeploy.perfect_information.program import flow_program
-from ems_gym.bounds.redeploy.perfect_information.quick_limits import calls_within_reach, greedy_arcs
+from ems_gym.bounds.redeploy.perfect_information.column_generation import (
+    MAX_INITIAL_ARCS,
+    ColumnGeneration,
+    master_problem,
+)
+from ems_gym.bounds.redeploy.perfect_information.network import (
+    DISPATCH,
+    ArcRewards,
+    TimeSpaceNetwork,
+    network_of,
+    timely_rewards,
+)
+from ems_gym.bounds.redeploy.perfect_information.presolve import greedy_arcs, reachable_calls
 from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.solvers.highs import solve
 
-_NOISE = 1e-4
-_MOST_BRANCH_NODES = 2_000
+_TOLERANCE = 1e-4
+_MAX_BRANCH_NODES = 2_000
 
 
 def most_timely_calls(city: City, episode: RedeployEpisode, integer: bool = False) -> float:
     """The optimum of the linear program, or of the integer one."""
     network = network_of(city, episode)
-    greedy, ceiling = greedy_arcs(network), calls_within_reach(network)
-    if len(greedy) == ceiling:
-        return float(ceiling)
-    pay = timely_pay(network)
-    planner = Planner(network, _first_arcs(network, greedy))
-    plan = planner.solve(pay, ceiling)
-    best = math.floor(plan.bound + _NOISE)
-    if not integer:  # a plan earns a whole number, so this stays a bound
-        return float(best) if plan.bound - best < _NOISE else plan.bound
-    if np.allclose(plan.flows, 1.0) or _whole_plans(planner, planner.arcs, pay)[0] >= best:
-        return float(best)
-    return float(min(best, _whole_plans(planner, np.arange(planner.landing.size), pay)[1]))
+    greedy, reachable = greedy_arcs(network), reachable_calls(network)
+    if len(greedy) == reachable:
+        return float(reachable)
+    rewards = timely_rewards(network)
+    lp = ColumnGeneration(network, _initial_arcs(network, greedy))
+    solution = lp.solve(rewards, reachable)
+    floor = math.floor(solution.bound + _TOLERANCE)
+    if not integer:  # a policy earns a whole number, so rounding down keeps a bound
+        return float(floor) if solution.bound - floor < _TOLERANCE else solution.bound
+    if np.allclose(solution.flows, 1.0) or _solve_ip(lp, lp.arcs, rewards)[0] >= floor:
+        return float(floor)
+    return float(min(floor, _solve_ip(lp, np.arange(lp.heads.size), rewards)[1]))
 
 
-def timely_pay(network: Network) -> Pay:
-    """One for each timely dispatch."""
-    leaving = np.zeros(network.origin.shape)
-    leaving[:, DISPATCH] = network.timely
-    return Pay(leaving, np.empty((0, 0, 0, 0)))
-
-
-def _first_arcs(network: Network, greedy: np.ndarray) -> np.ndarray:
-    """If they are few, the timely arcs and the first ways to leave home: they mostly suffice."""
+def _initial_arcs(network: TimeSpaceNetwork, greedy: np.ndarray) -> np.ndarray:
+    """The timely arcs and the earliest arcs from home, or the greedy arcs if those are too many."""
     bases = network.shape[-1]
     likely = np.zeros(network.origin.shape, bool)
     likely[:, DISPATCH] = network.timely
     likely[: len(network.home), :, network.home] = True
-    if likely.sum() * bases > ARCS_WORTH_ONE_SOLVE:
+    if likely.sum() * bases > MAX_INITIAL_ARCS:
         return greedy
     return (np.flatnonzero(likely)[:, None] * bases + np.arange(bases)).ravel()
 
 
-def _whole_plans(planner: Planner, arcs: np.ndarray, pay: Pay) -> tuple[float, int]:
-    """The best integer plan found over some arcs, and a bound on all of them."""
-    program = flow_program(planner.landing, planner.fleet, arcs)
-    program.objective[: len(arcs)] = pay.of(arcs)
+def _solve_ip(lp: ColumnGeneration, arcs: np.ndarray, rewards: ArcRewards) -> tuple[float, int]:
+    """The integer program over some arcs: the best value found, and a bound on its optimum."""
+    program = master_problem(lp.heads, lp.fleet, arcs)
+    program.objective[: len(arcs)] = rewards.of(arcs)
     is_arc = np.arange(len(program.objective)) < len(arcs)
-    solution = solve(replace(program, integer=is_arc), mip_max_nodes=_MOST_BRANCH_NODES)
-    return solution.value + _NOISE, math.floor(solution.bound + _NOISE)
+    solution = solve(replace(program, integer=is_arc), mip_max_nodes=_MAX_BRANCH_NODES)
+    return solution.value + _TOLERANCE, math.floor(solution.bound + _TOLERANCE)

@@ -1,4 +1,7 @@
-"""Linear algebra of a Markov chain with rewards and one closed class of states."""
+"""Linear algebra of a Markov reward chain with one closed class of states.
+
+P is the sparse matrix `transitions`, and `reward` is the expected reward of a step from each state.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,13 +11,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 
-class LongRun(NamedTuple):
-    gain: float  # reward a step
+class AverageReward(NamedTuple):
+    gain: float  # the long-run reward per step
     relative_values: np.ndarray  # 0 at state 0
-    likeliest: int  # the state that is visited most
+    likeliest_state: int  # the state that is visited most
 
 
-def long_run(transitions: csr_array, reward: np.ndarray) -> LongRun:
+def average_reward(transitions: csr_array, reward: np.ndarray) -> AverageReward:
     """Solve gain + h = reward + P h with h[0] = 0, so that the gain takes h[0]'s column."""
     size = len(reward)
     outflow = _outflow(transitions)
@@ -24,7 +27,7 @@ def long_run(transitions: csr_array, reward: np.ndarray) -> LongRun:
     values = factors.solve(reward)
     gain, values[0] = values[0] * scale, 0.0
     visits = factors.solve(np.eye(1, size)[0], trans="T")
-    return LongRun(float(gain), values, int(visits.argmax()))
+    return AverageReward(float(gain), values, int(visits.argmax()))
 
 
 def discounted_values(transitions: csr_array, reward: np.ndarray, discount: float) -> np.ndarray:
@@ -34,15 +37,15 @@ def discounted_values(transitions: csr_array, reward: np.ndarray, discount: floa
     return values
 
 
-def stationary_distribution(transitions: csr_array, likeliest: int) -> np.ndarray:
-    """The long-run share of each state, with small shares accurate in their own digits.
+def stationary_distribution(transitions: csr_array, likeliest_state: int) -> np.ndarray:
+    """The long-run share of time in each state, with a small relative error even for tiny shares.
 
-    Those of `long_run`'s system are mere rounding below 1e-16. Here visits are counted between
-    returns to a likely state, where elimination hardly cancels anything.
+    The system in `average_reward` gives shares too, but those below 1e-16 are rounding error. Here
+    visits are counted between returns to a likely state, where elimination cancels few digits.
     """
-    pin = np.eye(1, transitions.shape[0], likeliest)[0]
+    pin = np.eye(1, transitions.shape[0], likeliest_state)[0]
     outflow = _outflow(transitions)
-    leak = diags_array(pin * (outflow.diagonal()[likeliest] or 1.0))
+    leak = diags_array(pin * (outflow.diagonal()[likeliest_state] or 1.0))
     visits = np.maximum(_factor_dominant(outflow + leak).solve(pin, trans="T"), 0)
     return visits / visits.sum()
 
@@ -50,8 +53,8 @@ def stationary_distribution(transitions: csr_array, likeliest: int) -> np.ndarra
 def closed_classes(transitions: csr_array) -> int:
     """How many sets of states the chain can be caught in for ever."""
     count, labels = connected_components(transitions, connection="strong")
-    origin, landing = (labels[states] for states in transitions.nonzero())
-    return int(count) - len(np.unique(origin[origin != landing]))
+    origin, target = (labels[states] for states in transitions.nonzero())
+    return int(count) - len(np.unique(origin[origin != target]))
 
 
 def _outflow(transitions: csr_array) -> csc_array:

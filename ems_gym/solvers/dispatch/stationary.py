@@ -1,4 +1,8 @@
-"""Optimal stationary policies, for average and for discounted reward, by policy iteration."""
+"""Optimal stationary policies, for average and for discounted reward, by policy iteration.
+
+Each iteration solves for the values of the current policy (see `chains`), and then sends a unit
+wherever the advantage of that is positive (see `mdp`). Equation numbers are those of Chong (2016).
+"""
 
 from dataclasses import dataclass
 
@@ -14,127 +18,182 @@ from ems_gym.support.checks import real_number
 from ems_gym.support.errors import InputError, NotApplicable
 
 MAX_DISCOUNT = 1 - 1e-8
-_STATES_SOLVED_AT_ONCE = 10_000
-# An answer changes only for a gain above this share of the largest value: less may be rounding.
+_STATES_WITHOUT_PROGRESS = 10_000
+# An action changes only for a gain above this share of the largest value: less may be rounding.
 _TIE = 1e-13
 _NEAR_TIE = 1e-6
-_FIRST_SWEEPS = 50
+_INITIAL_SWEEPS = 50
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A stationary policy and how it does. Arrays are indexed by the state (i, j)."""
+    """A stationary policy and how it performs. Arrays are indexed by the state (i, j).
+
+    Attributes:
+        scenario: The scenario that was solved.
+        discount: The discount factor per event, or None for average reward.
+        policy: Where a call of each priority is sent a unit.
+        has_choice: Booleans that show where a low-priority call raises a decision.
+        values: The discounted values, or else the values relative to the empty system, once any
+            decision is made. They are NaN where (i, j) is no state.
+        distribution: The long-run share of time in each state.
+        average_reward_per_hour: The policy's long-run reward, undiscounted.
+        service: Its long-run service levels and utilizations.
+
+    Example:
+        >>> from ems_gym.solvers import dispatch
+        >>> best = dispatch.solve("congested")
+        >>> best.switching_curve.tolist()
+        [10, 10, 9, 9, 9, 9, 9, 9, 9, 8, 7]
+        >>> round(best.service.high_service_level, 2)
+        0.59
+    """
 
     scenario: DispatchScenario
-    discount: float | None  # an event; None for average reward
+    discount: float | None
     policy: Policy
-    has_choice: np.ndarray  # where the agent is asked about a low-priority call
-    values: np.ndarray  # discounted, or else relative to the empty system; NaN at no state
-    distribution: np.ndarray  # the long-run share of time
+    has_choice: np.ndarray
+    values: np.ndarray
+    distribution: np.ndarray
     average_reward_per_hour: float
     service: ServiceLevels
 
     @property
     def switching_curve(self) -> np.ndarray:
-        """For each i up to the ALS fleet, the last j before the low-priority answer turns.
+        """For each i from 0 to `als`, the last j before the low-priority action switches.
 
         That is the largest j at which a call is admitted, or -1. With a queue it is the largest
         j up to which no ALS unit is sent to the queue.
         """
         j = np.arange(self.values.shape[1])
-        marked = self.policy.low
+        before_switch = self.policy.low
         if len(j) > self.scenario.bls + 1:
-            marked = ~np.logical_or.accumulate(marked & self.has_choice, axis=1)
-        return np.where(marked, j, -1).max(axis=1)[: self.scenario.als + 1]
+            before_switch = ~np.logical_or.accumulate(before_switch & self.has_choice, axis=1)
+        return np.where(before_switch, j, -1).max(axis=1)[: self.scenario.als + 1]
 
     @property
     def als_to_low_probability(self) -> float | None:
-        """The chance that a low-priority call that finds only ALS units free gets one at once.
+        """How often a low-priority call that finds only ALS units free gets one at once.
 
-        This is phi of (3.14). It is None if the system is never in such a state.
+        This is phi of (3.14) in Chong (2016). It is None if the system is never in such a state.
         """
         als, bls = self.scenario.als, self.scenario.bls
         shares = self.distribution[:als, bls:]
-        asked_at = min(bls + 1, self.values.shape[1] - 1)  # a call joins a queue before it is asked
+        j = min(bls + 1, self.values.shape[1] - 1)  # a call joins any queue before its decision
         total = shares.sum()
-        return (
-            float(np.sum(shares[:, 0] * self.policy.low[:als, asked_at]) / total) if total else None
-        )
+        return float(np.sum(shares[:, 0] * self.policy.low[:als, j]) / total) if total else None
 
 
 def solve(scenario: ScenarioLike, *, discount: float | None = None) -> Solution:
-    """The optimal policy for long-run average reward, or for a `discount` at each event."""
-    discount = _checked(discount)
+    """Find the optimal stationary policy of a dispatch scenario.
+
+    Args:
+        scenario: A dispatch scenario, the name of a shipped one, or the path of a scenario file.
+        discount: A discount factor per event, at least 0 and below 1, as in (2.3) of Chong (2016).
+            By default, the long-run average reward is maximised.
+
+    Returns:
+        The policy, with its values, stationary distribution and service levels.
+
+    Raises:
+        NotApplicable: If the states pass 250,000, or the rates are so extreme that rounding keeps
+            policy iteration from converging.
+
+    Example:
+        >>> import ems_gym
+        >>> round(ems_gym.solve("congested").average_reward_per_hour, 3)
+        13.156
+    """
+    discount = _checked_discount(discount)
     mdp = Mdp(load_kind(DispatchScenario, scenario))
-    yes, tried = _first_guess(mdp, discount), set()
-    with stage_if(mdp.size > _STATES_SOLVED_AT_ONCE, "Improving the policy") as advance:
-        # Exact arithmetic meets only the optimum twice; rounding could circle among ties.
-        while yes.tobytes() not in tried:
-            tried.add(yes.tobytes())
-            values, long_run = _values(mdp, yes, discount)
+    sends, tried = _initial_policy(mdp, discount), set()
+    with stage_if(mdp.size > _STATES_WITHOUT_PROGRESS, "Improving the policy") as advance:
+        # In exact arithmetic only the optimum repeats, but rounding could cycle among ties.
+        while sends.tobytes() not in tried:
+            tried.add(sends.tobytes())
+            values, average = _values(mdp, sends, discount)
             advantage = mdp.advantage(values if discount is None else discount * values)
             tie = _TIE * np.abs(values).max()
-            evaluated, yes = yes, np.where(np.abs(advantage) > tie, advantage > 0, yes)
+            evaluated, sends = sends, np.where(np.abs(advantage) > tie, advantage > 0, sends)
             advance(1)
-    if (np.abs(advantage[yes != evaluated]) > _NEAR_TIE * mdp.pay.max(initial=0)).any():
+    if (np.abs(advantage[sends != evaluated]) > _NEAR_TIE * mdp.send_reward.max(initial=0)).any():
         raise NotApplicable(
             f"{mdp.scenario.name}: rounding keeps policy iteration from settling, since some "
             "states take almost for ever to leave; use less extreme rates or a shorter queue"
         )
-    return _solution(mdp, evaluated, discount, values, long_run)
+    return _solution(mdp, evaluated, discount, values, average)
 
 
 def evaluate(scenario: ScenarioLike, policy: Policy, *, discount: float | None = None) -> Solution:
-    """The values, stationary distribution and service levels of a given policy."""
-    discount = _checked(discount)
+    """Find the values, stationary distribution and service levels of a given policy.
+
+    Args:
+        scenario: A dispatch scenario, the name of a shipped one, or the path of a scenario file.
+        policy: The policy, with arrays of the scenario's shape.
+        discount: A discount factor per event for the values, at least 0 and below 1. By default,
+            they are the relative values of average reward.
+
+    Returns:
+        The policy and how it performs.
+
+    Raises:
+        InputError: If the policy has the wrong shape, or more than one closed class of states.
+
+    Example:
+        >>> from ems_gym.solvers import dispatch
+        >>> policy = dispatch.threshold_policy("congested", "single", 2)
+        >>> round(dispatch.evaluate("congested", policy).average_reward_per_hour, 3)
+        13.007
+    """
+    discount = _checked_discount(discount)
     mdp = Mdp(load_kind(DispatchScenario, scenario))
-    yes = mdp.answers(policy)
-    if chains.closed_classes(mdp.chain(yes)[0]) > 1:
+    sends = mdp.actions(policy)
+    if chains.closed_classes(mdp.chain(sends)[0]) > 1:
         raise InputError(
             "the policy can be caught in more than one set of states, so it has no one long-run "
             "reward; let it send an ALS unit to a full queue when all of them are free"
         )
-    return _solution(mdp, yes, discount, *_values(mdp, yes, discount))
+    return _solution(mdp, sends, discount, *_values(mdp, sends, discount))
 
 
-def _first_guess(mdp: Mdp, discount: float | None) -> np.ndarray:
-    """The best answers for a short horizon. Far worse ones can lead through ill-posed chains."""
+def _initial_policy(mdp: Mdp, discount: float | None) -> np.ndarray:
+    """The best actions for a short horizon. A far worse start can lead through ill-posed chains."""
     values = np.zeros(mdp.size)
-    for _ in range(_FIRST_SWEEPS):
+    for _ in range(_INITIAL_SWEEPS):
         values = mdp.backup(values, np.maximum(mdp.advantage(values), 0))
         values *= 1 if discount is None else discount
     return mdp.advantage(values) >= -_TIE * np.abs(values).max()
 
 
-def _checked(discount: float | None) -> float | None:
+def _checked_discount(discount: float | None) -> float | None:
     return None if discount is None else real_number("discount", discount, 0, MAX_DISCOUNT)
 
 
 def _values(
-    mdp: Mdp, yes: np.ndarray, discount: float | None
-) -> tuple[np.ndarray, chains.LongRun | None]:
+    mdp: Mdp, sends: np.ndarray, discount: float | None
+) -> tuple[np.ndarray, chains.AverageReward | None]:
     if discount is not None:
-        return chains.discounted_values(*mdp.chain(yes), discount), None
-    long_run = chains.long_run(*mdp.chain(yes))
-    return long_run.relative_values, long_run
+        return chains.discounted_values(*mdp.chain(sends), discount), None
+    average = chains.average_reward(*mdp.chain(sends))
+    return average.relative_values, average
 
 
 def _solution(
     mdp: Mdp,
-    yes: np.ndarray,
+    sends: np.ndarray,
     discount: float | None,
     values: np.ndarray,
-    long_run: chains.LongRun | None,
+    average: chains.AverageReward | None,
 ) -> Solution:
-    transitions, reward = mdp.chain(yes)
-    likeliest = (long_run or chains.long_run(transitions, reward)).likeliest
-    shares = chains.stationary_distribution(transitions, likeliest)
-    totals = tally(mdp.rules, mdp.moves, mdp.sent(yes), shares[mdp.origin] * mdp.chance)
-    has_choice = np.isin(np.arange(mdp.size), mdp.no_state[mdp.priority == ASK_LOW])
+    transitions, reward = mdp.chain(sends)
+    likeliest_state = (average or chains.average_reward(transitions, reward)).likeliest_state
+    shares = chains.stationary_distribution(transitions, likeliest_state)
+    totals = tally(mdp.rules, mdp.moves, mdp.sent(sends), shares[mdp.origin] * mdp.probability)
+    has_choice = np.isin(np.arange(mdp.size), mdp.hold_state[mdp.priority == ASK_LOW])
     return Solution(
         scenario=mdp.scenario,
         discount=discount,
-        policy=mdp.policy(yes),
+        policy=mdp.policy(sends),
         has_choice=mdp.on_grid(has_choice, False),
         values=mdp.on_grid(values, np.nan),
         distribution=mdp.on_grid(shares, 0.0),

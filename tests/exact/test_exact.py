@@ -8,8 +8,8 @@ from ems_gym.bounds.redeploy.exact import statuses
 from ems_gym.bounds.redeploy.exact.backward import optimal_total
 from ems_gym.envs.registry import task_for
 from ems_gym.support.errors import NotApplicable
+from tests.exact.enumeration import STEP, best_policy_total, short_city
 from tests.helpers.cities import tiny_city
-from tests.hindsight.enumeration import STEP, best_policy_total, short_city
 
 TOY = load_scenario("toy")
 HOSPITAL = {

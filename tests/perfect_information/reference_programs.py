@@ -51,10 +51,10 @@ def ip2(city, episode, integer):
     return solve_pulp(problem).value if rewards else 0.0
 
 
-def pip(city, episode, gamma, call_chances):
+def pip(city, episode, gamma, call_probabilities):
     """The linear relaxation of PIP in discrete time. `gamma` has a row for each time step."""
     problem, bases = _problem(), range(len(city.base_node))
-    steps, cover = range(int(city.horizon)), city.demand @ city.covers
+    steps, rho = range(int(city.horizon)), city.demand @ city.covers
     y = {(t, j): problem.add_variable(f"y_{t}_{j}", 0) for t in steps for j in bases}
     leaving, arriving, objective = defaultdict(list), defaultdict(list), []
     for c, j, k, reward, back, _ in dispatches(city, episode):
@@ -68,7 +68,9 @@ def pip(city, episode, gamma, call_chances):
             problem += pulp.lpSum(x for j in bases for x in leaving[t, j]) <= 1
         for j in bases:
             covered = float(t in node_at and city.covers[node_at[t], j])
-            objective.append(float(-gamma[t, j] * (covered - call_chances[t] * cover[j])) * y[t, j])
+            objective.append(
+                float(-gamma[t, j] * (covered - call_probabilities[t] * rho[j])) * y[t, j]
+            )
             problem += pulp.lpSum(leaving[t, j]) <= y[t, j]
             stayed = y[t - 1, j] - pulp.lpSum(leaving[t - 1, j]) if t else int(sum(city.home == j))
             problem += y[t, j] == stayed + pulp.lpSum(arriving[t, j])
@@ -89,4 +91,4 @@ def network_flow(city, episode):
 
 
 def _problem():
-    return pulp.LpProblem("printed", pulp.LpMaximize)
+    return pulp.LpProblem("reference", pulp.LpMaximize)

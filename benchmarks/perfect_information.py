@@ -1,4 +1,4 @@
-"""`perfect-information` against the printed program in PuLP, and its time on each shipped city."""
+"""`perfect-information` against Chong's program IP2 in PuLP, and its time on each shipped city."""
 
 import sys
 import time
@@ -10,7 +10,7 @@ from ems_gym.envs.redeploy.task import RedeployTask
 from ems_gym.envs.registry import task_for
 from ems_gym.scenario.loading import load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
-from tests.hindsight.printed import ip2
+from tests.perfect_information.reference_programs import ip2
 
 COMPARED = {"toy": 10, "small-city": 10, "islands": 5}
 
@@ -25,8 +25,8 @@ def against_pulp(name: str, count: int) -> bool:
         lambda: [ip2(task.city, episode, integer=False) for episode in episodes],
         repeats=1,
     )
-    report(f"{name}: times as fast as the printed program's relaxation", linear / ours)
-    return report(f"{name}: times as fast as the printed program", integer / ours, 10)
+    report(f"{name}: times as fast as IP2's linear relaxation", linear / ours)
+    return report(f"{name}: times as fast as IP2", integer / ours, 10)
 
 
 def in_a_default_grade(name: str) -> None:

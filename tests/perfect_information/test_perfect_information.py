@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import ems_gym
 from ems_gym.agents.base import make_agent
 from ems_gym.bounds.base import make_bound
-from ems_gym.bounds.redeploy.perfect_information import planner, timely_calls
+from ems_gym.bounds.redeploy.perfect_information import column_generation, timely_calls
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.city import INSTANT
 from ems_gym.envs.registry import env_for, task_for
@@ -17,7 +17,7 @@ from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError, NotApplicable
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import best_play, play, scripted_calls
-from tests.hindsight import printed
+from tests.perfect_information import reference_programs
 
 pytestmark = pytest.mark.solver
 
@@ -123,29 +123,29 @@ def test_ties_and_calls_that_take_no_time(rules, seed, calls):
 
 @pytest.mark.parametrize("arcs_loaded_at_once", [0, 10**6])
 @pytest.mark.parametrize("seed", range(12))
-def test_it_equals_the_printed_program(seed, arcs_loaded_at_once, monkeypatch):
-    monkeypatch.setattr(timely_calls, "ARCS_WORTH_ONE_SOLVE", arcs_loaded_at_once)
+def test_it_equals_the_reference_programs(seed, arcs_loaded_at_once, monkeypatch):
+    monkeypatch.setattr(timely_calls, "MAX_INITIAL_ARCS", arcs_loaded_at_once)
     step = 1 if seed % 4 == 0 else None
     city = tiny_city(seed, hospitals=seed % 2, time_step_minutes=step, calls_per_hour=12)
     task = task_for(city)
     episode = task.episode(seed + arcs_loaded_at_once)
     linear = bound_of(city)(episode)
-    assert linear == pytest.approx(printed.ip2(task.city, episode, integer=False))
-    assert linear <= printed.network_flow(task.city, episode)
+    assert linear == pytest.approx(reference_programs.ip2(task.city, episode, integer=False))
+    assert linear <= reference_programs.network_flow(task.city, episode)
     integer = bound_of(city, integer=True)(episode)
-    assert integer == pytest.approx(printed.ip2(task.city, episode, integer=True))
+    assert integer == pytest.approx(reference_programs.ip2(task.city, episode, integer=True))
 
 
-def test_generated_arcs_reach_the_printed_optimum_of_a_busy_city_and_never_undershoot(monkeypatch):
+def test_column_generation_reaches_the_optimum_of_a_busy_city_and_never_undershoots(monkeypatch):
     city = ems_gym.load_scenario("two-centres").replace(calls_per_hour=14, horizon_hours=2)
     task = task_for(city)
     episode = task.episode(0)
-    optimum = printed.ip2(task.city, episode, integer=False)
+    optimum = reference_programs.ip2(task.city, episode, integer=False)
     assert bound_of(city)(episode) == pytest.approx(optimum)
-    monkeypatch.setattr(planner, "_ROWS_WORTH_PRESOLVING", 0)
-    monkeypatch.setattr(planner, "_PATIENCE", 0)
+    monkeypatch.setattr(column_generation, "_MIN_ROWS_TO_PRESOLVE", 0)
+    monkeypatch.setattr(column_generation, "_INTERIOR_POINT_AFTER", 0)
     assert bound_of(city)(episode) == pytest.approx(optimum)
-    monkeypatch.setattr(planner, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(column_generation, "_MAX_ITERATIONS", 1)
     assert bound_of(city)(episode) > optimum + 0.1
 
 
@@ -184,7 +184,9 @@ def test_fractional_optima_occur_in_a_busy_city_and_integer_mends_them():
     fractional = [episode for episode in episodes if linear(episode) % 1][:2]
     assert fractional
     for episode in fractional:
-        assert integer(episode) == pytest.approx(printed.ip2(task.city, episode, integer=True))
+        assert integer(episode) == pytest.approx(
+            reference_programs.ip2(task.city, episode, integer=True)
+        )
 
 
 def test_the_largest_shipped_city_is_within_reach():

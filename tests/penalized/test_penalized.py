@@ -8,20 +8,20 @@ from hypothesis import strategies as st
 
 import ems_gym
 from ems_gym.bounds.base import make_bound
-from ems_gym.bounds.redeploy._penalized import penalized, tuning
+from ems_gym.bounds.redeploy._penalized import program, tuning
 from ems_gym.bounds.redeploy._penalized.bundle import minimize_convex
-from ems_gym.bounds.redeploy._penalized.penalized import PenalizedEpisode
-from ems_gym.bounds.redeploy._penalized.penalty import Periods
+from ems_gym.bounds.redeploy._penalized.penalty import PenaltyPeriods
+from ems_gym.bounds.redeploy._penalized.program import PenalizedProgram
 from ems_gym.bounds.redeploy.perfect_information.network import DISPATCH, MOVE
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.state import MOVE_WHERE, REDEPLOY
 from ems_gym.envs.registry import env_for, task_for
 from ems_gym.envs.task import Task
 from ems_gym.support.errors import NotApplicable
+from tests.exact.enumeration import STEP, every_episode, short_city
 from tests.helpers.cities import tiny_city
 from tests.helpers.play import scripted_calls
-from tests.hindsight import printed
-from tests.hindsight.enumeration import STEP, every_episode, short_city
+from tests.perfect_information import reference_programs
 
 pytestmark = pytest.mark.solver
 
@@ -54,18 +54,18 @@ def arcs_played(env, policy, episode):
 def penalties(scenario, minutes, episodes, seed):
     """(episodes, policies, gammas), for a gamma of ones and a random one of each family."""
     count = math.ceil(scenario.horizon_hours * 60 / minutes)
-    periods, env = Periods.of(scenario, count, minutes), env_for(scenario)
+    periods, env = PenaltyPeriods.of(scenario, count, minutes), env_for(scenario)
     rng = np.random.default_rng(seed)
     families = [rng.uniform(-1, 2, shape) for shape in ((1, 3), (count, 1), (count, 3))]
     gammas = [np.broadcast_to(gamma, (count, 3)) for gamma in (1.0, *families)]
     found = []
     for episode in episodes:
-        program = PenalizedEpisode(periods, episode)
-        pays = [program.pay(gamma) for gamma in gammas]
+        problem = PenalizedProgram(periods, episode)
+        by_gamma = [problem.arc_rewards(gamma) for gamma in gammas]
         for policy in POLICIES:
             reward, arcs = arcs_played(env, policy, episode)
-            arcs = np.ravel_multi_index(arcs.T, pays[0][0].arriving.shape)
-            found += [reward - pay.of(arcs).sum() + at_home for pay, at_home in pays]
+            arcs = np.ravel_multi_index(arcs.T, by_gamma[0][0].by_arc.shape)
+            found += [reward - rewards.of(arcs).sum() + initial for rewards, initial in by_gamma]
     return np.reshape(found, (-1, len(POLICIES), len(gammas)))
 
 
@@ -106,33 +106,35 @@ def test_in_continuous_time_the_penalty_is_a_sum_less_an_integral():
         calls_per_hour=[3, 6],
     )
     bound = make_bound("penalized-time", city, gamma=[0.5, 0.25])
-    paid = 0.7 * (0.5 * 3 * (30 + 14) / 60 + 0.25 * 6)
-    assert bound.evaluator()(scripted_calls([(30, 1, 5)])) == pytest.approx(1 - 0.5 + paid)
+    expected = 0.7 * (0.5 * 3 * (30 + 14) / 60 + 0.25 * 6)
+    assert bound.evaluator()(scripted_calls([(30, 1, 5)])) == pytest.approx(1 - 0.5 + expected)
 
 
 @pytest.mark.parametrize("arcs_loaded_at_once", [0, 10**6])
 @pytest.mark.parametrize("seed", range(4))
-def test_it_equals_the_printed_program(seed, arcs_loaded_at_once, monkeypatch):
-    monkeypatch.setattr(penalized, "ARCS_WORTH_ONE_SOLVE", arcs_loaded_at_once)
+def test_it_equals_the_reference_program(seed, arcs_loaded_at_once, monkeypatch):
+    monkeypatch.setattr(program, "MAX_INITIAL_ARCS", arcs_loaded_at_once)
     city = tiny_city(seed, hospitals=seed % 2, calls_per_hour=[12, 6], time_step_minutes=2)
     task = task_for(city)
     gamma = np.random.default_rng(seed).uniform(-0.5, 1.5, (60, len(city.geography.bases)))
     evaluate = make_bound("penalized-full", city, period_minutes=2, gamma=gamma).evaluator()
-    expected = printed.pip(task.city, task.episode(seed), gamma, np.repeat([0.4, 0.2], 30))
+    expected = reference_programs.pip(
+        task.city, task.episode(seed), gamma, np.repeat([0.4, 0.2], 30)
+    )
     assert evaluate(task.episode(seed)) == pytest.approx(expected)
 
 
 @given(seed=st.integers(0, 10**6), step=st.sampled_from([None, 2]), move_up=st.booleans())
-def test_warm_solves_agree_with_cold_ones_and_give_planes_below_them(seed, step, move_up):
+def test_warm_solves_agree_with_cold_ones_and_give_cuts_below_them(seed, step, move_up):
     city = tiny_city(seed, hourly=True, time_step_minutes=step, move_up=move_up)
-    periods, episode = Periods.of(city, 3, 45), task_for(city).episode(seed)
+    periods, episode = PenaltyPeriods.of(city, 3, 45), task_for(city).episode(seed)
     here, there = np.random.default_rng(seed).normal(size=(2, *periods.covered_calls.shape))
-    program = PenalizedEpisode(periods, episode)
-    value, slope = program.solve(here)
+    problem = PenalizedProgram(periods, episode)
+    value, subgradient = problem.solve(here)
     for other in (there, here + 1e-3 * there, here - 1e-3 * there):
-        warm = program.solve(other)[0]
-        assert warm == pytest.approx(penalized.penalized_bound(periods, other, episode), abs=1e-5)
-        assert warm >= value + (slope * (other - here)).sum() - 1e-6
+        warm = problem.solve(other)[0]
+        assert warm == pytest.approx(program.penalized_bound(periods, other, episode), abs=1e-5)
+        assert warm >= value + (subgradient * (other - here)).sum() - 1e-6
 
 
 @pytest.mark.parametrize("name", NAMES)
