@@ -8,7 +8,7 @@ import resource
 import sys
 import time
 
-from benchmarks.env_speed import VECTOR_STEPS, WORLDS, vector
+from benchmarks.env_speed import NUM_ENVS, VECTOR_STEPS, vector
 from benchmarks.timing import best_seconds, report
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import load_kind
@@ -28,7 +28,7 @@ def solve_every_fleet() -> None:
 
 def main() -> bool:
     cartpole, fleets = best_seconds(vector("CartPole-v1"), solve_every_fleet, repeats=2)
-    step = cartpole / (VECTOR_STEPS * WORLDS)
+    step = cartpole / (VECTOR_STEPS * NUM_ENVS)
     met = report(f"budget over 71 fleets ({fleets:.2f} s)", FLEETS_BUDGET_STEPS * step / fleets, 1)
     for calls in (200, 300, 450):
         keys = {"als": 300, "bls": 300, "high_per_hour": calls, "low_per_hour": calls}
