@@ -16,11 +16,10 @@ from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.deployment.coverage import reduce_coverage
+from ems_gym.solvers.deployment.objective import fleet_usage, reward_table
 from ems_gym.solvers.deployment.solve import relative_gap, solve_deployment
-from ems_gym.solvers.deployment.usage import usage_of
-from ems_gym.solvers.deployment.worth import worth_table
 from ems_gym.studies.deployment import ARRIVAL_SCALE
-from ems_gym.studies.stand_ins import toronto_sized
+from ems_gym.studies.synthetic_maps import toronto_sized
 
 
 def timed(
@@ -28,16 +27,16 @@ def timed(
 ) -> tuple[float, float, float]:
     """Seconds, value and gap for 19 + 20 units; `printed` is that program's time limit."""
     system, geography = load_kind(DispatchScenario, "toronto"), city.geography
-    worth = worth_table(system, usage_of(system, ARRIVAL_SCALE), corrected=False)
+    rewards = reward_table(system, fleet_usage(system, ARRIVAL_SCALE), corrected=False)
     minutes = city.chute_minutes + geography.minutes_from(nodes).T
     covers, shares = minutes <= city.threshold_minutes + INSTANT, geography.weights
     shares = shares / shares.sum()
     started = time.process_time()
     if printed is None:
-        solved = solve_deployment(reduce_coverage(covers, shares), worth, gap)
+        solved = solve_deployment(reduce_coverage(covers, shares), rewards, gap)
         value, bound = solved.value, solved.bound
     else:
-        solution = solve_as_printed(covers, shares, worth, gap, printed)
+        solution = solve_as_printed(covers, shares, rewards, gap, printed)
         value, bound = solution.value, solution.bound
     seconds = time.process_time() - started
     proven = relative_gap(value, bound) if np.isfinite(value) else 1.0

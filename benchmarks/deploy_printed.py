@@ -9,12 +9,12 @@ from ems_gym.solvers.highs import Solution, solve_pulp
 def solve_as_printed(
     covers: np.ndarray,
     shares: np.ndarray,
-    worth: np.ndarray,
+    rewards: np.ndarray,
     gap: float = 0.0,
     seconds: float | None = None,
 ) -> Solution:
-    """(3.5) to (3.12) for a (nodes, sites) cover table: a binary for every node and depth."""
-    fleet = [levels - 1 for levels in worth.shape]
+    """(3.5) to (3.12) for a (nodes, sites) cover table: a binary for every node and pair (a, b)."""
+    fleet = [levels - 1 for levels in rewards.shape]
     problem = pulp.LpProblem("printed", pulp.LpMaximize)
     x = [
         [problem.add_variable(f"x_{tier}_{j}", 0, n, pulp.LpInteger) for j in range(len(covers.T))]
@@ -22,14 +22,14 @@ def solve_as_printed(
     ]
     for units, count in zip(x, fleet, strict=True):
         problem += pulp.lpSum(units) <= count
-    depths = list(np.ndindex(worth.shape))
-    earnings = []
+    pairs = list(np.ndindex(rewards.shape))
+    objective = []
     for i, share in enumerate(shares):
-        y = [problem.add_variable(f"y_{i}_{a}_{b}", 0, 1, pulp.LpInteger) for a, b in depths]
+        y = [problem.add_variable(f"y_{i}_{a}_{b}", 0, 1, pulp.LpInteger) for a, b in pairs]
         for tier, units in enumerate(x):
             in_reach = pulp.lpSum(units[j] for j in np.flatnonzero(covers[i]))
-            problem += pulp.lpDot([depth[tier] for depth in depths], y) <= in_reach
+            problem += pulp.lpDot([pair[tier] for pair in pairs], y) <= in_reach
         problem += pulp.lpSum(y) <= 1
-        earnings.append(pulp.lpDot((share * worth).ravel().tolist(), y))
-    problem += pulp.lpSum(earnings)
+        objective.append(pulp.lpDot((share * rewards).ravel().tolist(), y))
+    problem += pulp.lpSum(objective)
     return solve_pulp(problem, gap, seconds)

@@ -2,14 +2,11 @@
 
 from collections.abc import Callable
 from contextvars import Context
-from typing import ParamSpec, TypeVar
+from typing import TypeVar
 
-Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-def quietly(
-    work: Callable[Arguments, Result], *arguments: Arguments.args, **keys: Arguments.kwargs
-) -> Result:
+def quietly(work: Callable[..., Result], *arguments: object) -> Result:
     """Call `work` in an empty context, where nobody has asked to see progress."""
-    return Context().run(work, *arguments, **keys)
+    return Context().run(work, *arguments)

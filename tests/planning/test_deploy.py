@@ -8,9 +8,9 @@ import pytest
 from ems_gym import load_scenario
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.scenario.saving import save_scenario
-from ems_gym.solvers.deployment.worth import worth_table
+from ems_gym.solvers.deployment.objective import reward_table
 from ems_gym.studies import deploy
-from ems_gym.studies.stand_ins import toronto_sized
+from ems_gym.studies.synthetic_maps import toronto_sized
 from tests.helpers.cities import tiny_city
 
 pytestmark = pytest.mark.solver
@@ -25,10 +25,10 @@ def test_every_kind_of_map_gets_the_best_placement_by_the_environments_own_cover
     plan = deploy(SMALL, city, anywhere=anywhere, extended=seed % 2 == 1, gap=0)
     arrays = city_of(city.replace(when_all_busy="queue"))
     timely = arrays.chute + arrays.travel <= arrays.threshold + 1e-9
-    worth = worth_table(SMALL, plan.usage, seed % 2 == 1)
+    rewards = reward_table(SMALL, plan.usage, seed % 2 == 1)
 
     def value(als, bls):
-        return arrays.demand @ worth[timely[list(als)].sum(axis=0), timely[list(bls)].sum(axis=0)]
+        return arrays.demand @ rewards[timely[list(als)].sum(axis=0), timely[list(bls)].sum(axis=0)]
 
     nodes = range(len(timely)) if anywhere else arrays.base_node
     pairs = list(itertools.combinations_with_replacement(nodes, 2))
@@ -62,9 +62,9 @@ def test_set_reaches_the_system_and_the_city(cli):
     keys = ["--set", "als=1", "--set", "bls=0", "--set", "city.threshold_minutes=60"]
     plan = cli("deploy", "toronto", "--city", "small-city", *keys, "--json").json
     usage = plan["usage"]
-    calls_worth = 8.1 + 0.6 * 13.1 * usage["als_for_low"]
+    full_reward = 8.1 + 0.6 * 13.1 * usage["als_for_low"]
     assert plan["covered_fraction"] == pytest.approx(1)
-    assert plan["reward_per_hour"] == pytest.approx((1 - usage["als_busy"]) * calls_worth)
+    assert plan["reward_per_hour"] == pytest.approx((1 - usage["als_busy"]) * full_reward)
 
 
 def test_other_rules_are_planned_as_chapter_3s_with_a_note(caplog):

@@ -11,7 +11,7 @@ from ems_gym import load_scenario
 from ems_gym.solvers.dispatch import solve
 from ems_gym.studies import deploy, mix
 from ems_gym.studies.csv_files import write_csv
-from ems_gym.studies.fleets import affordable_fleets
+from ems_gym.studies.vehicle_mix import affordable_fleets
 
 
 def test_torontos_mixes_have_the_reference_values(cli):

@@ -21,8 +21,8 @@ from ems_gym.studies.reproduction import (
     tables,
 )
 from ems_gym.studies.reproduction.index import section
-from ems_gym.studies.reproduction.items import Run
-from ems_gym.studies.reproduction.store import Store
+from ems_gym.studies.reproduction.items import RunContext
+from ems_gym.studies.reproduction.store import WorkStore
 from tests.helpers.cities import tiny_city
 
 STORED = Path(__file__).parents[1] / "stored" / "reproduce-1"
@@ -30,7 +30,7 @@ ITEMS = {item.key: item for item in running.ITEMS}
 
 
 def run_in(folder, quick=True, **cities):
-    return Run(Store(folder, {}), quick, seed=0, jobs=1, cities=cities)
+    return RunContext(WorkStore(folder, {}), quick, seed=0, jobs=1, cities=cities)
 
 
 def reproduce(cli, folder, *arguments):
@@ -95,7 +95,7 @@ def test_an_interrupted_run_resumes_to_the_same_files(cli, tmp_path, monkeypatch
     ],
 )
 def test_other_settings_are_refused_and_change_nothing(cli, tmp_path, arguments, message):
-    Store(tmp_path, {"version": running.VERSION, "quick": True, "seed": 0})
+    WorkStore(tmp_path, {"version": running.VERSION, "quick": True, "seed": 0})
     before = files_in(tmp_path)
     run = cli("reproduce", "--out", tmp_path, *arguments)
     assert (run.code, files_in(tmp_path)) == (2, before)
@@ -119,7 +119,7 @@ def test_a_folder_that_is_not_a_runs_is_left_alone(cli, tmp_path, name, text, me
 
 
 def test_work_that_is_damaged_or_from_another_run_is_done_again(tmp_path):
-    ours, theirs = Store(tmp_path / "a", {"seed": 0}), Store(tmp_path / "b", {"seed": 1})
+    ours, theirs = WorkStore(tmp_path / "a", {"seed": 0}), WorkStore(tmp_path / "b", {"seed": 1})
     theirs.put("sum", 1, [7])
     ours.put("sum", 1, [2])
     (path,) = (tmp_path / "a" / "work").iterdir()
@@ -132,7 +132,7 @@ def test_work_that_is_damaged_or_from_another_run_is_done_again(tmp_path):
 
 def test_a_stored_run_of_format_1_opens(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "run")
-    store = Store(folder, json.loads((folder / "run.json").read_text())["settings"])
+    store = WorkStore(folder, json.loads((folder / "run.json").read_text())["settings"])
     assert store.get("figure-3.3")["basis"] == "Exact reproduction"
 
 
@@ -154,8 +154,8 @@ def test_the_programs_figures_run_on_the_users_city(cli, tmp_path, monkeypatch):
 
 
 def test_a_table_sets_grades_beside_the_published_values(tmp_path):
-    system = published.System("edmonton", 2, 25, (0.123, 0.456, 0.789))
-    table = published.Table("4.9", "", ("mexclp", "coverage", "exact"), (system,))
+    system = published.PublishedRow("edmonton", 2, 25, (0.123, 0.456, 0.789))
+    table = published.PublishedTable("4.9", "", ("mexclp", "coverage", "exact"), (system,))
     city = tiny_city(0, hospitals=True, dispatch="agent", move_up=True, name="mine")
     run = run_in(tmp_path, edmonton=city)
     findings, scenario = tables._table(table, run), tables.scenario_for(run, table, system)
@@ -171,7 +171,7 @@ def test_a_table_sets_grades_beside_the_published_values(tmp_path):
 
 
 @pytest.mark.parametrize("quick", [True, False])
-def test_every_published_bound_applies_to_its_stand_in(tmp_path, quick):
+def test_every_published_bound_applies_to_its_scenario(tmp_path, quick):
     run = run_in(tmp_path, quick)
     for table in published.TABLES:
         for system in table.systems:

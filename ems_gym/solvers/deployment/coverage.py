@@ -1,4 +1,4 @@
-"""Which sites reach which demand in time, with everything that cannot matter taken out."""
+"""Which sites cover which demand, without the nodes and sites that cannot matter."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,8 +15,8 @@ _SITES_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
-class Coverage:
-    """G groups of nodes that the same sites reach, and the S sites worth using.
+class CoverageMatrix:
+    """G groups of nodes that the same sites cover, and the S sites that no other dominates.
 
     A placement is an (S, 2) array of whole numbers: the ALS and BLS units at each site.
     """
@@ -30,21 +30,25 @@ class Coverage:
         """(S, G): the transpose of `covers`."""
         return self.covers.T.tocsr()
 
-    def depth(self, placement: np.ndarray) -> np.ndarray:
-        """(G, 2): the ALS and BLS units that reach each group."""
+    def counts(self, placement: np.ndarray) -> np.ndarray:
+        """(G, 2): the ALS and BLS units that cover each group."""
         return np.rint(self.covers @ placement).astype(np.int64)
 
-    def value(self, worth: np.ndarray, placement: np.ndarray) -> float:
+    def value(self, rewards: np.ndarray, placement: np.ndarray) -> float:
         """The objective of a placement."""
-        return float(self.shares @ worth[tuple(self.depth(placement).T)])
+        return float(self.shares @ rewards[tuple(self.counts(placement).T)])
 
 
-def reduce_coverage(covers: np.ndarray, shares: np.ndarray) -> Coverage:
-    """Merge like nodes of a (nodes, candidates) table, and drop each site that another outdoes."""
+def reduce_coverage(covers: np.ndarray, shares: np.ndarray) -> CoverageMatrix:
+    """Merge the nodes that the same sites cover, and drop the dominated sites.
+
+    `covers` is a (nodes, candidates) table of booleans. A site is dominated if another covers all
+    that it does.
+    """
     covers, shares = cover_groups(covers, shares)
     sites = _undominated(covers)
     covers, shares = cover_groups(covers[:, sites], shares)
-    return Coverage(sparse.csr_matrix(covers, dtype=float), shares, sites)
+    return CoverageMatrix(sparse.csr_matrix(covers, dtype=float), shares, sites)
 
 
 def _undominated(covers: np.ndarray) -> np.ndarray:
@@ -69,7 +73,7 @@ def candidate_nodes(city: RedeployScenario, anywhere: bool) -> np.ndarray:
 
 
 @lru_cache(maxsize=2)
-def coverage_of(city: RedeployScenario, anywhere: bool) -> Coverage:
+def coverage_of(city: RedeployScenario, anywhere: bool) -> CoverageMatrix:
     """A site covers a node if a call there would be timely in the redeployment environment."""
     geography, nodes = city.geography, candidate_nodes(city, anywhere)
     threshold = city.threshold_minutes / (city.time_step_minutes or 1.0)

@@ -8,7 +8,7 @@ from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import load_kind
 from ems_gym.solvers import dispatch
 from ems_gym.studies.quiet import quietly
-from ems_gym.studies.reproduction.items import EXACT, Findings, Item, Run
+from ems_gym.studies.reproduction.items import EXACT, Findings, Item, RunContext
 
 RATES = tuple(half / 2 for half in range(1, 31))
 
@@ -19,10 +19,8 @@ def _gaps(system: DispatchScenario) -> list[dict[str, Any]]:
         loaded = system.replace(high_per_hour=rate, low_per_hour=rate)
         policies = {"Myopic": dispatch.myopic_policy(loaded)}
         for family in ("single", "diagonal"):
-            best = dispatch.best_threshold(loaded, family)
-            policies[f"{family.title()} threshold"] = dispatch.threshold_policy(
-                loaded, family, best
-            )
+            name, best = f"{family.title()} threshold", dispatch.best_threshold(loaded, family)
+            policies[name] = dispatch.threshold_policy(loaded, family, best)
         optimum = dispatch.solve(loaded).average_reward_per_hour
         for name, policy in policies.items():
             reward = dispatch.evaluate(loaded, policy).average_reward_per_hour
@@ -39,7 +37,7 @@ def _gaps(system: DispatchScenario) -> list[dict[str, Any]]:
 
 
 def _figure(
-    high_bls: float, low: float, claims: dict[str, str], notes: list[str], run: Run
+    high_bls: float, low: float, claims: dict[str, str], notes: list[str], run: RunContext
 ) -> Findings:
     rewards = {"rewards.high_bls": high_bls, "rewards.low": low}
     system = load_kind(DispatchScenario, "congested", rewards)

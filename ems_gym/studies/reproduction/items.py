@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ems_gym.scenario.redeploy import RedeployScenario
-from ems_gym.studies.reproduction.store import Store
+from ems_gym.studies.reproduction.store import WorkStore
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,17 +15,21 @@ CLAIM_HEADINGS = ("Quantity", "Published", "Here")
 
 
 @dataclass(frozen=True)
-class Run:
-    store: Store
+class RunContext:
+    """The settings of a reproduction, and the store of its finished work."""
+
+    store: WorkStore
     quick: bool
     seed: int
     jobs: int
-    cities: dict[str, RedeployScenario]  # those that the user named, by the city they stand for
+    cities: dict[str, RedeployScenario]  # those that the user named, by the city they replace
 
 
 @dataclass(frozen=True)
 class Findings:
-    basis: str  # EXACT, or the result of `stand_in`
+    """What an item computed, and how that compares with the dissertation."""
+
+    basis: str  # EXACT, or the result of `basis_on_cities`
     rows: Sequence[dict[str, Any]]  # of the CSV
     comparison: Sequence[Sequence[str]]  # with the published values, under `headings`
     figure: "Figure | None" = None
@@ -35,14 +39,17 @@ class Findings:
 
 @dataclass(frozen=True)
 class Item:
+    """One figure or table of the dissertation."""
+
     key: str  # "figure-3.1" or "table-4.1"
     subject: str
-    build: Callable[[Run], Findings]
+    build: Callable[[RunContext], Findings]
 
     @property
     def name(self) -> str:
         return self.key.replace("-", " ").title()
 
 
-def stand_in(*names: str) -> str:
+def basis_on_cities(*names: str) -> str:
+    """The `basis` of an item that ran on other maps than the dissertation's."""
     return f"Stand-in city: {', '.join(dict.fromkeys(names))}"

@@ -6,7 +6,7 @@ from typing import Any
 from ems_gym.plots.curves import Panel, draw_contours, draw_curves, mix_panels
 from ems_gym.solvers.dispatch import solve
 from ems_gym.studies.quiet import quietly
-from ems_gym.studies.reproduction.items import EXACT, Findings, Item, Run
+from ems_gym.studies.reproduction.items import EXACT, Findings, Item, RunContext
 from ems_gym.studies.reproduction.mix_curves import (
     ALS_COSTS,
     FULL_BUDGET,
@@ -16,8 +16,8 @@ from ems_gym.studies.reproduction.mix_curves import (
     csv_rows,
     curve,
     differences,
-    points,
-    span,
+    plot_points,
+    range_text,
     toronto,
 )
 from ems_gym.support.progress import track
@@ -33,7 +33,7 @@ _BUDGETS = {
 REWARDS = tuple((2 + 4 * step) / 100 for step in range(25))
 
 
-def _full_budget(run: Run) -> Findings:
+def _full_budget(run: RunContext) -> Findings:
     curves, system = {"MDP": curve(run, "mdp", FULL_BUDGET)}, toronto()
     ceiling = system.high_per_hour * system.rewards.high_als
     ceiling += system.low_per_hour * system.rewards.low
@@ -42,31 +42,31 @@ def _full_budget(run: Run) -> Findings:
         ("Reward an hour if no call is missed", "15.96", f"{ceiling:.2f}"),
         ("Largest shortfall with 20 or more ALS", "within 0.1%", f"{1 - lowest / ceiling:.4%}"),
     ]
-    figure = draw_curves(mix_panels(points(curves)), [f"Budget {FULL_BUDGET}"])
+    figure = draw_curves(mix_panels(plot_points(curves)), [f"Budget {FULL_BUDGET}"])
     return Findings(EXACT, csv_rows(curves), comparison, figure)
 
 
-def _smaller_budgets(run: Run) -> Findings:
+def _smaller_budgets(run: RunContext) -> Findings:
     curves = {f"Budget {budget}": curve(run, "mdp", budget) for budget in _BUDGETS}
     best = best_of(curves[f"Budget {HALF_BUDGET}"])
     comparison = [(f"Best mix at budget {HALF_BUDGET}", "(19, 20)", f"({best.als}, {best.bls})")]
+    system = toronto()
+    calls = system.high_per_hour + system.low_per_hour
     for (level, utilization), mixes in zip(_BUDGETS.values(), curves.values(), strict=True):
         units = mixes[-1].als
         # An Erlang loss system: with no BLS unit and every call required, nothing is declined.
-        system = toronto()
-        calls = system.high_per_hour + system.low_per_hour
         pooled = system.replace(als=units, bls=0, high_per_hour=calls, low_per_hour=0)
         service = quietly(solve, pooled).service
         comparison += [
             (f"Service level of {units} ALS", level, f"{service.high_service_level:.3f}"),
             (f"Utilization of {units} ALS", utilization, f"{service.als_utilization:.3f}"),
         ]
-    figure = draw_curves(mix_panels(points(curves)), ["Smaller budgets"])
+    figure = draw_curves(mix_panels(plot_points(curves)), ["Smaller budgets"])
     notes = ["The published utilizations are listed in reverse order."]
     return Findings(EXACT, csv_rows(curves), comparison, figure, notes)
 
 
-def _service_levels(run: Run) -> Findings:
+def _service_levels(run: RunContext) -> Findings:
     mixes = curve(run, "mdp", HALF_BUDGET)
     high = [(each.als, 100 * (each.high_service_level or 0.0)) for each in mixes]
     low = [(each.als, 100 * (each.low_service_level or 0.0)) for each in mixes]
@@ -83,14 +83,14 @@ def _service_levels(run: Run) -> Findings:
     return Findings(EXACT, csv_rows({"MDP": mixes}), comparison, figure, notes)
 
 
-def _als_costs(run: Run) -> Findings:
+def _als_costs(run: RunContext) -> Findings:
     curves = {f"ALS cost {cost}": curve(run, "mdp", HALF_BUDGET, cost) for cost in ALS_COSTS}
-    cheap, *_, dear = curves
+    cheapest, *_, costliest = curves
     comparison = [
-        (cheap, "all-ALS is not clearly best", best_and_all_als(curves[cheap])),
-        (dear, "all-ALS is not best", best_and_all_als(curves[dear])),
+        (cheapest, "all-ALS is not clearly best", best_and_all_als(curves[cheapest])),
+        (costliest, "all-ALS is not best", best_and_all_als(curves[costliest])),
     ]
-    figure = draw_curves(mix_panels(points(curves)), [f"Budget {HALF_BUDGET}"])
+    figure = draw_curves(mix_panels(plot_points(curves)), [f"Budget {HALF_BUDGET}"])
     return Findings(EXACT, csv_rows(curves), comparison, figure)
 
 
@@ -108,7 +108,7 @@ def _tiered_gains() -> list[dict[str, Any]]:
     return rows
 
 
-def _rewards(run: Run) -> Findings:
+def _rewards(run: RunContext) -> Findings:
     rows = run.store.once("rewards", (toronto().fingerprint, REWARDS), _tiered_gains)
     gains = [row["gain_percent"] for row in rows]
     comparison = [
@@ -124,28 +124,28 @@ def _rewards(run: Run) -> Findings:
     return Findings(EXACT, rows, comparison, figure)
 
 
-def _extended(run: Run) -> Findings:
+def _extended(run: RunContext) -> Findings:
     plain, extended = (curve(run, model, HALF_BUDGET) for model in ("mdp", "extended-mdp"))
     curves, excess = {"MDP": plain, "Extended MDP": extended}, differences(extended, plain)
     comparison = [
         ("Extended less plain, at 1 ALS", "well below", f"{excess[1]:+.3f} an hour"),
-        ("The same, from 15 ALS on", "about equal", span(extended, plain[15:])),
+        ("The same, from 15 ALS on", "about equal", range_text(extended, plain[15:])),
     ]
-    figure = draw_curves(mix_panels(points(curves)), [f"Budget {HALF_BUDGET}"])
+    figure = draw_curves(mix_panels(plot_points(curves)), [f"Budget {HALF_BUDGET}"])
     return Findings(EXACT, csv_rows(curves), comparison, figure)
 
 
-def _extended_costs(run: Run) -> Findings:
+def _extended_costs(run: RunContext) -> Findings:
     panels, rows, comparison = [], [], []
     for model, title, claim in (
         ("mdp", "MDP", "all-ALS is not best"),
         ("extended-mdp", "Extended MDP", "all-ALS falls further behind"),
     ):
         curves = {f"ALS cost {cost}": curve(run, model, HALF_BUDGET, cost) for cost in ALS_COSTS}
-        panels += mix_panels(points(curves), title)
+        panels += mix_panels(plot_points(curves), title)
         rows += csv_rows(curves)
-        *_, dear = curves
-        comparison.append((f"{title}, {dear}", claim, best_and_all_als(curves[dear])))
+        *_, costliest = curves
+        comparison.append((f"{title}, {costliest}", claim, best_and_all_als(curves[costliest])))
     return Findings(EXACT, rows, comparison, draw_curves(panels, [f"Budget {HALF_BUDGET}"]))
 
 

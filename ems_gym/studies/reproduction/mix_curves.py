@@ -6,10 +6,16 @@ from typing import Any
 
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import load_kind
-from ems_gym.studies.deployment import Planner
-from ems_gym.studies.fleets import affordable_fleets
-from ems_gym.studies.reproduction.items import Run
-from ems_gym.studies.vehicle_mix import ALS_COST, BLS_COST, Mix, evaluate_mix, systems_for
+from ems_gym.studies.deployment import DeploymentProgram
+from ems_gym.studies.reproduction.items import RunContext
+from ems_gym.studies.vehicle_mix import (
+    ALS_COST,
+    BLS_COST,
+    Mix,
+    affordable_fleets,
+    evaluate_mix,
+    systems_for,
+)
 from ems_gym.support.progress import track
 
 Curve = list[Mix]
@@ -24,24 +30,27 @@ def toronto(queue: bool = False) -> DispatchScenario:
 
 
 def curve(
-    run: Run, model: str, budget: float, als_cost: float = ALS_COST, planner: Planner | None = None
+    run: RunContext,
+    model: str,
+    budget: float,
+    als_cost: float = ALS_COST,
+    program: DeploymentProgram | None = None,
 ) -> Curve:
-    """Every mix of a budget, or in a quick run every few under a program."""
+    """Every mix of a budget. A quick run tries one in `QUICK_STEP` under the programs."""
     system = toronto(queue=model == "extended-mdp")
-    step = QUICK_STEP if run.quick and planner else 1
+    step = QUICK_STEP if run.quick and program else 1
     fleets = affordable_fleets(budget, als_cost, BLS_COST, step)
 
     def compute() -> list[dict[str, Any]]:
         systems = track(systems_for(model, system, fleets), f"Valuing mixes under {model}")
-        return [asdict(evaluate_mix(model, each, planner)) for each in systems]
+        return [asdict(evaluate_mix(model, each, program)) for each in systems]
 
-    where = planner and (planner.area.city.fingerprint, planner.arrival_scale)
-    return [
-        Mix(**row) for row in run.store.once(model, (system.fingerprint, fleets, where), compute)
-    ]
+    where = program and (program.area.city.fingerprint, program.arrival_scale)
+    rows = run.store.once(model, (system.fingerprint, fleets, where), compute)
+    return [Mix(**row) for row in rows]
 
 
-def points(curves: Mapping[str, Curve]) -> dict[str, list[tuple[float, float]]]:
+def plot_points(curves: Mapping[str, Curve]) -> dict[str, list[tuple[float, float]]]:
     return {label: [(m.als, m.reward_per_hour) for m in mixes] for label, mixes in curves.items()}
 
 
@@ -66,7 +75,7 @@ def differences(first: Curve, second: Curve) -> dict[int, float]:
     return {m.als: m.reward_per_hour - other[m.als] for m in first if m.als in other}
 
 
-def span(first: Curve, second: Curve) -> str:
+def range_text(first: Curve, second: Curve) -> str:
     """The range of `differences` in words."""
     found = differences(first, second).values()
     return f"{min(found):+.3f} to {max(found):+.3f} an hour"

@@ -11,8 +11,8 @@ from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.studies.csv_files import write_csv
 from ems_gym.studies.reproduction import heuristics, ip_figures, mdp_figures, tables
 from ems_gym.studies.reproduction.index import index_text, section
-from ems_gym.studies.reproduction.items import Item, Run
-from ems_gym.studies.reproduction.store import Store
+from ems_gym.studies.reproduction.items import Item, RunContext
+from ems_gym.studies.reproduction.store import WorkStore
 from ems_gym.support.checks import whole_number
 from ems_gym.support.drawing import save_figure
 from ems_gym.support.errors import InputError, suggestion
@@ -33,7 +33,10 @@ def reproduce(
     edmonton: ScenarioLike | None = None,
     melbourne: ScenarioLike | None = None,
 ) -> Path:
-    """Fill the folder `out`, or finish filling it, and return the path of its index."""
+    """Fill the folder `out`, or finish filling it, and return the path of its index.
+
+    The arguments are the options of `ems-gym reproduce`.
+    """
     chosen = _chosen(only)
     seed = whole_number("seed", seed, 0)
     jobs = jobs if jobs == -1 else whole_number("jobs", jobs, 1, MAX_JOBS)
@@ -41,8 +44,8 @@ def reproduce(
     cities = {r: load_kind(RedeployScenario, city) for r, city in named.items() if city is not None}
     settings = {"version": VERSION, "quick": quick, "seed": seed}
     settings |= {role: f"{city.name} ({city.fingerprint[:16]})" for role, city in cities.items()}
-    store = Store(Path(out).expanduser(), settings)
-    run, index = Run(store, quick, seed, jobs, cities), store.folder / "index.md"
+    store = WorkStore(Path(out).expanduser(), settings)
+    run, index = RunContext(store, quick, seed, jobs, cities), store.folder / "index.md"
     for item in chosen:
         with stage(f"{item.name}: {item.subject}"):
             findings = item.build(run)

@@ -15,8 +15,12 @@ FORMAT = 1
 _MAX_BYTES = 16 * 2**20
 
 
-class Store:
-    """Each result is a sealed JSON file under `work/`. One that is damaged is computed again."""
+class WorkStore:
+    """Keeps each result as a JSON file under `work/`, with a checksum under the key "seal".
+
+    The checksum also covers the run's settings and the result's inputs. A file that is damaged, or
+    comes from another run, fails it and is computed again.
+    """
 
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
         """Claim an empty folder, or resume one that was started with equal `settings`."""
@@ -34,12 +38,14 @@ class Store:
         """What was put under a label and inputs, or None."""
         with suppress(InputError, ValueError, RecursionError, LookupError, TypeError):
             stored = json.loads(read_text(self._path(label, inputs), _MAX_BYTES))
-            if stored == self._sealed(inputs, stored["result"]):
+            if stored == self._with_checksum(inputs, stored["result"]):
                 return stored["result"]
         return None
 
     def put(self, label: str, inputs: object, result: Any) -> None:
-        write_text(self._path(label, inputs), json.dumps(self._sealed(inputs, result)) + "\n")
+        write_text(
+            self._path(label, inputs), json.dumps(self._with_checksum(inputs, result)) + "\n"
+        )
 
     def once(self, label: str, inputs: object, compute: Callable[[], Any]) -> Any:
         """The result of `compute`, as JSON gives it back, whether it is fresh or resumed."""
@@ -51,9 +57,9 @@ class Store:
     def _path(self, label: str, inputs: object) -> Path:
         return self.folder / "work" / f"{label}-{digest(inputs)[:16]}.json"
 
-    def _sealed(self, inputs: object, result: Any) -> dict[str, Any]:
-        seal = digest(self._settings, inputs, json.dumps(result))
-        return {"format": FORMAT, "seal": seal, "result": result}
+    def _with_checksum(self, inputs: object, result: Any) -> dict[str, Any]:
+        checksum = digest(self._settings, inputs, json.dumps(result))
+        return {"format": FORMAT, "seal": checksum, "result": result}
 
 
 def _check_same(path: Path, settings: dict[str, Any]) -> None:

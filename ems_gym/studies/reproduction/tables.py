@@ -1,4 +1,4 @@
-"""Sections 4.5 and 5.7: a policy and the upper bounds, graded on stand-in cities."""
+"""Sections 4.5 and 5.7: a policy and the upper bounds, graded beside the published values."""
 
 from functools import partial
 from typing import Any
@@ -7,13 +7,17 @@ from ems_gym.grading.protocol import grade
 from ems_gym.scenario.loading import load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.studies.reproduction import published
-from ems_gym.studies.reproduction.items import Findings, Item, Run, stand_in
-from ems_gym.studies.reproduction.published import System, Table
-from ems_gym.studies.stand_ins import edmonton_sized
+from ems_gym.studies.reproduction.items import Findings, Item, RunContext, basis_on_cities
+from ems_gym.studies.reproduction.published import PublishedRow, PublishedTable
+from ems_gym.studies.synthetic_maps import edmonton_sized
 from ems_gym.support.progress import stage
 
 # A quick run gives each measure about this many calls, and tunes little or not at all.
-_QUICK_CALLS = {published.LOWER: 10_000, published.LOSS: 10_000, published.HINDSIGHT: 2_000}
+_QUICK_CALLS = {
+    published.MEXCLP: 10_000,
+    published.LOSS_SYSTEM: 10_000,
+    published.PERFECT_INFO: 2_000,
+}
 _QUICK_CALLS_IF_PENALIZED = 1_000
 _QUICK_EPISODES = (3, 500)
 _QUICK_POLICY = "rho=0.2,alpha=0.3"
@@ -31,8 +35,8 @@ _RULES = {
 }
 
 
-def scenario_for(run: Run, table: Table, system: System) -> RedeployScenario:
-    """Of a city that the user named, only the map is kept."""
+def scenario_for(run: RunContext, table: PublishedTable, system: PublishedRow) -> RedeployScenario:
+    """The scenario of a table's row. Of a city that the user named, only the map is kept."""
     keys: dict[str, Any] = {
         "ambulances": system.ambulances,
         "calls_per_hour": system.calls_per_hour,
@@ -49,20 +53,24 @@ def scenario_for(run: Run, table: Table, system: System) -> RedeployScenario:
     return city.replace(keys, home_bases=homes, time_step_minutes=1 if table.discrete else None)
 
 
-def _effort(run: Run, table: Table, system: System, measure: str) -> tuple[str, int]:
+def _effort(
+    run: RunContext, table: PublishedTable, system: PublishedRow, measure: str
+) -> tuple[str, int]:
     """The measure with its options, and its episodes."""
     if not run.quick:
         return measure, 5_000 if table.discrete else 1_000
     calls = _QUICK_CALLS.get(measure, _QUICK_CALLS_IF_PENALIZED)
     fewest, most = _QUICK_EPISODES
     episodes = min(max(round(calls / (24 * system.calls_per_hour)), fewest), most)
-    if measure == published.LOWER:
+    if measure == published.MEXCLP:
         return f"{measure}:{_QUICK_POLICY}", episodes
     return measure + f":{_QUICK_TUNING}" * measure.startswith("penalized"), episodes
 
 
-def _graded(run: Run, scenario: RedeployScenario, spec: str, episodes: int) -> dict[str, Any]:
-    is_agent = spec.startswith(published.LOWER)
+def _graded(
+    run: RunContext, scenario: RedeployScenario, spec: str, episodes: int
+) -> dict[str, Any]:
+    is_agent = spec.startswith(published.MEXCLP)
     agents, bounds = [spec] * is_agent, [spec] * (not is_agent)
     result = grade(scenario, agents, bounds, episodes=episodes, seed=run.seed, jobs=run.jobs)
     if spec in result.skipped:
@@ -71,7 +79,7 @@ def _graded(run: Run, scenario: RedeployScenario, spec: str, episodes: int) -> d
     return {"mean": found.mean, "half_width": found.half_width, "episodes": episodes, "skipped": ""}
 
 
-def _table(table: Table, run: Run) -> Findings:
+def _table(table: PublishedTable, run: RunContext) -> Findings:
     rows: list[dict[str, Any]] = []
     comparison = []
     with stage(f"Table {table.number}", len(table.systems) * len(table.measures)) as advance:
@@ -96,7 +104,7 @@ def _table(table: Table, run: Run) -> Findings:
     notes = [table.note] * bool(table.note)
     notes += dict.fromkeys(f"Skipped {r['measure']}: {r['skipped']}." for r in rows if r["skipped"])
     return Findings(
-        stand_in(*(row["city"] for row in rows)),
+        basis_on_cities(*(row["city"] for row in rows)),
         rows,
         comparison,
         notes=notes,

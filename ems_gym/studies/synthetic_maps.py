@@ -53,8 +53,8 @@ def _city(
     sites: list[tuple[float, float]],
 ) -> RedeployScenario:
     in_cells = [
-        Peak(south / cell_miles - 0.5, east / cell_miles - 0.5, spread / cell_miles, height)
-        for south, east, spread, height in peaks
+        Peak(south / cell_miles - 0.5, east / cell_miles - 0.5, sd / cell_miles, height)
+        for south, east, sd, height in peaks
     ]
     return RedeployScenario(
         name=name,
