@@ -16,7 +16,7 @@ from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.deployment.coverage import reduce_coverage
-from ems_gym.solvers.deployment.objective import fleet_usage, reward_table
+from ems_gym.solvers.deployment.objective import reward_table, usage_of
 from ems_gym.solvers.deployment.solve import relative_gap, solve_deployment
 from ems_gym.studies.deployment import ARRIVAL_SCALE
 from ems_gym.studies.synthetic_maps import toronto_sized
@@ -27,7 +27,7 @@ def timed(
 ) -> tuple[float, float, float]:
     """Seconds, value and gap for 19 + 20 units; `printed` is that program's time limit."""
     system, geography = load_kind(DispatchScenario, "toronto"), city.geography
-    rewards = reward_table(system, fleet_usage(system, ARRIVAL_SCALE), corrected=False)
+    rewards = reward_table(system, usage_of(system, ARRIVAL_SCALE), corrected=False)
     minutes = city.chute_minutes + geography.minutes_from(nodes).T
     covers, shares = minutes <= city.threshold_minutes + INSTANT, geography.weights
     shares = shares / shares.sum()

@@ -32,8 +32,8 @@ def log_lines(rows: int) -> Iterator[str]:
         place = f'"({random.gauss(45.5, 0.05):.5f}, {random.gauss(-122.6, 0.07):.5f})"'
         for _ in range(2):
             minutes = (0, random.uniform(1, 3), random.uniform(5, 12), random.uniform(20, 70))
-            stamps = (f"{now + timedelta(minutes=m):%m/%d/%Y %I:%M:%S %p}" for m in minutes)
-            yield f"{call},{','.join(stamps)},{1 + call % 3},{place}\n"
+            times = (f"{now + timedelta(minutes=m):%m/%d/%Y %I:%M:%S %p}" for m in minutes)
+            yield f"{call},{','.join(times)},{1 + call % 3},{place}\n"
 
 
 def cost(folder: Path, rows: int) -> tuple[float, float]:

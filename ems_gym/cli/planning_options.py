@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ems_gym.importers.outputs import check_outputs, scenario_inputs
 from ems_gym.scenario.loading import load_scenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError
@@ -33,18 +34,30 @@ PlotOption = Annotated[
 ]
 
 
-def system_and_city_keys(
-    scenario: str, assignments: list[str] | None
+def checked_arguments(
+    scenario: str,
+    city: str | None,
+    assignments: list[str] | None,
+    plot: Path | None,
+    csv: Path | None = None,
 ) -> tuple[Scenario, dict[str, Any]]:
-    """The dispatch scenario with its keys set, and the keys that `--set` aims at the city."""
+    """The dispatch scenario with its keys set, and the keys that `--set` aims at the city.
+
+    The output files are checked too, before any work is spent on them.
+    """
     keys = parse_assignments(assignments or [])
-    of_city = {
-        key.removeprefix("city."): keys.pop(key) for key in list(keys) if key.startswith("city.")
-    }
+    city_names = [key for key in keys if key.startswith("city.")]
+    city_keys = {key.removeprefix("city."): keys.pop(key) for key in city_names}
     system = load_scenario(scenario, keys)
     if system.kind != "dispatch":
         raise InputError(
             f"{scenario} is a city, with no tiers or priorities; name a dispatch scenario such as "
             f"toronto first, and give the map as --city {scenario}"
         )
-    return system, of_city
+    inputs = scenario_inputs(scenario) + scenario_inputs(city, city_keys)
+    check_outputs([path for path in (csv, plot) if path is not None], inputs)
+    if plot is not None:
+        from ems_gym.support.drawing import check_picture_path
+
+        check_picture_path(plot)
+    return system, city_keys

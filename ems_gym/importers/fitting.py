@@ -1,4 +1,7 @@
-"""Fit a distribution to logged minutes. A list of them would keep single calls' details."""
+"""Fit a distribution to logged minutes, by the method of moments.
+
+A scenario stores the parameters, since a list of the minutes would keep details of single calls.
+"""
 
 import math
 
@@ -35,8 +38,8 @@ def fit_duration(minutes: np.ndarray) -> Duration:
         return duration("constant", mean)
     steps = (np.arange(len(minutes)) + 0.5) / len(minutes)
 
-    def distance(law: Duration) -> float:
-        return float(np.abs(law.cdf(minutes) - steps).max())
+    def distance(times: Duration) -> float:
+        return float(np.abs(times.cdf(minutes) - steps).max())
 
     exponential = duration("exponential", mean)
     if distance(exponential) * math.sqrt(len(minutes)) < 1.0:
@@ -51,6 +54,8 @@ def fit_duration(minutes: np.ndarray) -> Duration:
 
 
 def _weibull_shape(variation: float) -> float:
+    """The shape of the Weibull distribution with this coefficient of variation."""
+
     def excess(shape: float) -> float:
         ratio = math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape)
         return ratio - math.log1p(variation**2)
@@ -58,5 +63,5 @@ def _weibull_shape(variation: float) -> float:
     return brentq(excess, *_SHAPES) if excess(_SHAPES[0]) > 0 else _SHAPES[0]
 
 
-def in_words(law: Duration) -> str:
-    return f"{law.distribution} with mean {law.mean_minutes:.1f} minutes"
+def summary_of(times: Duration) -> str:
+    return f"{times.distribution} with mean {times.mean_minutes:.1f} minutes"

@@ -15,7 +15,7 @@ _POINTS_TO_CHECK = 300_000
 
 
 @dataclass(frozen=True)
-class Sites:
+class CitySites:
     bases: np.ndarray  # (bases, 2) in miles
     hospitals: np.ndarray  # (hospitals, 2)
     origin: tuple[float, float] | None
@@ -33,7 +33,7 @@ class Sites:
         return list(range(len(self.bases), len(self.bases) + len(self.hospitals)))
 
 
-def matrix_table(sites: Sites, nodes: Demand, to_calls: Travel, to_sites: Travel) -> dict:
+def matrix_table(sites: CitySites, nodes: Demand, to_calls: Travel, to_sites: Travel) -> dict:
     """A trip that ends at a call is timed by `to_calls`, and any other by `to_sites`."""
     fixed = np.concatenate([sites.bases, sites.hospitals])
     xy = np.concatenate([fixed, nodes.xy])
@@ -55,7 +55,7 @@ def matrix_table(sites: Sites, nodes: Demand, to_calls: Travel, to_sites: Travel
 
 
 def describe(
-    scenario: RedeployScenario, sites: Sites, points: Demand, travel: Travel, report: Report
+    scenario: RedeployScenario, sites: CitySites, points: Demand, travel: Travel, report: Report
 ) -> None:
     """Report the scenario's size, and how much pooling changed the demand that bases can reach."""
     geography = scenario.geography

@@ -1,6 +1,5 @@
 """What a user may say about a call log, where the log does not say it itself."""
 
-import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -17,7 +16,28 @@ DEFAULT_THRESHOLD_MINUTES = 9.0
 
 @dataclass(frozen=True)
 class LogOptions:
-    """Each field is the flag of `ems-gym import city` with that name; `columns` is `--column`."""
+    """How to read a call log, and which of its rows to keep.
+
+    Each attribute is the flag of `ems-gym import city` with that name.
+
+    Attributes:
+        columns: The column's name for a role, as in `{"time": "Alarm"}`; the flag is `--column`. An
+            empty name leaves the role unused.
+        where: Conditions that a row must all meet, as in `["Type=Medical"]`.
+        since: The first day to keep, as YYYY-MM-DD.
+        until: The last day to keep, as YYYY-MM-DD.
+        date_order: "dmy", "mdy" or "ymd", for dates that could be read in several ways.
+        coordinate_order: "lat-lon" or "lon-lat", for pairs that could be either way round.
+        timezone: The city's zone, such as "Europe/Oslo", for times in UTC or with an offset.
+        encoding: The encoding of files that are not Unicode. None means cp1252.
+        max_miles: Calls farther than this from every base are dropped. None means 25, or ten times
+            the median distance if that is more.
+
+    Example:
+        >>> from ems_gym.importers.city import LogOptions
+        >>> LogOptions(columns={"time": "Alarm"}, where="Type=Medical", date_order="dmy").where
+        ('Type=Medical',)
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     where: Sequence[str] = ()
@@ -40,7 +60,7 @@ class LogOptions:
             ("--since", self.since, date.fromisoformat, "2020-02-04"),
             ("--until", self.until, date.fromisoformat, "2020-02-17"),
             ("--timezone", self.timezone, ZoneInfo, "America/Los_Angeles"),
-            ("--encoding", self.encoding, _text_codec, "cp1250"),
+            ("--encoding", self.encoding, "".encode, "cp1250"),  # also refuses non-text codecs
         ):
             try:
                 if value is not None:
@@ -49,11 +69,6 @@ class LogOptions:
                 raise InputError(
                     f"{flag} {brief(value)} is not understood; give one like {example}"
                 ) from None
-
-
-def _text_codec(name: str) -> codecs.CodecInfo:
-    "".encode(name)  # refuses codecs that are not for text
-    return codecs.lookup(name)
 
 
 def check_choice(flag: str, value: str | None, choices: Sequence[str]) -> None:

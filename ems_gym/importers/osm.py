@@ -11,13 +11,13 @@ from scipy.spatial import KDTree
 from ems_gym.importers.earth import KM_PER_MILE, to_miles
 from ems_gym.importers.graphml import read_graphml
 from ems_gym.importers.report import Report
-from ems_gym.importers.travel import Network, Roads
+from ems_gym.importers.travel import RoadNetwork, RoadTravel
 from ems_gym.support.errors import InputError, brief
 
 OFF_ROAD_MPH = 15.0
 
 _LEAST_REACH_MILES = 2.0
-_USUAL_MPH = {
+_DEFAULT_MPH = {
     "motorway": 60,
     "trunk": 50,
     "primary": 40,
@@ -31,10 +31,10 @@ _OTHER_MPH = 25
 _NOT_FOR_VEHICLES = {"footway", "path", "steps", "cycleway", "bridleway", "corridor", "elevator"}
 
 
-class Streets(NamedTuple):
-    roads: Roads
+class OsmRoads(NamedTuple):
+    roads: RoadTravel
     nodes: KDTree  # of all in the file
-    core: np.ndarray  # which of them are kept
+    component: np.ndarray  # which of them are in the largest strongly connected component
     reach_miles: float  # a place farther than this from every node is off the map
 
     def on_map(self, places: np.ndarray, kind: str, report: Report) -> np.ndarray:
@@ -44,15 +44,15 @@ class Streets(NamedTuple):
         report.dropped(f"{kind}{{s}} over {self.reach_miles:.3g} miles from a road", (~near).sum())
         report.guessed(
             f"{kind}{{s}} beside a dropped road: joined to the nearest node that is kept",
-            (near & ~self.core[nearest]).sum(),
+            (near & ~self.component[nearest]).sum(),
         )
         return near
 
 
-def read_streets(
+def read_osm_roads(
     path: Path, origin: tuple[float, float], speed_mph: float | None, report: Report
-) -> Streets:
-    """`speed_mph` is for the roads that the file gives no speed."""
+) -> OsmRoads:
+    """The roads in a file, in miles from `origin`. `speed_mph` is for those that have no speed."""
     nodes, edges = read_graphml(path)
     xy = to_miles(nodes[["lat", "lon"]].to_numpy(), origin)
     report.read(f"road nodes and {len(edges):,} edges in {path.name}", len(nodes))
@@ -66,13 +66,14 @@ def read_streets(
     arcs, two_way = _arcs(path, nodes, edges)
     straight = np.linalg.norm(xy[arcs[:, 0]] - xy[arcs[:, 1]], axis=1)
     minutes = _minutes(edges, straight, speed_mph, report)
-    network = Network(xy, np.ones(len(xy), bool), np.concatenate([arcs, arcs[two_way, ::-1]]))
+    network = RoadNetwork(xy, np.ones(len(xy), bool), np.concatenate([arcs, arcs[two_way, ::-1]]))
     links = network.graph(np.ones(len(network.arcs)))
     report.read("one-way link{s}", (links > links.T).nnz)
-    core = network.core(path, report)
-    roads = Roads(network, core, np.concatenate([minutes, minutes[two_way]]), OFF_ROAD_MPH)
+    component = network.largest_component(path, report)
+    arc_minutes = np.concatenate([minutes, minutes[two_way]])
+    roads = RoadTravel(network, component, arc_minutes, OFF_ROAD_MPH)
     report.guessed(f"{OFF_ROAD_MPH:g} mph between a place and its nearest road node")
-    return Streets(roads, KDTree(xy), core, max(_LEAST_REACH_MILES, straight.max() / 2))
+    return OsmRoads(roads, KDTree(xy), component, max(_LEAST_REACH_MILES, straight.max() / 2))
 
 
 def _arcs(path: Path, nodes: pd.DataFrame, edges: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -87,9 +88,8 @@ def _arcs(path: Path, nodes: pd.DataFrame, edges: pd.DataFrame) -> tuple[np.ndar
             "save the directed graph"
         )
     ends = edges[["source", "target"]].to_numpy()
-    ends = np.where(
-        (one_way & (edges["from"].to_numpy() == ends[:, 1]))[:, None], ends[:, ::-1], ends
-    )
+    backward = one_way & (edges["from"].to_numpy() == ends[:, 1])
+    ends = np.where(backward[:, None], ends[:, ::-1], ends)
     arcs = pd.Index(nodes["id"]).get_indexer(ends.ravel()).reshape(-1, 2)
     if (arcs < 0).any():
         raise InputError(f"{path}: an edge ends at {brief(ends[arcs < 0][0])}, which is no node")
@@ -111,7 +111,7 @@ def _minutes(
     report.guessed("edge length{s}: the straight line", (miles.isna() & timed.isna()).sum())
     if speed_mph is None:
         mph = mph.fillna(mph.groupby(edges["highway"]).transform("mean"))
-        mph = mph.fillna(edges["highway"].map(_USUAL_MPH).astype(float)).fillna(_OTHER_MPH)
+        mph = mph.fillna(edges["highway"].map(_DEFAULT_MPH).astype(float)).fillna(_OTHER_MPH)
         how = "the mean for their class of road in the file, or else a usual one (--speed-mph)"
     else:
         mph, how = mph.fillna(speed_mph), f"{speed_mph:g} mph"

@@ -1,7 +1,12 @@
-"""Pool many points of demand into a few nodes.
+"""Pool many points of demand into a few nodes, by divisive clustering.
 
-Points first move to the centres of a fine lattice, which hides addresses and bounds the work.
-Then the group whose cut saves the most squared distance is cut in two, again and again.
+Points first move to the centres of a fine lattice, which hides addresses and bounds the work. Then
+one group at a time is cut in two by a straight line, in one of four directions. The cut chosen is
+the one that most lowers the weighted sum of squared distances to the groups' centres of gravity.
+If the two sides have the weights W1 and W2, and m is the weighted sum of one side's offsets from
+the group's centre, that saving is::
+
+    |m|^2 (1 / W1 + 1 / W2)
 """
 
 import heapq
@@ -34,17 +39,17 @@ def pool(demand: Demand, nodes: int) -> Demand:
     groups = [np.arange(len(cells.xy))]
     cuts: list[tuple[float, int, np.ndarray, np.ndarray]] = []
 
-    def offer(index: int) -> None:
+    def queue_cut(index: int) -> None:
         if cut := _best_cut(cells, groups[index]):
             heapq.heappush(cuts, (-cut[0], index, cut[1], cut[2]))
 
-    offer(0)
+    queue_cut(0)
     while cuts and len(groups) < nodes:
         _, index, one_side, other_side = heapq.heappop(cuts)
         groups[index] = one_side
         groups.append(other_side)
-        offer(index)
-        offer(len(groups) - 1)
+        queue_cut(index)
+        queue_cut(len(groups) - 1)
     xy = np.array([np.average(cells.xy[group], 0, cells.weights[group]) for group in groups])
     weights = np.array([cells.weights[group].sum() for group in groups])
     order = np.lexsort((xy[:, 0], -xy[:, 1]))

@@ -1,4 +1,8 @@
-"""When a log was being kept, and the calls an hour that follow. Times are minutes, sorted."""
+"""When a log was being kept, and the calls an hour that follow.
+
+The rate for an hour of the day is its calls over the hours logged, which is the maximum likelihood
+estimate for a Poisson process. Times are sorted, and in minutes since a midnight.
+"""
 
 import numpy as np
 
@@ -14,7 +18,7 @@ _LEAST_CALLS_A_SPAN = 3
 def logged_spans(times: np.ndarray) -> np.ndarray:
     """Rows of (start, end). Holes of over a day are left out, and so are stray calls in them."""
     gaps, has_clock = np.diff(times), (times % DAY).any()
-    usual = _usual(gaps if has_clock else gaps[gaps > 0])
+    usual = _trimmed_mean(gaps if has_clock else gaps[gaps > 0])
     hole = max(DAY, _HOLE_GAPS * usual) if has_clock else 7 * usual
     runs = np.split(times, np.flatnonzero(gaps > hole) + 1)
     runs = [run for run in runs if not _is_stray(run, times)] or [times]
@@ -34,19 +38,20 @@ def logged_spans(times: np.ndarray) -> np.ndarray:
 
 
 def _is_stray(run: np.ndarray, times: np.ndarray) -> bool:
-    """A few mistyped dates, or a stand-in for a missing one such as 1900-01-01."""
+    """A few mistyped dates, or a placeholder for a missing one such as 1900-01-01."""
     years_away = abs(run[0] - times[len(times) // 2]) / (365 * DAY)
     is_brief = len(run) < _LEAST_CALLS_A_SPAN or run[0] == run[-1]
     return is_brief or (years_away > 1 and run[-1] - run[0] < DAY and len(run) < len(times) / 20)
 
 
-def _usual(gaps: np.ndarray) -> float:
+def _trimmed_mean(gaps: np.ndarray) -> float:
     """The mean gap, without the longest hundredth and the very longest."""
     kept = np.sort(gaps)[: max(1, int(0.99 * len(gaps)))]
     return max(float(kept.mean()), 1 / 60)
 
 
 def inside(times: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Which times lie in one of the spans."""
     return np.searchsorted(spans.ravel(), times, side="right") % 2 == 1
 
 

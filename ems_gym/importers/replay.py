@@ -12,16 +12,14 @@ from ems_gym.importers.earth import miles_per_degree
 from ems_gym.importers.log.calls import calls_of
 from ems_gym.importers.log.days import logged_days, place_on_earth
 from ems_gym.importers.log.rows import read_rows
-from ems_gym.importers.log.service import measure
+from ems_gym.importers.log.service import call_minutes
 from ems_gym.importers.options import LogOptions
-from ems_gym.importers.outputs import check_outputs, episodes_file
+from ems_gym.importers.outputs import check_outputs, episodes_file, scenario_inputs
 from ems_gym.importers.rates import hours_logged
 from ems_gym.importers.report import Report
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError
-
-__all__ = ["import_days", "read_replay"]
 
 _log = logging.getLogger("ems_gym")
 _SAME_RATE = 0.02
@@ -30,11 +28,30 @@ _SAME_RATE = 0.02
 def read_replay(
     path: str | PathLike[str], scenario: ScenarioLike, options: LogOptions | None = None
 ) -> list[RedeployEpisode]:
-    """The episodes in an .npz file of days, or one for each whole day of a call log.
+    r"""Read the days that really happened as episodes, for `grade(replay=...)`.
 
     A call goes to the nearest node with demand and keeps its logged scene and handover times.
     Those that are missing are drawn from the scenario, the same on every run. What was dropped or
     guessed is logged as warnings.
+
+    Args:
+        path: A call log, or an .npz file of days that `import_days` wrote.
+        scenario: An imported city: its path, or a `Scenario`.
+        options: How to read a call log, and which of its rows to keep.
+
+    Returns:
+        An episode for each whole day.
+
+    Example:
+        >>> from ems_gym.importers.city import import_city
+        >>> from ems_gym.importers.replay import read_replay
+        >>> from pathlib import Path
+        >>> rows = [f"2024-03-01 {hour:02}:30,45.5{hour % 7},-122.6" for hour in range(24)]
+        >>> _ = Path("calls.csv").write_text("\n".join(["received,lat,lon", *rows, ""]))
+        >>> _ = Path("bases.csv").write_text("lat,lon\n45.52,-122.6\n")
+        >>> _ = import_city("calls.csv", "bases.csv", "city.toml")
+        >>> [len(day.time) for day in read_replay("calls.csv", "city.toml")]
+        [24]
     """
     path = Path(path)
     if path.suffix.lower() == ".npz":
@@ -59,12 +76,30 @@ def import_days(
     out: str | PathLike[str],
     options: LogOptions | None = None,
 ) -> Report:
-    """Write a log's whole days to `out`, as episodes of an imported scenario."""
+    r"""Write a log's whole days as episodes of an imported city. This is `ems-gym import days`.
+
+    Args:
+        scenario: An imported city: its path, or a `Scenario`.
+        calls: The call log, a CSV file.
+        out: The file to write, ending in .npz. It holds single calls, so protect it like the log.
+        options: How to read the log, and which of its rows to keep.
+
+    Returns:
+        What was read, guessed and dropped.
+
+    Example:
+        >>> from ems_gym.importers.city import import_city
+        >>> from ems_gym.importers.replay import import_days
+        >>> from pathlib import Path
+        >>> rows = [f"2024-03-01 {hour:02}:30,45.5{hour % 7},-122.6" for hour in range(24)]
+        >>> _ = Path("calls.csv").write_text("\n".join(["received,lat,lon", *rows, ""]))
+        >>> _ = Path("bases.csv").write_text("lat,lon\n45.52,-122.6\n")
+        >>> _ = import_city("calls.csv", "bases.csv", "city.toml")
+        >>> import_days("city.toml", "calls.csv", "days.npz").figures["days"]
+        1
+    """
     out, report = episodes_file(Path(out)), Report()
-    inputs = [Path(calls)]
-    if isinstance(scenario, str | PathLike) and Path(scenario).is_file():
-        inputs += [Path(scenario), Path(scenario).with_suffix(".npz")]
-    check_outputs([out], inputs)
+    check_outputs([out], [Path(calls), *scenario_inputs(scenario)])
     city = load_kind(RedeployScenario, scenario)
     save_episodes(out, city, _days(Path(calls), city, options or LogOptions(), report))
     report.figures["files"] = [str(out)]
@@ -77,8 +112,8 @@ def _days(
     xy, origin = place_on_earth(city)
     bases = origin + (xy[city.geography.base_nodes] / miles_per_degree(origin[0]))[:, ::-1]
     rows = read_rows(path, options, report)
-    rows = rows._replace(places=rows.places.beside(bases, options.coordinate_order, report))
-    log = calls_of(rows, bases, options, report)
+    places = rows.places.checked_against(bases, options.coordinate_order, report)
+    log = calls_of(rows._replace(places=places), bases, options, report)
     report.figures["calls"] = len(log.calls)
     logged, fitted = len(log.calls) / hours_logged(log.spans).sum(), np.mean(city.hourly_rates)
     if abs(logged / fitted - 1) > _SAME_RATE:
@@ -86,4 +121,5 @@ def _days(
             f"{logged:.1f} calls an hour are meant, though the scenario has {fitted:.1f}; if its "
             "import left rows out, give ems-gym import days the same flags"
         )
-    return logged_days(log, measure(log.calls, city.hospitals is not None, report), city, report)
+    minutes = call_minutes(log.calls, city.hospitals is not None, report)
+    return logged_days(log, minutes, city, report)

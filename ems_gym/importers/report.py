@@ -18,7 +18,16 @@ class Note(NamedTuple):
 
 @dataclass
 class Report:
-    """A note with a count starts with that count, and is left out if the count is zero."""
+    """What an import read, guessed, dropped and could not represent. Print it to read it.
+
+    Importers add a note with the method that is named for its section. A note with a count starts
+    with that count, and is left out if the count is zero.
+
+    Attributes:
+        figures: The main numbers by name, such as `calls` and `bases`, and the `files` written.
+        notes: The notes under "read", "guessed", "dropped" and "unrepresented". Each has a `text`,
+            and a `number` that is its count or None.
+    """
 
     figures: dict[str, Any] = field(default_factory=dict)
     notes: dict[str, list[Note]] = field(default_factory=lambda: {key: [] for key in SECTIONS})
@@ -45,6 +54,18 @@ class Report:
             self.notes[section].append(Note(counted, int(count)))
 
     def to_dict(self) -> dict[str, Any]:
+        """The report as plain data.
+
+        Returns:
+            What `ems-gym import --json` prints: the figures, and a list of notes for each section.
+
+        Example:
+            >>> from ems_gym.importers.report import Report
+            >>> report = Report()
+            >>> report.dropped("row{s} without a time", 2)
+            >>> report.to_dict()["dropped"]
+            [{'text': '2 rows without a time', 'count': 2}]
+        """
         sections = {
             section: [{"text": note.text, "count": note.number} for note in notes]
             for section, notes in self.notes.items()

@@ -14,11 +14,11 @@ from ems_gym.support.files import write_text
 
 
 class Peak(NamedTuple):
-    """A bell of demand. `spread` is its standard deviation in cells."""
+    """A Gaussian peak of demand. `sd` is its standard deviation in cells."""
 
     row: float
     column: float
-    spread: float
+    sd: float
     height: float = 1.0
 
 
@@ -28,7 +28,7 @@ _PEAK_CELLS = {
     5: ((3, 3), (3, 11), (7, 7), (11, 3), (11, 11)),
 }
 # Cities with more peaks have narrower ones, or the peaks would merge into a plain.
-_SPREADS = {
+_SD_CELLS = {
     1: {"low": 2.0, "medium": 3.0, "high": 4.5},
     2: {"low": 1.5, "medium": 2.25, "high": 3.5},
     5: {"low": 1.0, "medium": 1.5, "high": 2.25},
@@ -72,15 +72,15 @@ def synthetic_cities() -> dict[str, str]:
     """The text of each city's scenario file, by name."""
     cities = {
         f"synthetic-{peaks}-{dispersion}": _square_city(peaks, dispersion)
-        for peaks, spreads in _SPREADS.items()
-        for dispersion in spreads
+        for peaks, sds in _SD_CELLS.items()
+        for dispersion in sds
     }
     return {**cities, "synthetic-melbourne": _metropolis()}
 
 
 def _square_city(peaks: int, dispersion: str) -> str:
-    spread = _SPREADS[peaks][dispersion]
-    demand = peaked_demand((15, 15), [Peak(*cell, spread) for cell in _PEAK_CELLS[peaks]])
+    sd = _SD_CELLS[peaks][dispersion]
+    demand = peaked_demand((15, 15), [Peak(*cell, sd) for cell in _PEAK_CELLS[peaks]])
     return _file(
         [[row, column] for row in range(1, 15, 3) for column in range(1, 15, 3)],
         demand,
@@ -105,12 +105,12 @@ def _metropolis() -> str:
 
 
 def peaked_demand(shape: tuple[int, int], peaks: Sequence[Peak]) -> np.ndarray:
-    """Whole numbers from 1 to 999."""
+    """Each cell's demand: the sum of the peaks, scaled to whole numbers from 1 to 999."""
     rows, columns = np.indices(shape)
     surface = np.zeros(shape)
     for peak in peaks:
         squared = (rows - peak.row) ** 2 + (columns - peak.column) ** 2
-        surface += peak.height * np.exp(-squared / (2 * peak.spread**2))
+        surface += peak.height * np.exp(-squared / (2 * peak.sd**2))
     return 1 + np.rint(998 * surface / surface.max()).astype(np.int64)
 
 

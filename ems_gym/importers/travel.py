@@ -27,7 +27,7 @@ class Travel(Protocol):
 
 
 @dataclass(frozen=True)
-class Distance:
+class MetricTravel:
     speed_mph: float
     metric: str
 
@@ -40,29 +40,29 @@ class Distance:
 
 
 @dataclass(frozen=True)
-class Network:
+class RoadNetwork:
     """One-way arcs between numbered nodes."""
 
     xy: np.ndarray  # (nodes, 2)
     access: np.ndarray  # (nodes,) whether a vehicle may join or leave the roads there
     arcs: np.ndarray  # (arcs, 2) from and to
 
-    def core(self, source: object, report: Report) -> np.ndarray:
-        """Which nodes are in the largest part where every node can reach every other."""
+    def largest_component(self, source: object, report: Report) -> np.ndarray:
+        """Which nodes are in the largest strongly connected component, shape (nodes,)."""
         links = self.graph(np.ones(len(self.arcs)))
         part = connected_components(links, connection="strong")[1]
-        core = part == np.bincount(part).argmax()
-        if core.sum() < 2 or not self.access[core].any():
+        component = part == np.bincount(part).argmax()
+        if component.sum() < 2 or not self.access[component].any():
             raise InputError(
                 f"{source}: has no two nodes that a vehicle can drive between and back; "
                 "check its one-way streets"
             )
         report.dropped(
-            f"of {len(core):,} road nodes, outside the largest part in which every node can "
+            f"of {len(component):,} road nodes, outside the largest part in which every node can "
             "reach every other",
-            (~core).sum(),
+            (~component).sum(),
         )
-        return core
+        return component
 
     def graph(self, minutes: np.ndarray) -> csr_matrix:
         # A sparse matrix would add parallel arcs up, so the quickest is chosen first.
@@ -73,14 +73,18 @@ class Network:
         return csr_matrix((minutes[quickest], (starts, ends)), shape=(len(self.xy),) * 2)
 
 
-class Roads:
+class RoadTravel:
     """A trip goes straight to the nearest road node, by the quickest roads, then straight again."""
 
     def __init__(
-        self, network: Network, core: np.ndarray, arc_minutes: np.ndarray, off_road_mph: float
+        self,
+        network: RoadNetwork,
+        component: np.ndarray,
+        arc_minutes: np.ndarray,
+        off_road_mph: float,
     ) -> None:
         self._graph = network.graph(arc_minutes)
-        self._entrances = np.flatnonzero(core & network.access)
+        self._entrances = np.flatnonzero(component & network.access)
         self._tree = KDTree(network.xy[self._entrances])
         self._off_road_pace = 60 / off_road_mph
 

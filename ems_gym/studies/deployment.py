@@ -13,7 +13,7 @@ from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.deployment.coverage import candidate_nodes, coverage_of
-from ems_gym.solvers.deployment.objective import FleetUsage, fleet_usage, reward_table
+from ems_gym.solvers.deployment.objective import FleetUsage, reward_table, usage_of
 from ems_gym.solvers.deployment.solve import SolverStatus, relative_gap, solve_deployment
 from ems_gym.studies.quiet import quietly
 from ems_gym.studies.synthetic_maps import toronto_sized
@@ -134,7 +134,7 @@ class Deployment:
 
         Example:
             >>> from ems_gym.studies import deploy
-            >>> deploy("congested", city="toy").to_dict()["model"]
+            >>> deploy("toronto", city="toy").to_dict()["model"]
             'ip'
         """
         public = {key: value for key, value in vars(self).items() if key != "_area"}
@@ -149,7 +149,7 @@ class Deployment:
 
         Example:
             >>> from ems_gym.studies import deploy
-            >>> deploy("congested", city="toy").save_plot("map.png")
+            >>> deploy("toronto", city="toy").save_plot("map.png")
         """
         from ems_gym.plots.placement import draw_placement
         from ems_gym.support.drawing import save_figure
@@ -160,7 +160,7 @@ class Deployment:
 
 
 @dataclass(frozen=True)
-class DeploymentProgram:
+class DeploymentIP:
     """The integer program on one map. Its settings are checked once for all fleets of a study."""
 
     area: ServiceArea
@@ -175,9 +175,9 @@ class DeploymentProgram:
             real_number("time_limit", self.time_limit, 0)
 
     def place(self, system: DispatchScenario, extended: bool) -> Deployment:
-        """Solve for the fleet of `system`, which has been through `under_program_rules`."""
+        """Solve for the fleet of `system`, which has been through `with_ip_rules`."""
         coverage = coverage_of(self.area.city, self.area.anywhere)
-        usage = quietly(fleet_usage, system, self.arrival_scale)
+        usage = quietly(usage_of, system, self.arrival_scale)
         rewards = reward_table(system, usage, extended)
         solved = solve_deployment(coverage, rewards, self.gap, self.time_limit)
         return Deployment(
@@ -202,7 +202,7 @@ class DeploymentProgram:
         )
 
 
-def under_program_rules(scenario: DispatchScenario) -> DispatchScenario:
+def with_ip_rules(scenario: DispatchScenario) -> DispatchScenario:
     """The scenario under the only rules that the program models, those of section 3.3."""
     if scenario.rewards.high_bls > scenario.rewards.high_als:
         raise InputError(
@@ -258,8 +258,8 @@ def deploy(
         >>> sum(station.als for station in plan.placement)
         19
     """
-    system = under_program_rules(load_kind(DispatchScenario, scenario))
+    system = with_ip_rules(load_kind(DispatchScenario, scenario))
     area = service_area(city, anywhere, city_overrides)
-    program = DeploymentProgram(area, arrival_scale, gap, time_limit)
+    program = DeploymentIP(area, arrival_scale, gap, time_limit)
     with stage("Placing the fleet"):
         return program.place(system, extended)

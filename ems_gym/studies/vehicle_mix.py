@@ -23,9 +23,9 @@ from ems_gym.studies.deployment import (
     ARRIVAL_SCALE,
     FORMAT,
     GAP,
-    DeploymentProgram,
+    DeploymentIP,
     service_area,
-    under_program_rules,
+    with_ip_rules,
 )
 from ems_gym.studies.quiet import quietly
 from ems_gym.support.checks import real_number, whole_number
@@ -174,7 +174,7 @@ def affordable_fleets(
     return [fleet for fleet in fleets if any(fleet)]
 
 
-def evaluate_mix(model: str, system: DispatchScenario, program: DeploymentProgram | None) -> Mix:
+def evaluate_mix(model: str, system: DispatchScenario, program: DeploymentIP | None) -> Mix:
     """The MDP's value of a fleet, or the deployment program's if one is given."""
     fleet = model, system.als, system.bls
     if program is None:
@@ -192,7 +192,7 @@ def systems_for(
     if model == "mdp":
         scenario = scenario.replace(queue=None)
     elif model != "extended-mdp":
-        scenario = under_program_rules(scenario)
+        scenario = with_ip_rules(scenario)
     elif scenario.queue is None:
         _log.warning("%s has no [queue], so extended-mdp takes toronto-queue's", scenario.name)
         published = load_kind(DispatchScenario, "toronto-queue")
@@ -260,7 +260,7 @@ def mix(
     program = None
     if any(model.endswith("ip") for model in chosen):
         area = service_area(city, anywhere, city_overrides)
-        program = DeploymentProgram(area, arrival_scale, gap, time_limit)
+        program = DeploymentIP(area, arrival_scale, gap, time_limit)
     elif has_map:
         raise InputError("the MDPs use no map; add the model ip, or leave the city out")
     if budget is None:

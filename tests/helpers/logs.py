@@ -8,7 +8,7 @@ from ems_gym.importers.city import LogOptions, import_city
 
 BASES = [(45.52, -122.68), (45.55, -122.62), (45.48, -122.60)]
 HOSPITALS = [(45.50, -122.69), (45.53, -122.61)]
-STAMPS = ["received", "dispatched", "en_route", "on_scene", "transport", "hospital", "available"]
+EVENTS = ["received", "dispatched", "en_route", "on_scene", "transport", "hospital", "available"]
 
 
 def true_calls(count=120, days=3, seed=0, centre=(45.52, -122.64), start="2021-03-12"):
@@ -28,7 +28,7 @@ def true_calls(count=120, days=3, seed=0, centre=(45.52, -122.64), start="2021-0
         goes * random.lognormal(3, 0.5, count),
     ]
     calls = pd.DataFrame({"call_id": np.arange(count) + 1000})
-    for name, since in zip(STAMPS, np.cumsum(np.rint(60 * np.array(steps)), axis=0), strict=True):
+    for name, since in zip(EVENTS, np.cumsum(np.rint(60 * np.array(steps)), axis=0), strict=True):
         calls[name] = pd.Timestamp(start) + pd.to_timedelta(since, unit="s")
     calls.loc[~goes, ["transport", "hospital"]] = pd.NaT
     lat, lon = np.round(centre + random.normal(0, 0.02, (count, 2)), 5).T

@@ -33,7 +33,7 @@ FORMS = {
         columns={"lat": "job_lat", "lon": "job_lon"}
     ),
     "codes, not minutes": TIMED.assign(Hospital=7, Service=2),
-    "clock on a stand-in date": PLACES.assign(Date=DATE, Time="12/30/1899 " + CLOCK),
+    "clock on a placeholder date": PLACES.assign(Date=DATE, Time="12/30/1899 " + CLOCK),
     "date as midnight in UTC": PLACES.assign(call_date=DATE + " 08:00:00+00", call_time=CLOCK),
     "fraction of a day": PLACES.assign(Date=DATE, Time=pd.to_timedelta(CLOCK) / pd.Timedelta("1D")),
     "date and dispatch": PLACES.assign(incident_date=DATE, dispatch_time=CLOCK),
@@ -52,7 +52,7 @@ def test_a_named_clock_replaces_that_of_the_date(folder, plain):
     assert folder.load(TIMED.assign(at=CLOCK), {"columns": {"time": "received+at"}}) == plain
 
 
-def test_a_stand_in_for_a_missing_time_is_no_trip_to_hospital(folder):
+def test_a_placeholder_for_a_missing_time_is_no_trip_to_hospital(folder):
     assert folder.load(CALLS.fillna(pd.Timestamp("1900-01-01"))) == folder.load(CALLS)
 
 

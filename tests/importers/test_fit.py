@@ -10,10 +10,10 @@ from scipy import stats
 from ems_gym import load_scenario
 from ems_gym.importers.earth import miles_to_nearest
 from ems_gym.importers.fitting import fit_duration
-from ems_gym.importers.log.fleet import smallest_fleet
+from ems_gym.importers.log.scenario_fit import smallest_fleet
 from ems_gym.importers.pooling import Demand, pool
 from ems_gym.support.errors import InputError
-from tests.helpers.logs import BASES, STAMPS, true_calls
+from tests.helpers.logs import BASES, EVENTS, true_calls
 
 CALLS = true_calls(4800, days=20)
 
@@ -48,7 +48,7 @@ def test_without_hospitals_the_whole_time_counts_as_scene_time(folder):
 
 
 def test_lengths_of_time_may_be_given_directly(folder):
-    log = CALLS[:300].drop(columns=STAMPS[1:]).assign(scene_seconds=600, handover_min="0:20:00")
+    log = CALLS[:300].drop(columns=EVENTS[1:]).assign(scene_seconds=600, handover_min="0:20:00")
     city = folder.load(log.assign(transported=["Yes", "no", "no"] * 100))
     assert (city.scene_minutes.value, city.hospitals.handover_minutes.value) == (10, 20)
     assert city.hospitals.transport_probability == 0.3333
@@ -75,7 +75,7 @@ def test_a_hole_in_the_log_does_not_lower_the_rate(folder):
     assert folder.count("guessed", "not kept") == 1
 
 
-def test_a_stand_in_date_on_many_rows_is_dropped(folder):
+def test_a_placeholder_date_on_many_rows_is_dropped(folder):
     undated = CALLS[300:330].assign(received=pd.Timestamp("1900-01-01"))
     folder.load(pd.concat([CALLS[:300], undated]))
     assert folder.count("dropped", "dated far") == 30
@@ -135,7 +135,7 @@ def test_no_single_call_can_be_found_in_the_scenario(folder):
 
 
 @pytest.mark.parametrize(
-    ("name", "law"),
+    ("name", "truth"),
     [
         ("exponential", stats.expon(scale=12)),
         ("gamma", stats.gamma(3, scale=5)),
@@ -143,10 +143,10 @@ def test_no_single_call_can_be_found_in_the_scenario(folder):
         ("lognormal", stats.lognorm(0.6, scale=20)),
     ],
 )
-def test_each_family_is_recognised(name, law):
-    fitted = fit_duration(law.ppf((np.arange(3000) + 0.5) / 3000))
+def test_each_family_is_recognised(name, truth):
+    fitted = fit_duration(truth.ppf((np.arange(3000) + 0.5) / 3000))
     assert fitted.distribution == name
-    assert fitted.cdf(law.ppf([0.1, 0.5, 0.9])) == pytest.approx([0.1, 0.5, 0.9], abs=0.005)
+    assert fitted.cdf(truth.ppf([0.1, 0.5, 0.9])) == pytest.approx([0.1, 0.5, 0.9], abs=0.005)
 
 
 @given(st.lists(st.integers(0, 43_200), min_size=5, max_size=40))

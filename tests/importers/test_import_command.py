@@ -52,6 +52,10 @@ def test_no_input_is_overwritten(run, cli, folder):
     assert run("--out", out).code == 0
     days = cli("import", "days", out, "--calls", folder.calls, "--out", out.with_suffix(".npz"))
     assert "is an input" in days.err
+    # A renamed scenario still reads its arrays from town.npz.
+    renamed, arrays = out.rename(folder.path / "other.toml"), folder.path / "new/../town.npz"
+    days = cli("import", "days", renamed, "--calls", folder.calls, "--out", arrays)
+    assert "is an input" in days.err
     assert folder.calls.read_bytes() == before
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ems_gym.support.errors import InputError
-from tests.helpers.logs import BASES, STAMPS, Folder, site_text, true_calls
+from tests.helpers.logs import BASES, EVENTS, Folder, site_text, true_calls
 
 CALLS = true_calls()
 TEXT = CALLS.to_csv(index=False)
@@ -24,7 +24,7 @@ def paired(template, calls=CALLS):
 
 
 def with_dates_apart():
-    clocks = {name: CALLS[name].dt.strftime("%H:%M:%S") for name in STAMPS}
+    clocks = {name: CALLS[name].dt.strftime("%H:%M:%S") for name in EVENTS}
     return CALLS.assign(**clocks, call_date=CALLS.received.dt.date)
 
 
@@ -34,7 +34,7 @@ def with_a_row_for_each_unit():
 
 
 def in_utc():
-    local = {name: CALLS[name].dt.tz_localize("Asia/Tokyo") for name in STAMPS}
+    local = {name: CALLS[name].dt.tz_localize("Asia/Tokyo") for name in EVENTS}
     return CALLS.assign(**{name: times.dt.tz_convert("UTC") for name, times in local.items()})
 
 
@@ -101,7 +101,7 @@ def test_bad_rows_are_dropped_and_counted(folder, clean):
     assert [folder.count("dropped", words) for words in kinds] == [2, 3, 2, 2, 1]
 
 
-def test_a_stand_in_place_is_dropped_even_from_most_calls(folder, clean):
+def test_a_placeholder_location_is_dropped_even_from_most_calls(folder, clean):
     unplaced = true_calls(200, seed=1).assign(call_id=range(200), lat=-1, lon=-1)
     assert folder.load(pd.concat([CALLS, unplaced])) == clean
     assert folder.count("dropped", "far off") == 200
@@ -161,7 +161,7 @@ def test_cities_on_the_meridians(folder, centre):
         (CALLS.assign(received="2021-03-12 10:00"), {}, "at different times"),
         (CALLS[["lat", "lon"]].assign(received="noon"), {}, "'noon', which is not read as a time"),
         (CALLS.drop(columns="lon"), {}, "--column lat=NAME"),
-        (CALLS.drop(columns=STAMPS), {}, "--column time=NAME"),
+        (CALLS.drop(columns=EVENTS), {}, "--column time=NAME"),
         (CALLS.assign(lat=680_000, lon=7_650_000), {}, "not degrees"),
         (CALLS.assign(lon=-CALLS.lon), {}, "signs"),
         (true_calls(start="2021-03-01").to_csv(date_format="%d/%m/%Y %H:%M"), {}, "--date-order"),

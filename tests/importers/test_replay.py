@@ -6,7 +6,7 @@ from ems_gym.envs.registry import task_for
 from ems_gym.importers.earth import to_miles
 from ems_gym.importers.replay import read_replay
 from ems_gym.support.errors import InputError
-from tests.helpers.logs import STAMPS, true_calls
+from tests.helpers.logs import EVENTS, true_calls
 
 CALLS = true_calls(600, days=4)
 
@@ -47,7 +47,7 @@ def test_partial_days_are_left_out_and_reported(folder, caplog):
 
 
 @pytest.mark.parametrize(
-    "law",
+    "scene",
     [
         {"distribution": "weibull", "scale": 30, "shape": 3},
         {"distribution": "gamma", "scale": 10, "shape": 2},
@@ -55,8 +55,8 @@ def test_partial_days_are_left_out_and_reported(folder, caplog):
         {"distribution": "exponential", "mean": 12},
     ],
 )
-def test_missing_times_are_drawn_from_the_scenario_the_same_every_time(folder, caplog, law):
-    city = folder.load(CALLS.drop(columns=STAMPS[1:])).replace(scene_minutes=law)
+def test_missing_times_are_drawn_from_the_scenario_the_same_every_time(folder, caplog, scene):
+    city = folder.load(CALLS.drop(columns=EVENTS[1:])).replace(scene_minutes=scene)
     days, again = read_replay(folder.calls, city), read_replay(folder.calls, city)
     scene = np.sort(joined(days, "scene"))
     assert np.abs(city.scene_minutes.cdf(scene) - np.linspace(0, 1, 600)).max() < 0.08

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ems_gym.importers.log import names, numbers
-from ems_gym.importers.log.stamps import Stamps
+from ems_gym.importers.log.timestamps import TimeParser
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError
 
@@ -37,9 +37,9 @@ SPELLINGS = [
 
 
 def read(texts, order=None):
-    stamps = Stamps()
-    codes, seconds = stamps.split(pd.Series(texts)).T
-    days = stamps.days(stamps.order(Path("log.csv"), order, Report()))[codes.astype(int)]
+    parser = TimeParser()
+    codes, seconds = parser.split(pd.Series(texts)).T
+    days = parser.days(parser.order(Path("log.csv"), order, Report()))[codes.astype(int)]
     return list(pd.to_datetime(86_400 * days + seconds, unit="s"))
 
 

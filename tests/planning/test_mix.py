@@ -1,6 +1,7 @@
 """`mix`, from Python and from the command line."""
 
 import csv
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -8,10 +9,12 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from ems_gym import load_scenario
+from ems_gym.scenario.saving import save_scenario
 from ems_gym.solvers.dispatch import solve
 from ems_gym.studies import deploy, mix
 from ems_gym.studies.csv_files import write_csv
 from ems_gym.studies.vehicle_mix import affordable_fleets
+from tests.helpers.cities import tiny_city
 
 
 def test_torontos_mixes_have_the_reference_values(cli):
@@ -73,6 +76,37 @@ def test_the_table_csv_and_plot_hold_the_study(cli, tmp_path):
     with Image.open(tmp_path / "mix.png") as picture:
         assert picture.width > 1000
     assert "Improving" not in run.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("mix system.toml --csv new.png --plot new.png", "two outputs"),
+        ("mix system.toml --csv new.png --plot absent/../new.png", "two outputs"),
+        ("mix system.toml --csv new.png --plot here/new.png", "two outputs"),
+        ("mix system.toml --csv old.csv --plot hard-link.png", "two outputs"),
+        ("mix system.toml --csv absent/../system.toml", "is an input"),
+        ("mix ~/system.toml --csv system.toml", "is an input"),
+        ("mix toronto --city city.toml --csv here/city.toml", "is an input"),
+        ("mix toronto --city city.toml --csv city.npz", "is an input"),
+        ("mix toronto --city city.toml --set city.matrix.file=old.csv --csv old.csv", "an input"),
+        ("deploy toronto --city city.toml --plot link.png", "is an input"),
+    ],
+)
+def test_no_output_overwrites_another_file(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    save_scenario(load_scenario("congested"), "system.toml")
+    save_scenario(tiny_city(2, "matrix"), "city.toml")
+    Path("old.csv").write_text("kept")
+    Path("hard-link.png").hardlink_to("old.csv")
+    Path("link.png").symlink_to("city.npz")
+    Path("here").symlink_to(tmp_path)
+    before = {path: path.is_file() and path.read_bytes() for path in tmp_path.iterdir()}
+    run = cli(*arguments.split())
+    assert (run.code, run.out) == (2, "")
+    assert message in run.err
+    assert {path: path.is_file() and path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 def test_text_in_a_csv_is_never_a_formula(tmp_path):

@@ -12,8 +12,8 @@ from ems_gym import load_scenario
 from ems_gym.solvers.deployment.objective import (
     FleetUsage,
     corrected_availability,
-    fleet_usage,
     reward_table,
+    usage_of,
 )
 from ems_gym.solvers.dispatch import solve
 
@@ -57,7 +57,7 @@ def test_correction_factors_follow_their_definition(servers, per_server, busy):
 
 def test_the_corrected_reward_of_a_whole_single_tier_is_erlangs():
     system = SYSTEM.replace(als=5, bls=0, low_per_hour=0, high_per_hour=3)
-    table = reward_table(system, fleet_usage(system, 2), corrected=True)
+    table = reward_table(system, usage_of(system, 2), corrected=True)
     assert table[5, 0] == pytest.approx(3 * (1 - erlang_distribution(5, 4)[-1]))
 
 
@@ -70,7 +70,7 @@ def test_usage_is_read_from_the_stationary_distribution_as_printed(scale):
     high_als, high_bls = nu[:3].sum(), nu[3, :2].sum()
     low_als, low_bls = nu[:3, 2] @ sends, nu[:, :2].sum()
     high, low = 0.9 / 0.75 / (high_als + high_bls), 1.3 / 0.75 / (low_als + low_bls)
-    assert vars(fleet_usage(SYSTEM, scale)) == pytest.approx(
+    assert vars(usage_of(SYSTEM, scale)) == pytest.approx(
         {
             "als_busy": nu.sum(axis=1) @ np.arange(4) / 3,
             "bls_busy": nu.sum(axis=0) @ np.arange(3) / 2,
@@ -87,12 +87,10 @@ def test_usage_is_read_from_the_stationary_distribution_as_printed(scale):
     st.sampled_from([(0, 2), (2, 0), (0.01, 0.01), (3, 5), (60, 60)]),
     st.booleans(),
 )
-def test_the_reward_table_starts_at_zero_never_falls_and_stays_below_the_calls_value(
-    als, bls, rates, corrected
-):
+def test_rewards_rise_from_zero_to_at_most_the_calls_value(als, bls, rates, corrected):
     system = SYSTEM.replace(als=als, bls=bls or int(not als))
     system = system.replace(high_per_hour=rates[0], low_per_hour=rates[1])
-    table = reward_table(system, fleet_usage(system, 2), corrected)
+    table = reward_table(system, usage_of(system, 2), corrected)
     assert table[0, 0] == 0
     assert min(np.diff(table, axis=axis).min(initial=0) for axis in (0, 1)) >= -1e-12
     assert table.max() <= rates[0] + 0.6 * rates[1] + 1e-12
@@ -101,7 +99,7 @@ def test_the_reward_table_starts_at_zero_never_falls_and_stays_below_the_calls_v
 @pytest.mark.parametrize(("als", "bls"), [(8, 77), (19, 20), (60, 12)])
 def test_correction_lowers_the_reward_of_torontos_fleets_at_every_count(als, bls):
     system = load_scenario("toronto").replace(als=als, bls=bls)
-    usage = fleet_usage(system, 2)
+    usage = usage_of(system, 2)
     loss = reward_table(system, usage, False) - reward_table(system, usage, True)
     assert loss.min() > -1e-9
     assert loss.max() > 0.01

@@ -77,7 +77,7 @@ def test_the_program_finds_the_optimum_from_a_poor_start(seed, concave):
 
 
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
-def test_any_multipliers_bound_the_optimum_and_keep_the_better_placements(seed, concave, tuned):
+def test_any_multipliers_bound_the_optimum_and_keep_better_placements(seed, concave, tuned):
     covers, shares, rewards = random_case(seed, concave, sites=5)
     coverage = reduce_coverage(covers, shares)
     relaxation = MultiplierSearch(coverage, rewards)

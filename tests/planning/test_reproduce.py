@@ -174,7 +174,7 @@ def test_a_table_sets_grades_beside_the_published_values(tmp_path):
 def test_every_published_bound_applies_to_its_scenario(tmp_path, quick):
     run = run_in(tmp_path, quick)
     for table in published.TABLES:
-        for system in table.systems:
+        for system in table.rows:
             scenario = tables.scenario_for(run, table, system)
             assert len(system.values) == len(table.measures)
             specs = [tables._effort(run, table, system, m)[0] for m in table.measures]

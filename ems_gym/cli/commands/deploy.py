@@ -35,11 +35,7 @@ def deploy(
     """Station a dispatch scenario's ALS and BLS units on a map, to a proven gap."""
     from ems_gym import studies
 
-    system, city_keys = planning.system_and_city_keys(scenario, assignments)
-    if plot is not None:
-        from ems_gym.support.drawing import check_picture_path
-
-        check_picture_path(plot)
+    system, city_keys = planning.checked_arguments(scenario, city, assignments, plot)
     plan = studies.deploy(
         system,
         city,

@@ -7,7 +7,6 @@ import typer
 
 from ems_gym.cli import planning_options as planning
 from ems_gym.cli.common import JsonOption, ScenarioArgument, SetOption, output, print_json, table
-from ems_gym.support.files import check_writable
 
 if TYPE_CHECKING:
     from ems_gym.studies import MixStudy
@@ -39,13 +38,7 @@ def mix(
     """Value every mix of ALS and BLS units that a budget buys."""
     from ems_gym import studies
 
-    system, city_keys = planning.system_and_city_keys(scenario, assignments)
-    if csv is not None:
-        check_writable(csv)
-    if plot is not None:
-        from ems_gym.support.drawing import check_picture_path
-
-        check_picture_path(plot)
+    system, city_keys = planning.checked_arguments(scenario, city, assignments, plot, csv)
     study = studies.mix(
         system,
         budget,

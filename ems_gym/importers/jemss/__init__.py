@@ -1,4 +1,9 @@
-"""Import a city of JEMSS, the Julia package for simulating emergency medical services."""
+"""Import a city of JEMSS, the Julia package for simulating emergency medical services.
+
+`files` finds the files that a `configuration` names. `tables`, `raster`, `expressions` and
+`distributions` parse them. `demand`, `network` and `rules` turn them into the calls, the travel
+times and the rules of a scenario, which `city` puts together.
+"""
 
 from ems_gym.importers.jemss.city import import_jemss
 

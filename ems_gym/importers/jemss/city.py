@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ems_gym.importers import maps
-from ems_gym.importers.jemss.configuration import Configuration
+from ems_gym.importers.jemss.configuration import SimConfig
 from ems_gym.importers.jemss.demand import read_calls
 from ems_gym.importers.jemss.network import read_roads
 from ems_gym.importers.jemss.rules import read_chute, read_rules, read_target
-from ems_gym.importers.jemss.tables import Table
+from ems_gym.importers.jemss.tables import JemssTable
 from ems_gym.importers.options import DEFAULT_NODES, MAX_NODES
 from ems_gym.importers.outputs import check_outputs, scenario_files
 from ems_gym.importers.pooling import pool
@@ -34,19 +34,38 @@ def import_jemss(
     root: str | PathLike[str] | None = None,
     nodes: int = DEFAULT_NODES,
 ) -> Report:
-    """Write the scenario of a `sim_config.xml` to `out`, and say what became of its parts.
+    """Convert a city of the JEMSS simulator to a scenario, and write it.
 
-    `root` is the folder that `$jemssDir` stands for. Bad input raises `InputError` before anything
-    is written.
+    This is `ems-gym import jemss`.
+
+    Args:
+        config: The city's `sim_config.xml`.
+        out: The scenario to write, ending in .toml. Its arrays go beside it, as .npz.
+        root: The folder that `$jemssDir` stands for. None means the nearest folder above `config`
+            that holds `data/cities`, or else the folder of `config`.
+        nodes: The most nodes into which demand is pooled.
+
+    Returns:
+        What was read, guessed, dropped and could not be represented.
+
+    Raises:
+        InputError: For bad input, before anything is written.
+
+    Example:
+        This needs a checkout of JEMSS.jl, whose cities do not ship with ems-gym.
+
+        >>> from ems_gym.importers.jemss import import_jemss
+        >>> config = "JEMSS.jl/example/cities/edmonton/1/reps/input/sim_config.xml"
+        >>> import_jemss(config, "edmonton.toml").figures["bases"]  # doctest: +SKIP
+        17
     """
     whole_number("--nodes", nodes, 1, MAX_NODES)
     outputs, report = scenario_files(Path(out)), Report()
     check_outputs(outputs, [Path(config)])
-    setup = Configuration(Path(config), None if root is None else Path(root))
+    setup = SimConfig(Path(config), None if root is None else Path(root))
     scenario = _scenario(setup, nodes, report)
-    unused = [
-        file.tag for file in setup.config.root.iterfind("simFiles/*") if file.tag not in _USED
-    ]
+    listed = setup.config.root.iterfind("simFiles/*")
+    unused = [file.tag for file in listed if file.tag not in _USED]
     text = f"file{{s}} that only JEMSS's policies, statistics or cache use: {', '.join(unused)}"
     report.dropped(text, len(unused))
     check_outputs(outputs, setup.files.opened)
@@ -55,9 +74,9 @@ def import_jemss(
     return report
 
 
-def _scenario(setup: Configuration, nodes: int, report: Report) -> RedeployScenario:
+def _scenario(setup: SimConfig, nodes: int, report: Report) -> RedeployScenario:
     stations, hospitals = (setup.tables(name)[name] for name in ("stations", "hospitals"))
-    sites = maps.Sites(setup.places(stations), setup.places(hospitals), setup.origin)
+    sites = maps.CitySites(setup.places(stations), setup.places(hospitals), setup.origin)
     report.read("station{s}", len(stations))
     report.read("hospital{s}", len(hospitals))
     homes = _homes(setup.tables("ambulances")["ambulances"], stations, report)
@@ -93,7 +112,7 @@ def _scenario(setup: Configuration, nodes: int, report: Report) -> RedeployScena
     return scenario
 
 
-def _homes(ambulances: Table, stations: Table, report: Report) -> list[int]:
+def _homes(ambulances: JemssTable, stations: JemssTable, report: Report) -> list[int]:
     homes = ambulances.rows_in(stations, "stationIndex")
     report.read(f"ambulance{{s}}, at {len(set(homes))} of the stations", len(homes))
     if ambulances.has("class") and (classes := ambulances.texts("class").nunique()) > 1:

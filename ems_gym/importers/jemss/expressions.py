@@ -31,14 +31,14 @@ _OPERATORS: dict[type, Callable[..., float]] = {
 }
 
 
-class Call(NamedTuple):
+class FunctionCall(NamedTuple):
     name: str
     arguments: list[Any]
     keywords: dict[str | None, Any]
 
 
 def parse(text: str, where: str) -> Any:
-    """A float, a list or a `Call`."""
+    """A float, a list or a `FunctionCall`."""
     python = re.sub(r"\bDistributions\.", "", " ".join(text.split()))
     try:
         if len(text) > _LONGEST:
@@ -67,5 +67,5 @@ def _value(node: ast.expr) -> Any:
             return _FUNCTIONS[name](_value(argument))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
             named = {keyword.arg: _value(keyword.value) for keyword in keywords}
-            return Call(name, [_value(argument) for argument in arguments], named)
+            return FunctionCall(name, [_value(argument) for argument in arguments], named)
     raise ValueError

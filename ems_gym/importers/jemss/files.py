@@ -1,19 +1,24 @@
 """Find the files that a JEMSS configuration names, on disk or in the archives beside them.
 
-No path may leave the root or the configuration's own folder, even through a link.
+No path may leave the root or the configuration's own folder, even through a link. Archives are read
+in memory, and no member's name is used as a path.
 """
 
+import gzip
 import io
 import os
 import re
+import tarfile
+import zipfile
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from xml.etree.ElementTree import Element
 
-from ems_gym.importers.jemss.archives import archives_in, check_size, read_member
 from ems_gym.importers.sources import ARCHIVE_ERRORS, xml_elements
 from ems_gym.support.errors import InputError, brief
 
+MAX_FILE_BYTES = 2**29
+_ARCHIVES = (".zip", ".gz", ".tgz")
 _VARIABLE = re.compile(r"\$\(([^)]*)\)|\$(\w*)")
 
 
@@ -21,7 +26,9 @@ def _absolute(path: Path) -> Path:
     return Path(os.path.normpath(path.expanduser().absolute()))
 
 
-class Files:
+class JemssFiles:
+    """Reads the files of one configuration, and lists in `opened` those that it has read."""
+
     def __init__(self, config: Path, root: Path | None) -> None:
         self.config = _absolute(config)
         if root is None:
@@ -58,7 +65,7 @@ class Files:
         return content
 
     def read_if_there(self, path: Path) -> bytes | None:
-        if not self._within_reach(path):
+        if not self._is_allowed(path):
             raise InputError(
                 f"{path}: is, or links to, a file outside --root ({self.root}) and the "
                 "configuration's folder; copy it there, or widen --root"
@@ -66,7 +73,7 @@ class Files:
         try:
             if not path.is_file():
                 return self._unpacked(path)
-            check_size(path, path.stat().st_size)
+            _check_size(path, path.stat().st_size)
             self.opened.append(path)
             return path.read_bytes()
         except OSError as error:
@@ -74,14 +81,14 @@ class Files:
 
     def _unpacked(self, path: Path) -> bytes | None:
         """A damaged archive matters only if no other has the file."""
-        folders = [folder for folder in path.parents[:2] if self._within_reach(folder)]
+        folders = [folder for folder in path.parents[:2] if self._is_allowed(folder)]
         fault = ""
-        for source in archives_in(folders, path.stem):
-            if not self._within_reach(source):
+        for source in _archives_in(folders, path.stem):
+            if not self._is_allowed(source):
                 fault = fault or f"{source}: links to a file outside --root; copy it there"
                 continue
             try:
-                content = read_member(source, path.relative_to(source.parent).parts)
+                content = _read_member(source, path.relative_to(source.parent).parts)
             except (OSError, *ARCHIVE_ERRORS) as error:
                 fault = fault or f"{source}: cannot be read ({error}); fetch it again"
                 continue
@@ -92,20 +99,20 @@ class Files:
             raise InputError(f"{fault}, if it holds {path.name}")
         return None
 
-    def xml(self, path: Path, tag: str) -> "Config":
+    def xml(self, path: Path, tag: str) -> "XmlFile":
         *_, root = xml_elements(io.BytesIO(self.read(path)), path)
         if root.tag != tag:
             raise InputError(f"{path}: its root is {brief(root.tag)}; give JEMSS's <{tag}> file")
-        return Config(path, root)
+        return XmlFile(path, root)
 
-    def _within_reach(self, path: Path) -> bool:
+    def _is_allowed(self, path: Path) -> bool:
         real = Path(os.path.realpath(path))
         folders = map(os.path.realpath, (self.root, self.config.parent))
         return path == self.config or any(map(real.is_relative_to, folders))
 
 
 @dataclass(frozen=True)
-class Config:
+class XmlFile:
     path: Path
     root: Element
 
@@ -118,3 +125,46 @@ class Config:
         if not (content := self.text(*places)):
             raise InputError(f"{self.path}: <{places[0]}> is missing or empty; add it")
         return content
+
+
+def _archives_in(folders: list[Path], stem: str) -> list[Path]:
+    """The archives in some folders, those named `stem` first."""
+    paths = [path for folder in folders if folder.is_dir() for path in sorted(folder.iterdir())]
+    found = [path for path in paths if path.suffix.lower() in _ARCHIVES and path.is_file()]
+    return sorted(found, key=lambda path: path.stem != stem)
+
+
+def _read_member(path: Path, wanted: tuple[str, ...]) -> bytes | None:
+    """The content of the member whose path has the parts `wanted`, or None if there is none."""
+
+    def is_wanted(name: str) -> bool:
+        """By its own name, or inside the one folder that zipping a folder adds."""
+        parts = PurePosixPath(name.replace("\\", "/")).parts
+        return wanted in (parts, parts[1:]) and parts[0] not in ("..", "/", "__MACOSX")
+
+    if path.suffix.lower() == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            for info in archive.infolist():
+                if is_wanted(info.filename):
+                    _check_size(path, info.file_size)
+                    with archive.open(info) as member:
+                        return member.read(info.file_size)
+        return None
+    if not tarfile.is_tarfile(path):
+        with gzip.open(path) as packed:
+            # One byte is enough to show that an archive of some other file is sound.
+            is_ours = (path.stem,) == wanted
+            content = packed.read(MAX_FILE_BYTES + 1 if is_ours else 1)
+        _check_size(path, len(content))
+        return content if is_ours else None
+    with tarfile.open(path) as tar:
+        for entry in tar:
+            _check_size(path, entry.size)
+            if entry.isfile() and is_wanted(entry.name) and (stream := tar.extractfile(entry)):
+                return stream.read()
+    return None
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{path}: holds a file past the limit of {MAX_FILE_BYTES >> 20} MiB")

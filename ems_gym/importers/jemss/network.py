@@ -3,17 +3,17 @@
 import numpy as np
 
 from ems_gym.importers.earth import KM_PER_MILE
-from ems_gym.importers.jemss.configuration import Configuration
-from ems_gym.importers.jemss.tables import PRIORITIES, Tables
+from ems_gym.importers.jemss.configuration import SimConfig
+from ems_gym.importers.jemss.tables import PRIORITIES, JemssCsv
 from ems_gym.importers.rates import DAY
 from ems_gym.importers.report import Report
-from ems_gym.importers.travel import Network, Roads
+from ems_gym.importers.travel import RoadNetwork, RoadTravel
 from ems_gym.support.errors import InputError
 
 _LOW_PRIORITY = len(PRIORITIES) - 1
 
 
-def read_roads(setup: Configuration, priority: int, report: Report) -> tuple[Roads, Roads]:
+def read_roads(setup: SimConfig, priority: int, report: Report) -> tuple[RoadTravel, RoadTravel]:
     """The roads to a call, driven at `priority`, and the roads to a hospital or a station."""
     travel = setup.tables("travel")
     response, ordinary = _modes(travel, priority, report)
@@ -25,18 +25,16 @@ def read_roads(setup: Configuration, priority: int, report: Report) -> tuple[Roa
     report.read(f"road nodes and {len(arcs):,} {form.iloc[0]} arcs", len(nodes))
     ends = np.column_stack([arcs.rows_in(nodes, column) for column in ("fromNode", "toNode")])
     access = nodes.numbers("offRoadAccess") if nodes.has("offRoadAccess") else np.ones(len(nodes))
-    network = Network(
-        setup.places(nodes), access != 0, np.concatenate([ends, ends[:, ::-1]][:ways])
-    )
-    core = network.core(arcs.path, report)
+    one_way = np.concatenate([ends, ends[:, ::-1]][:ways])
+    network = RoadNetwork(setup.places(nodes), access != 0, one_way)
+    component = network.largest_component(arcs.path, report)
     modes = travel["travelModes"]
-    km_a_day = dict(
-        zip(modes.numbers("travelModeIndex"), modes.positive("offRoadSpeed"), strict=True)
-    )
+    indices, speeds = modes.numbers("travelModeIndex"), modes.positive("offRoadSpeed")
+    km_a_day = dict(zip(indices, speeds, strict=True))
 
-    def roads(mode: int) -> Roads:
+    def roads(mode: int) -> RoadTravel:
         minutes = np.tile(DAY * arcs.numbers(f"mode_{mode}", least=0), ways)
-        return Roads(network, core, minutes, km_a_day[mode] / 24 / KM_PER_MILE)
+        return RoadTravel(network, component, minutes, km_a_day[mode] / 24 / KM_PER_MILE)
 
     report.read(f"travel mode {response} to calls, and mode {ordinary} to hospitals and stations")
     report.dropped("other travel mode{s}", len(modes) - len({response, ordinary}))
@@ -44,7 +42,7 @@ def read_roads(setup: Configuration, priority: int, report: Report) -> tuple[Roa
     return to_calls, to_calls if ordinary == response else roads(ordinary)
 
 
-def _modes(travel: Tables, priority: int, report: Report) -> tuple[int, int]:
+def _modes(travel: JemssCsv, priority: int, report: Report) -> tuple[int, int]:
     """From the set of modes that is in force for longest."""
     sets, timing = travel["travelSets"], travel["travelSetsTiming"]
     sets.rows_in(travel["travelModes"], "travelModeIndex", "travelModeIndex")

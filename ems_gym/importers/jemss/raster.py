@@ -14,7 +14,7 @@ from ems_gym.support.errors import InputError
 
 MAX_CELLS = 50_000_000
 
-Cells = tuple[np.ndarray, np.ndarray, np.ndarray]
+RasterCells = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 _PIXEL_SCALE, _TIE_POINT, _TRANSFORMATION, _NO_DATA = 33550, 33922, 34264, 42113
 _PIXEL_IS_POINT = 2
@@ -24,7 +24,7 @@ _POINTS_FROM_A_COARSE_GRID = 40_000
 logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
 
 
-def read_raster(content: bytes, path: Path) -> Cells:
+def read_raster(content: bytes, path: Path) -> RasterCells:
     """The (x, y) centre and the value of each cell with a positive value, and a cell's sides."""
     read = _read_xyz if path.suffix.lower() == ".xyz" else _read_geotiff
     xy, values, sides = read(content, path)
@@ -33,14 +33,14 @@ def read_raster(content: bytes, path: Path) -> Cells:
     return xy, values, sides
 
 
-def spread(xy: np.ndarray, values: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def subdivide(xy: np.ndarray, mass: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """JEMSS puts a call anywhere in its cell, so each cell of a coarse grid becomes many points."""
     count = max(1, int(np.sqrt(_POINTS_FROM_A_COARSE_GRID / len(xy))))
     steps = (np.indices((count, count)).reshape(2, -1).T + 0.5) / count - 0.5
-    return (xy[:, None] + steps * sides).reshape(-1, 2), np.repeat(values, count**2)
+    return (xy[:, None] + steps * sides).reshape(-1, 2), np.repeat(mass, count**2)
 
 
-def _read_xyz(content: bytes, path: Path) -> Cells:
+def _read_xyz(content: bytes, path: Path) -> RasterCells:
     with as_text(io.BytesIO(content)) as text:
         spaced = io.StringIO(text.read().replace(",", " ").replace(";", " "))
     try:
@@ -57,7 +57,7 @@ def _read_xyz(content: bytes, path: Path) -> Cells:
     return cells[:, :2], cells[:, 2], sides
 
 
-def _read_geotiff(content: bytes, path: Path) -> Cells:
+def _read_geotiff(content: bytes, path: Path) -> RasterCells:
     try:
         with tifffile.TiffFile(io.BytesIO(content)) as tiff:
             page = tiff.pages.first
@@ -99,9 +99,8 @@ def _transform(page: Any, path: Path) -> np.ndarray:
         transform = np.reshape(matrix, (4, 4))[:2, [0, 1, 3]].astype(float)
     elif scale is not None and tie is not None:
         column, row, _, x, y = tie[:5]
-        transform = np.array(
-            [[scale[0], 0, x - column * scale[0]], [0, -scale[1], y + row * scale[1]]]
-        )
+        width, height = scale[:2]
+        transform = np.array([[width, 0, x - column * width], [0, -height, y + row * height]])
     else:
         raise InputError(f"{path}: does not say where it lies; save it as a GeoTIFF")
     if (page.geotiff_tags or {}).get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT:

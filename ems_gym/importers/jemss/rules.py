@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.importers.jemss.configuration import Configuration
-from ems_gym.importers.jemss.laws import read_law
+from ems_gym.importers.jemss.configuration import SimConfig
+from ems_gym.importers.jemss.distributions import read_distribution
 from ems_gym.importers.jemss.tables import PRIORITIES
 from ems_gym.importers.rates import DAY
 from ems_gym.importers.report import Report
@@ -16,8 +16,8 @@ _REDEPLOYING = {"dmexclp", "priority_list"}
 _MOVING_IDLE = {"comp_table", "multi_comp_table", "ddsm", "zhang_ip", "temp0", "temp1", "temp2"}
 
 
-def read_rules(setup: Configuration, several_priorities: bool, report: Report) -> dict[str, Any]:
-    """The scenario's keys."""
+def read_rules(setup: SimConfig, several_priorities: bool, report: Report) -> dict[str, Any]:
+    """The scenario's keys for queueing, dispatch en route and move-up."""
     config = setup.config
     report.read('JEMSS always queues calls, so when_all_busy = "queue"')
     report.read(
@@ -28,7 +28,7 @@ def read_rules(setup: Configuration, several_priorities: bool, report: Report) -
         report.guessed(f"the closest ambulance goes, though <dispatch> is {brief(dispatch)}")
     if several_priorities and "priority" in config.text("decision/callQueueing").lower():
         report.unrepresented("queueing by priority: calls wait first in, first out")
-    if several_priorities and setup.names("redispatch"):
+    if several_priorities and setup.lists_file("redispatch"):
         tables = setup.tables("redispatch")
         if tables["miscData"].numbers("allowRedispatch")[0]:
             report.unrepresented(
@@ -53,7 +53,7 @@ def _moves_idle_ambulances(module: str, report: Report) -> bool:
     return True
 
 
-def read_target(setup: Configuration, shares: np.ndarray, report: Report) -> tuple[float, int]:
+def read_target(setup: SimConfig, shares: np.ndarray, report: Report) -> tuple[float, int]:
     """The threshold in minutes and the priority of travel, both of the most urgent calls."""
     table, urgent = setup.tables("priorities")["priorities"], int(np.flatnonzero(shares)[0])
     levels = table.priorities("priority")
@@ -75,14 +75,14 @@ def read_target(setup: Configuration, shares: np.ndarray, report: Report) -> tup
     return float(minutes[row]), urgent
 
 
-def read_chute(setup: Configuration, delay_minutes: float, report: Report) -> float:
+def read_chute(setup: SimConfig, delay_minutes: float, report: Report) -> float:
     """The mean minutes from a call to the ambulance moving."""
     mobilisation = 0.0
-    if setup.names("mobilisationDelay"):
+    if setup.lists_file("mobilisationDelay"):
         table = setup.tables("mobilisationDelay")["mobilisationDelay"]
         if table.numbers("use")[0]:
-            law = read_law(table.texts("distribution").iloc[0], f"{table.path}: distribution")
-            mobilisation = DAY * law.mean
+            text = table.texts("distribution").iloc[0]
+            mobilisation = DAY * read_distribution(text, f"{table.path}: distribution").mean
     chute = round(delay_minutes + mobilisation, 4)
     report.read(f"a chute time of {chute:.3g} minutes: the mean dispatch and mobilisation delays")
     if chute:

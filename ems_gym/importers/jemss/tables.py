@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.jemss.expressions import parse
-from ems_gym.importers.jemss.files import Files
-from ems_gym.importers.log.names import squeezed
-from ems_gym.importers.log.numbers import each_distinct, number, plain
+from ems_gym.importers.jemss.files import JemssFiles
+from ems_gym.importers.log.names import normalized
+from ems_gym.importers.log.numbers import number, parse_each, plain
 from ems_gym.importers.sources import as_text
 from ems_gym.support.errors import InputError, brief
 
@@ -22,7 +22,9 @@ PRIORITIES = ("highPriority", "medPriority", "lowPriority")
 
 
 @dataclass(frozen=True)
-class Table:
+class JemssTable:
+    """One table of a file. Its methods return columns, and name the line of any bad value."""
+
     path: Path
     name: str
     cells: pd.DataFrame  # texts, indexed by line
@@ -31,19 +33,19 @@ class Table:
         return len(self.cells)
 
     def has(self, column: str) -> bool:
-        return squeezed(column) in self.cells
+        return normalized(column) in self.cells
 
     def texts(self, *columns: str) -> pd.Series:
         """The first of some columns that the table has: JEMSS has renamed a few over time."""
         for column in filter(self.has, columns):
-            return self.cells[squeezed(column)]
+            return self.cells[normalized(column)]
         raise InputError(f"{self.path}: table {self.name} has no column {columns[0]}; add it")
 
     def numbers(self, *columns: str, least: float = -np.inf) -> np.ndarray:
         texts = self.texts(*columns)
-        values = each_distinct(texts, number)
+        values = parse_each(texts, number)
         if np.isnan(values).any():
-            values = each_distinct(texts, _worked_out)
+            values = parse_each(texts, _evaluated)
         self.refuse(np.isnan(values), columns, "a number")
         self.refuse(values < least, columns, f"at least {least:g}")
         return values
@@ -57,11 +59,11 @@ class Table:
         """From 0, the highest."""
         known = {name.lower(): at for at, name in enumerate(PRIORITIES)}
         known |= {f"{at + 1}{point}": at for at in known.values() for point in ("", ".0")}
-        values = each_distinct(self.texts(column), lambda text: known.get(text.lower(), -1))
+        values = parse_each(self.texts(column), lambda text: known.get(text.lower(), -1))
         self.refuse(values < 0, (column,), " or ".join(PRIORITIES))
         return values.astype(int)
 
-    def rows_in(self, other: "Table", column: str, index: str = "index") -> np.ndarray:
+    def rows_in(self, other: "JemssTable", column: str, index: str = "index") -> np.ndarray:
         """The row of `other` that each value of `column` refers to."""
         indices = pd.Index(other.numbers(index))
         other.refuse(indices.duplicated(), (index,), "unlike those above")
@@ -70,6 +72,7 @@ class Table:
         return rows
 
     def refuse(self, wrong: np.ndarray, columns: tuple[str, ...], right: str) -> None:
+        """Raise for the first row that is `wrong`, saying that its value must be `right`."""
         if wrong.any():
             texts = self.texts(*columns)[wrong]
             raise InputError(
@@ -78,7 +81,7 @@ class Table:
             )
 
 
-def _worked_out(text: str) -> float:
+def _evaluated(text: str) -> float:
     """A cell that holds a truth value or arithmetic, such as 8/60/24."""
     if not np.isnan(value := number(plain(text))):
         return value
@@ -89,10 +92,10 @@ def _worked_out(text: str) -> float:
     return value if isinstance(value, float) and np.isfinite(value) else np.nan
 
 
-class Tables:
+class JemssCsv:
     """The tables of one file, by name."""
 
-    def __init__(self, files: Files, path: Path) -> None:
+    def __init__(self, files: JemssFiles, path: Path) -> None:
         self.path = path
         with as_text(io.BytesIO(files.read(path))) as text:
             lines = text.read().lstrip("\ufeff").split("\n")
@@ -103,14 +106,15 @@ class Tables:
         except csv.Error as error:
             raise InputError(f"{path}: line {reader.line_num} is not CSV ({error})") from None
 
-    def __getitem__(self, name: str) -> Table:
+    def __getitem__(self, name: str) -> JemssTable:
         # The last such row, since a title that someone put above the table may be its name too.
-        starts = [at for at, (_, row) in enumerate(self._rows[:-1]) if _is_title(row, name)]
+        firsts = [row[0].strip().lower() for _, row in self._rows[:-1]]
+        starts = [at for at, first in enumerate(firsts) if first == name.lower()]
         if not starts:
             raise InputError(f"{self.path}: has no table {name}; start one with a row of that name")
         start = starts[-1]
         (_, title), (line, header) = self._rows[start : start + 2]
-        header = [*map(squeezed, header), ""]
+        header = [*map(normalized, header), ""]
         width = header.index("")
         rows = {}
         for next_line, row in self._rows[start + 2 :]:
@@ -124,8 +128,4 @@ class Tables:
             wanted = f"its first row says {stated:g}" if stated > 0 else "it needs one"
             raise InputError(f"{self.path}: table {name} has {len(rows)} rows, and {wanted}")
         cells = pd.DataFrame(list(rows.values()), list(rows), header[:width], dtype=object)
-        return Table(self.path, name, cells.loc[:, ~cells.columns.duplicated()])
-
-
-def _is_title(row: list[str], name: str) -> bool:
-    return row[0].strip().lower() == name.lower()
+        return JemssTable(self.path, name, cells.loc[:, ~cells.columns.duplicated()])

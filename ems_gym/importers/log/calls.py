@@ -1,15 +1,14 @@
 """Turn a log's rows into calls: one for each incident, in order of time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ems_gym.importers.earth import miles_to_nearest
-from ems_gym.importers.log import places
-from ems_gym.importers.log.rows import Rows
+from ems_gym.importers.log import coordinates
+from ems_gym.importers.log.rows import LogRows
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.rates import DAY, inside, logged_spans
 from ems_gym.importers.report import Report
@@ -22,11 +21,13 @@ _SAME_CALL_MINUTES = 360
 
 
 @dataclass(frozen=True)
-class Log:
+class CallLog:
+    """A log's usable calls, in order of time. Times are minutes since 1970."""
+
     path: Path
     calls: pd.DataFrame  # `time`, `lat`, `lon`, and the other roles that the log has
-    spans: np.ndarray  # when it was being kept
-    priorities: list[str]
+    spans: np.ndarray  # (spans, 2) the start and end of each period in which it was being kept
+    priorities: list[str]  # what the codes under `priority` stand for
 
     @property
     def degrees(self) -> np.ndarray:
@@ -37,24 +38,24 @@ class Log:
         """False for a log of dates alone."""
         return bool((self.calls["time"] % DAY).any())
 
-    def keeping(self, which: np.ndarray) -> Self:
-        return replace(self, calls=self.calls[which])
-
 
 def day_of(minutes: float) -> str:
     return str(np.datetime64(int(minutes // DAY), "D"))
 
 
-def calls_of(rows: Rows, sites: np.ndarray, options: LogOptions, report: Report) -> Log:
-    """`rows.places` must be settled. A call far from all `sites` is dropped."""
+def calls_of(rows: LogRows, sites: np.ndarray, options: LogOptions, report: Report) -> CallLog:
+    """Merge rows into calls, and drop those that are unusable or far from all `sites`.
+
+    Both `rows.places` and `sites` have the latitude first.
+    """
     path, degrees = rows.places.table.path, rows.places.degrees
     fault, limit = _faults(degrees, sites, options.max_miles)
     values = rows.values.assign(lat=degrees[:, 0], lon=degrees[:, 1], fault=fault)
     calls = _merged(_in_period(values, path, options, report), report)
     fault = calls.pop("fault").to_numpy()
     others = "every base (--max-miles)"
-    places.report_faults(fault, calls.index.to_numpy(), "call", limit, others, report)
-    calls = calls[fault == places.FINE].sort_values(["time", "lat", "lon"], kind="stable")
+    coordinates.report_faults(fault, calls.index.to_numpy(), "call", limit, others, report)
+    calls = calls[fault == coordinates.FINE].sort_values(["time", "lat", "lon"], kind="stable")
     if calls["time"].nunique() < 2:
         raise InputError(
             f"{path}: {len(calls):,} of its {len(fault):,} calls can be used, and a rate needs two "
@@ -71,23 +72,25 @@ def calls_of(rows: Rows, sites: np.ndarray, options: LogOptions, report: Report)
         f"silence{{s}} of {holes.sum() / DAY:,.1f} days in all: the log was not kept then",
         len(holes),
     )
-    return Log(path, calls[~stray], spans, rows.priorities)
+    return CallLog(path, calls[~stray], spans, rows.priorities)
 
 
 def _faults(
     degrees: np.ndarray, sites: np.ndarray, limit: float | None
 ) -> tuple[np.ndarray, float]:
-    fault = places.faults(degrees)
-    fine = np.flatnonzero(fault == places.FINE)
+    """Each place's fault, and the miles from the nearest site beyond which it is too far."""
+    fault = coordinates.faults(degrees)
+    fine = np.flatnonzero(fault == coordinates.FINE)
     miles = miles_to_nearest(degrees[fine], sites)
     if limit is None:
-        nearby = miles[miles < places.SAME_REGION_MILES]
+        nearby = miles[miles < coordinates.SAME_REGION_MILES]
         limit = max(_LEAST_FAR_MILES, _FAR_OVER_USUAL * np.median(nearby) if len(nearby) else 0)
-    places.mark_far(fault, degrees, fine[miles > limit])
+    coordinates.mark_far(fault, degrees, fine[miles > limit])
     return fault, limit
 
 
 def _in_period(rows: pd.DataFrame, path: Path, options: LogOptions, report: Report) -> pd.DataFrame:
+    """The rows that have a time, between `--since` and `--until`."""
     time = rows["time"]
     if (untimed := time.isna()).any():
         where = f"(first at line {rows.index[untimed][0]})"

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.log.numbers import each_distinct, number
+from ems_gym.importers.log.numbers import number, parse_each
 
 DAY_SECONDS = 86_400
 
@@ -23,10 +23,10 @@ _COMPACT = re.compile(
 )
 
 
-def with_colons(stamp: str) -> str:
+def with_colons(text: str) -> str:
     """A date with its time of day in bare figures or with dots, respelled as h:mm:ss."""
-    stamp = _COMPACT.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", stamp)
-    return _DOTTED.sub(lambda m: f" {m[1]}:{m[2]}:{m[3] or '00'}", stamp)
+    text = _COMPACT.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
+    return _DOTTED.sub(lambda m: f" {m[1]}:{m[2]}:{m[3] or '00'}", text)
 
 
 @lru_cache(maxsize=2**17)
@@ -49,7 +49,7 @@ def figures_to_seconds(texts: pd.Series, sample: pd.Series) -> np.ndarray | None
     if given.empty:
         return None
     if given.str.fullmatch(r"0([.,]\d+)?").all() and given.str.len().max() > 5:
-        return np.rint(DAY_SECONDS * each_distinct(texts, number))
+        return np.rint(DAY_SECONDS * parse_each(texts, number))
     width = int(given.str.len().max())
     width += width % 2
     if not given.str.zfill(width).str.fullmatch(r"([01]\d|2[0-3])([0-5]\d){1,2}").all():
@@ -59,4 +59,4 @@ def figures_to_seconds(texts: pd.Series, sample: pd.Series) -> np.ndarray | None
         clock = re.sub(r"(\d\d)(?=\d)", r"\1:", text.zfill(width))
         return seconds_of(clock) if text and CLOCK.fullmatch(clock) else np.nan
 
-    return each_distinct(texts, read)
+    return parse_each(texts, read)

@@ -8,7 +8,7 @@ from ems_gym.envs.randomness import Purpose, episode_key
 from ems_gym.envs.redeploy.city import INSTANT, horizon_ticks, to_ticks
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.importers.earth import to_miles
-from ems_gym.importers.log.calls import Log
+from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.rates import DAY
 from ems_gym.importers.report import Report
 from ems_gym.scenario.durations import Duration
@@ -31,7 +31,7 @@ def place_on_earth(scenario: RedeployScenario) -> tuple[np.ndarray, tuple[float,
 
 
 def logged_days(
-    log: Log, minutes: pd.DataFrame, scenario: RedeployScenario, report: Report
+    log: CallLog, minutes: pd.DataFrame, scenario: RedeployScenario, report: Report
 ) -> list[RedeployEpisode]:
     """An episode starts at midnight and lasts the horizon, all of which the log must cover."""
     if not log.has_clock:
@@ -98,7 +98,7 @@ def _episode(
             chosen = random.choice(len(sites), len(time), p=shares)
         chance = random.random(len(time))
         goes = logged_or("transported", chance < hospitals.transport_probability) > 0
-        waits = np.array([_draw(law, random, len(time)) for law in hospitals.handovers])
+        waits = np.array([_draw(times, random, len(time)) for times in hospitals.handovers])
         end_node = np.where(goes, sites[chosen], node)
         transport = goes * drives[chosen, each]
         handover = goes * logged_or("handover", waits[chosen, each])
@@ -119,15 +119,15 @@ def _episode(
     )
 
 
-def _draw(law: Duration, random: np.random.Generator, count: int) -> np.ndarray:
-    parameters = law.parameters
-    match law.distribution:
+def _draw(times: Duration, random: np.random.Generator, count: int) -> np.ndarray:
+    parameters = times.parameters
+    match times.distribution:
         case "weibull":
             return parameters[0] * random.weibull(parameters[1], count)
         case "exponential":
             return random.exponential(parameters[0], count)
         case "lognormal":
-            return random.lognormal(*law.log_parameters, count)
+            return random.lognormal(*times.log_parameters, count)
         case "gamma":
             return random.gamma(parameters[1], parameters[0], count)
     return random.choice(parameters, count)

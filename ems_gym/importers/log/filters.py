@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log.columns import column_named
+from ems_gym.importers.log.csv_table import CsvTable
 from ems_gym.importers.log.numbers import number, plain
-from ems_gym.importers.log.table import Table
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief
 
@@ -31,7 +31,7 @@ def keywords(text: str) -> set[str]:
 class RowFilter:
     """A row must meet every condition. Two alike on one column give more values to match."""
 
-    def __init__(self, table: Table, conditions: Sequence[str]) -> None:
+    def __init__(self, table: CsvTable, conditions: Sequence[str]) -> None:
         self._table = table
         self._wanted: dict[tuple[int, str], set[str]] = {}
         self._seen: Counter[str] = Counter()

@@ -92,7 +92,7 @@ def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", letters).casefold())
 
 
-def squeezed(name: str) -> str:
+def normalized(name: str) -> str:
     return "".join(words_of(name))
 
 
@@ -122,7 +122,7 @@ def ranks(name: str) -> dict[str, int]:
 
 def is_of_a_site_or_unit(name: str) -> bool:
     """In a call log, such a column's coordinates are not the call's."""
-    return bool(_SITE_OR_UNIT.search(squeezed(name)))
+    return bool(_SITE_OR_UNIT.search(normalized(name)))
 
 
 @cache
@@ -139,4 +139,4 @@ def minutes_per_unit(name: str) -> float | None:
         return 1 / 60
     if words & {"hours", "hrs", "h"}:
         return 60.0
-    return 1.0 if "min" in squeezed(name) else None
+    return 1.0 if "min" in normalized(name) else None

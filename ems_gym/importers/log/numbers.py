@@ -31,7 +31,8 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text.replace("\xba", "°")).translate(_MARKS).strip()
 
 
-def each_distinct(texts: pd.Series, read: Callable[[str], Any]) -> np.ndarray:
+def parse_each(texts: pd.Series, read: Callable[[str], Any]) -> np.ndarray:
+    """Apply `read` to every text, calling it only once for each distinct one."""
     codes, distinct = pd.factorize(texts.to_numpy(object))
     return np.array([read(text) for text in distinct], dtype=float)[codes]
 

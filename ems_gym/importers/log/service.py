@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.fitting import LEAST_SAMPLE, duration, fit_duration, in_words, rounded
+from ems_gym.importers.fitting import LEAST_SAMPLE, duration, fit_duration, rounded, summary_of
 from ems_gym.importers.report import Report
 from ems_gym.scenario.durations import Duration
 
 LONGEST_MINUTES = 720
 
-_USUAL_CHUTE = 1.0
-_USUAL_TRANSPORT = 0.75
-_USUAL_SCENE = duration("weibull", 20, 2)
-_USUAL_HANDOVER = duration("weibull", 30, 2.5)
-_USUAL_SCENE_AND_HOSPITAL = duration("weibull", 50, 2.5)
+_DEFAULT_CHUTE = 1.0
+_DEFAULT_TRANSPORT = 0.75
+_DEFAULT_SCENE = duration("weibull", 20, 2)
+_DEFAULT_HANDOVER = duration("weibull", 30, 2.5)
+_DEFAULT_WHOLE_CALL = duration("weibull", 50, 2.5)
 
 
-def measure(calls: pd.DataFrame, hospitals: bool, report: Report) -> pd.DataFrame:
+def call_minutes(calls: pd.DataFrame, hospitals: bool, report: Report) -> pd.DataFrame:
     """Minutes for each call, and `transported` as 1 or 0. What the log does not show is NaN.
 
     Without hospitals, `scene` runs until the ambulance is available again.
@@ -62,38 +62,40 @@ def measure(calls: pd.DataFrame, hospitals: bool, report: Report) -> pd.DataFram
             "busy": between("dispatched", "available"),
         }
     )
-    absurd = (minutes < 0) | (minutes > LONGEST_MINUTES)
+    impossible = (minutes < 0) | (minutes > LONGEST_MINUTES)
     report.dropped(
         f"chute, scene or handover time{{s}} below 0 or over {LONGEST_MINUTES // 60} hours",
-        absurd[["chute", "scene", "handover"]].to_numpy().sum(),
+        impossible[["chute", "scene", "handover"]].to_numpy().sum(),
     )
-    return minutes.mask(absurd).assign(transported=transported)
+    return minutes.mask(impossible).assign(transported=transported)
 
 
 @dataclass(frozen=True)
-class Service:
+class ServiceTimes:
     chute_minutes: float
     scene: Duration
     transport_probability: float = 0.0
-    handover: Duration = _USUAL_HANDOVER
+    handover: Duration = _DEFAULT_HANDOVER
 
 
-def fit_service(minutes: pd.DataFrame, hospitals: bool, report: Report) -> Service:
-    def fitted(name: str, what: str, usual: Duration) -> Duration:
+def fit_service(minutes: pd.DataFrame, hospitals: bool, report: Report) -> ServiceTimes:
+    """Fit the result of `call_minutes`. Defaults replace what the log shows too rarely."""
+
+    def fitted(name: str, what: str, default: Duration) -> Duration:
         sample = minutes[name].dropna().to_numpy()
         if len(sample) < LEAST_SAMPLE:
-            report.guessed(f"{what}: {in_words(usual)}, since the log has too few or none")
-            return usual
-        law = fit_duration(sample)
-        report.read(f"{what}: {in_words(law)}", len(sample))
-        return law
+            report.guessed(f"{what}: {summary_of(default)}, since the log has too few or none")
+            return default
+        times = fit_duration(sample)
+        report.read(f"{what}: {summary_of(times)}", len(sample))
+        return times
 
     chutes = minutes["chute"].dropna()
     if len(chutes) >= LEAST_SAMPLE:
         chute = round(float(chutes.mean()), 2)
         report.read(f"chute times: {chute:g} minutes on average", len(chutes))
     else:
-        chute = _USUAL_CHUTE
+        chute = _DEFAULT_CHUTE
         report.guessed(f"chute time: {chute:g} minute, since the log has too few or none")
     if minutes["handling"].count() >= LEAST_SAMPLE and minutes["handling"].median() > 0:
         report.unrepresented(
@@ -102,13 +104,14 @@ def fit_service(minutes: pd.DataFrame, hospitals: bool, report: Report) -> Servi
         )
     if not hospitals:
         what = "scene times, with any trip to hospital (--hospitals)"
-        return Service(chute, fitted("scene", what, _USUAL_SCENE_AND_HOSPITAL))
-    scene, transported = fitted("scene", "scene times", _USUAL_SCENE), minutes["transported"]
+        return ServiceTimes(chute, fitted("scene", what, _DEFAULT_WHOLE_CALL))
+    scene, transported = fitted("scene", "scene times", _DEFAULT_SCENE), minutes["transported"]
     if transported.count():
         probability = rounded(round(transported.mean(), 4))
         report.read(f"trip{{s}} to hospital: {probability:.1%} of calls", int(transported.sum()))
     else:
-        probability = _USUAL_TRANSPORT
+        probability = _DEFAULT_TRANSPORT
         report.guessed(f"{probability:.0%} of patients go to hospital, since the log does not say")
     report.guessed("patients go to the nearest hospital")
-    return Service(chute, scene, probability, fitted("handover", "handover times", _USUAL_HANDOVER))
+    handover = fitted("handover", "handover times", _DEFAULT_HANDOVER)
+    return ServiceTimes(chute, scene, probability, handover)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.earth import miles_to_nearest
-from ems_gym.importers.log import numbers, places
-from ems_gym.importers.log.columns import coordinates, open_table
+from ems_gym.importers.log import coordinates, numbers
+from ems_gym.importers.log.columns import open_table, read_pairs
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief
@@ -17,7 +17,7 @@ _FAR_MILES = 50.0
 
 
 class SiteList(NamedTuple):
-    places: places.Places
+    places: coordinates.Coordinates
     lines: np.ndarray
     ambulances: pd.Series | None  # as text
 
@@ -26,7 +26,7 @@ def read_sites(path: Path, kind: str, options: LogOptions, report: Report) -> Si
     """`kind` is "bases" or "hospitals"."""
     table, roles = open_table(path, kind, options, report)
     rows = pd.concat(table.chunks([at for (at,) in roles.values()], report))
-    written = places.Places.read(table, roles, coordinates(rows, roles), report)
+    written = coordinates.Coordinates.read(table, roles, read_pairs(rows, roles), report)
     ambulances = rows[roles["ambulances"][0]] if "ambulances" in roles else None
     return SiteList(written, rows.index.to_numpy(), ambulances)
 
@@ -35,12 +35,12 @@ def usable_sites(
     sites: SiteList, kind: str, calls: np.ndarray, options: LogOptions, report: Report
 ) -> pd.DataFrame:
     """The `lat`, `lon` and perhaps `ambulances` of the sites near the calls."""
-    degrees = sites.places.beside(calls, options.coordinate_order, report).degrees
-    fault, limit = places.faults(degrees), max(_FAR_MILES, options.max_miles or 0)
-    fine = np.flatnonzero(fault == places.FINE)
-    places.mark_far(fault, degrees, fine[miles_to_nearest(degrees[fine], calls) > limit])
-    places.report_faults(fault, sites.lines, kind, limit, "every call (--max-miles)", report)
-    kept = pd.DataFrame(degrees, sites.lines, ["lat", "lon"])[fault == places.FINE]
+    degrees = sites.places.checked_against(calls, options.coordinate_order, report).degrees
+    fault, limit = coordinates.faults(degrees), max(_FAR_MILES, options.max_miles or 0)
+    fine = np.flatnonzero(fault == coordinates.FINE)
+    coordinates.mark_far(fault, degrees, fine[miles_to_nearest(degrees[fine], calls) > limit])
+    coordinates.report_faults(fault, sites.lines, kind, limit, "every call (--max-miles)", report)
+    kept = pd.DataFrame(degrees, sites.lines, ["lat", "lon"])[fault == coordinates.FINE]
     path = sites.places.table.path
     if kept.empty:
         raise InputError(f"{path}: no {kind} is within {limit:g} miles of a call; see --max-miles")
@@ -48,7 +48,7 @@ def usable_sites(
     report.read(f"of them at the same place as another {kind}", kept.duplicated().sum())
     if sites.ambulances is not None and kind == "base":
         texts = sites.ambulances[kept.index].replace("", "0")
-        counts = numbers.each_distinct(texts, numbers.number)
+        counts = numbers.parse_each(texts, numbers.number)
         if (wrong := ~((counts >= 0) & (counts % 1 == 0))).any():
             raise InputError(
                 f"{path}: line {texts.index[wrong][0]} has {brief(texts[wrong].iloc[0])} "

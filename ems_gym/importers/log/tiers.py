@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.fitting import LEAST_SAMPLE
-from ems_gym.importers.log.calls import Log
+from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.log.filters import keywords
 from ems_gym.importers.log.numbers import number
 from ems_gym.importers.report import Report
@@ -23,7 +23,7 @@ _CLEAR_Z = 3.0
 
 
 def dispatch_scenario(
-    log: Log,
+    log: CallLog,
     minutes: pd.DataFrame,
     city: RedeployScenario,
     busy_minutes: float,
@@ -58,7 +58,7 @@ def dispatch_scenario(
     )
 
 
-def _named(log: Log, high_priority: str) -> list[int]:
+def _named(log: CallLog, high_priority: str) -> list[int]:
     wanted = keywords(high_priority)
     high = [code for code, word in enumerate(log.priorities) if word in wanted]
     if not high:
@@ -69,7 +69,7 @@ def _named(log: Log, high_priority: str) -> list[int]:
     return high
 
 
-def _inferred(log: Log, minutes: pd.DataFrame, report: Report) -> list[int]:
+def _inferred(log: CallLog, minutes: pd.DataFrame, report: Report) -> list[int]:
     """By their words, or else about half of the calls, from the urgent end of the scale."""
     priority = log.calls["priority"]
     words = {code: log.priorities[code] for code in np.unique(priority.dropna()).astype(int)}

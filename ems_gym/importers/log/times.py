@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log import names
-from ems_gym.importers.log.stamps import Stamps
+from ems_gym.importers.log.timestamps import TimeParser
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.rates import DAY
 from ems_gym.importers.report import Report
@@ -16,9 +16,9 @@ _ROWS_TO_JUDGE = 50
 _TOO_MANY_MIDNIGHTS = 0.01
 
 
-def settle_times(
+def convert_times(
     values: pd.DataFrame,
-    stamps: Stamps,
+    parser: TimeParser,
     apart: bool,
     path: Path,
     options: LogOptions,
@@ -28,8 +28,8 @@ def settle_times(
 
     `apart` says that the call's time of day has a column of its own, so its date's zone is void.
     """
-    midnights = DAY * stamps.days(stamps.order(path, options.date_order, report))
-    offsets, dateless = stamps.offsets(), stamps.dateless()
+    midnights = DAY * parser.days(parser.order(path, options.date_order, report))
+    offsets, dateless = parser.offsets(), parser.dateless()
     codes = values.pop("time code").to_numpy()
     written, call_offset = values["time"].to_numpy() + midnights[codes], offsets[codes]
     if apart:

@@ -88,9 +88,6 @@ class MultiplierSearch:
         whole = np.minimum(counts.astype(np.int64), np.maximum(self._fleet - 1, 0))
         upper = (counts - whole).sum(axis=1) > 1
         (a, b), table = whole.T, self._padded
-        return np.column_stack(
-            [
-                table[a + 1, b + upper] - table[a, b + upper],
-                table[a + upper, b + 1] - table[a + upper, b],
-            ]
-        )
+        in_a = table[a + 1, b + upper] - table[a, b + upper]
+        in_b = table[a + upper, b + 1] - table[a + upper, b]
+        return np.column_stack([in_a, in_b])

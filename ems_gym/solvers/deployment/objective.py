@@ -40,7 +40,7 @@ class FleetUsage:
     bls_load: float
 
 
-def fleet_usage(scenario: DispatchScenario, arrival_scale: float) -> FleetUsage:
+def usage_of(scenario: DispatchScenario, arrival_scale: float) -> FleetUsage:
     """Busy fractions and loads at the true call rates, and phi at `arrival_scale` times them.
 
     The MDP pools the whole fleet, so at the true rates it rarely has to hold a unit back.

@@ -6,7 +6,7 @@ from functools import partial
 from ems_gym.plots.curves import Panel, draw_curves, mix_panels
 from ems_gym.solvers.deployment.solve import relative_gap
 from ems_gym.solvers.dispatch import solve
-from ems_gym.studies.deployment import ARRIVAL_SCALE, DeploymentProgram, ServiceArea, service_area
+from ems_gym.studies.deployment import ARRIVAL_SCALE, DeploymentIP, ServiceArea, service_area
 from ems_gym.studies.quiet import quietly
 from ems_gym.studies.reproduction.items import Findings, Item, RunContext, basis_on_cities
 from ems_gym.studies.reproduction.mix_curves import (
@@ -44,7 +44,7 @@ def _ip(
     scale: float = ARRIVAL_SCALE,
 ) -> Curve:
     """The vehicle-mix curve of the full budget under a deployment program."""
-    program = DeploymentProgram(_area(run, threshold), scale)
+    program = DeploymentIP(_area(run, threshold), scale)
     return curve(run, model, FULL_BUDGET, als_cost, program)
 
 
@@ -100,9 +100,8 @@ def _als_costs(claims: dict[str, str], notes: Sequence[str], run: RunContext) ->
     for model, claim in claims.items():
         curves = groups[MODELS[model]] = {f"ALS cost {c}": _ip(run, model, c) for c in ALS_COSTS}
         *_, costliest = curves
-        comparison.append(
-            (f"{MODELS[model]}, {costliest}", claim, best_and_all_als(curves[costliest]))
-        )
+        label = f"{MODELS[model]}, {costliest}"
+        comparison.append((label, claim, best_and_all_als(curves[costliest])))
     return _findings(run, groups, comparison, notes)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import load_kind
-from ems_gym.studies.deployment import DeploymentProgram
+from ems_gym.studies.deployment import DeploymentIP
 from ems_gym.studies.reproduction.items import RunContext
 from ems_gym.studies.vehicle_mix import (
     ALS_COST,
@@ -34,7 +34,7 @@ def curve(
     model: str,
     budget: float,
     als_cost: float = ALS_COST,
-    program: DeploymentProgram | None = None,
+    program: DeploymentIP | None = None,
 ) -> Curve:
     """Every mix of a budget. A quick run tries one in `QUICK_STEP` under the programs."""
     system = toronto(queue=model == "extended-mdp")

@@ -1,9 +1,9 @@
 """The values of Tables 4.1 to 4.3 and 5.1 to 5.5 in Chong (2016), and what they were run on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 MEXCLP, OPTIMAL = "mexclp", "exact"
-LOSS_SYSTEM, PERFECT_INFO = "loss-system:published", "perfect-information"
+LOSS, PERFECT_INFO = "loss-system:published", "perfect-information"
 FULL, TIME, BASE = "penalized-full", "penalized-time", "penalized-base"
 
 
@@ -13,12 +13,17 @@ class PublishedRow(NamedTuple):
     calls_per_hour: float
     values: tuple[float, ...]  # in the order of its table's `measures`
 
+    @property
+    def scenario_keys(self) -> dict[str, Any]:
+        """The scenario keys that this row sets."""
+        return {"ambulances": self.ambulances, "calls_per_hour": self.calls_per_hour}
+
 
 class PublishedTable(NamedTuple):
     number: str
     subject: str
     measures: tuple[str, ...]
-    systems: tuple[PublishedRow, ...]
+    rows: tuple[PublishedRow, ...]
     note: str = ""
 
     @property
@@ -50,7 +55,7 @@ TABLES = (
     PublishedTable(
         "4.1",
         "A small city",
-        (MEXCLP, LOSS_SYSTEM, PERFECT_INFO),
+        (MEXCLP, LOSS, PERFECT_INFO),
         (
             PublishedRow("small-city", 4, 2, (0.807, 0.838, 0.963)),
             PublishedRow("small-city", 4, 3, (0.686, 0.746, 0.909)),
@@ -59,7 +64,7 @@ TABLES = (
     PublishedTable(
         "4.2",
         "Edmonton and Melbourne",
-        (MEXCLP, LOSS_SYSTEM, PERFECT_INFO),
+        (MEXCLP, LOSS, PERFECT_INFO),
         (
             PublishedRow("edmonton", 16, 6, (0.802, 0.853, 0.854)),
             PublishedRow("edmonton", 16, 8, (0.771, 0.849, 0.856)),
@@ -72,7 +77,7 @@ TABLES = (
     PublishedTable(
         "4.3",
         "Nine cities",
-        (MEXCLP, LOSS_SYSTEM, PERFECT_INFO),
+        (MEXCLP, LOSS, PERFECT_INFO),
         (
             *(PublishedRow(city, 7, 3, row) for city, row in zip(_CITIES, _WITH_7, strict=True)),
             *(PublishedRow(city, 10, 6, row) for city, row in zip(_CITIES, _WITH_10, strict=True)),
@@ -82,7 +87,7 @@ TABLES = (
     PublishedTable(
         "5.1",
         "A toy system",
-        (OPTIMAL, LOSS_SYSTEM, PERFECT_INFO, FULL),
+        (OPTIMAL, LOSS, PERFECT_INFO, FULL),
         (
             PublishedRow("toy", 1, 0.2, (0.644, 0.649, 0.849, 0.849)),
             PublishedRow("toy", 1, 0.3, (0.619, 0.627, 0.845, 0.832)),
@@ -95,7 +100,7 @@ TABLES = (
     PublishedTable(
         "5.2",
         "Three penalties on the toy system",
-        (OPTIMAL, LOSS_SYSTEM, PERFECT_INFO, FULL, TIME, BASE),
+        (OPTIMAL, LOSS, PERFECT_INFO, FULL, TIME, BASE),
         (
             PublishedRow("toy", 1, 0.2, (0.644, 0.649, 0.849, 0.846, 0.849, 0.666)),
             PublishedRow("toy", 1, 0.3, (0.619, 0.627, 0.845, 0.839, 0.832, 0.672)),
@@ -108,7 +113,7 @@ TABLES = (
     PublishedTable(
         "5.3",
         "Three penalties on a small city",
-        (MEXCLP, LOSS_SYSTEM, PERFECT_INFO, FULL, TIME, BASE),
+        (MEXCLP, LOSS, PERFECT_INFO, FULL, TIME, BASE),
         (
             PublishedRow("small-city", 4, 2, (0.810, 0.843, 0.965, 0.965, 0.958, 0.952)),
             PublishedRow("small-city", 4, 3, (0.691, 0.752, 0.911, 0.890, 0.871, 0.869)),
@@ -118,7 +123,7 @@ TABLES = (
     PublishedTable(
         "5.4",
         "Districts that cannot cover each other",
-        (MEXCLP, LOSS_SYSTEM, PERFECT_INFO, BASE),
+        (MEXCLP, LOSS, PERFECT_INFO, BASE),
         (
             PublishedRow("islands", 5, 1, (0.602, 0.650, 0.944, 0.708)),
             PublishedRow("islands", 5, 2, (0.502, 0.572, 0.934, 0.658)),
@@ -129,7 +134,7 @@ TABLES = (
     PublishedTable(
         "5.5",
         "A coarse Edmonton",
-        (MEXCLP, LOSS_SYSTEM, PERFECT_INFO, BASE),
+        (MEXCLP, LOSS, PERFECT_INFO, BASE),
         (
             PublishedRow("edmonton", 16, 6, (0.901, 0.927, 0.926, 0.926)),
             PublishedRow("edmonton", 16, 8, (0.879, 0.927, 0.928, 0.928)),

@@ -43,9 +43,8 @@ class WorkStore:
         return None
 
     def put(self, label: str, inputs: object, result: Any) -> None:
-        write_text(
-            self._path(label, inputs), json.dumps(self._with_checksum(inputs, result)) + "\n"
-        )
+        document = self._with_checksum(inputs, result)
+        write_text(self._path(label, inputs), json.dumps(document) + "\n")
 
     def once(self, label: str, inputs: object, compute: Callable[[], Any]) -> Any:
         """The result of `compute`, as JSON gives it back, whether it is fresh or resumed."""

@@ -13,11 +13,7 @@ from ems_gym.studies.synthetic_maps import edmonton_sized
 from ems_gym.support.progress import stage
 
 # A quick run gives each measure about this many calls, and tunes little or not at all.
-_QUICK_CALLS = {
-    published.MEXCLP: 10_000,
-    published.LOSS_SYSTEM: 10_000,
-    published.PERFECT_INFO: 2_000,
-}
+_QUICK_CALLS = {published.MEXCLP: 10_000, published.LOSS: 10_000, published.PERFECT_INFO: 2_000}
 _QUICK_CALLS_IF_PENALIZED = 1_000
 _QUICK_EPISODES = (3, 500)
 _QUICK_POLICY = "rho=0.2,alpha=0.3"
@@ -35,33 +31,30 @@ _RULES = {
 }
 
 
-def scenario_for(run: RunContext, table: PublishedTable, system: PublishedRow) -> RedeployScenario:
+def scenario_for(run: RunContext, table: PublishedTable, row: PublishedRow) -> RedeployScenario:
     """The scenario of a table's row. Of a city that the user named, only the map is kept."""
-    keys: dict[str, Any] = {
-        "ambulances": system.ambulances,
-        "calls_per_hour": system.calls_per_hour,
-    }
-    if system.city in run.cities:
-        city = run.cities[system.city]
+    keys = row.scenario_keys
+    if row.city in run.cities:
+        city = run.cities[row.city]
         keys |= _RULES
-    elif system.city == "edmonton":
+    elif row.city == "edmonton":
         city = edmonton_sized(coarse=table.discrete)
     else:
-        shipped = "synthetic-melbourne" if system.city == "melbourne" else system.city
+        shipped = "synthetic-melbourne" if row.city == "melbourne" else row.city
         city = load_kind(RedeployScenario, shipped)
-    homes = city.home_bases if city.ambulances == system.ambulances else None
+    homes = city.home_bases if city.ambulances == row.ambulances else None
     return city.replace(keys, home_bases=homes, time_step_minutes=1 if table.discrete else None)
 
 
 def _effort(
-    run: RunContext, table: PublishedTable, system: PublishedRow, measure: str
+    run: RunContext, table: PublishedTable, row: PublishedRow, measure: str
 ) -> tuple[str, int]:
     """The measure with its options, and its episodes."""
     if not run.quick:
         return measure, 5_000 if table.discrete else 1_000
     calls = _QUICK_CALLS.get(measure, _QUICK_CALLS_IF_PENALIZED)
     fewest, most = _QUICK_EPISODES
-    episodes = min(max(round(calls / (24 * system.calls_per_hour)), fewest), most)
+    episodes = min(max(round(calls / (24 * row.calls_per_hour)), fewest), most)
     if measure == published.MEXCLP:
         return f"{measure}:{_QUICK_POLICY}", episodes
     return measure + f":{_QUICK_TUNING}" * measure.startswith("penalized"), episodes
@@ -80,36 +73,29 @@ def _graded(
 
 
 def _table(table: PublishedTable, run: RunContext) -> Findings:
-    rows: list[dict[str, Any]] = []
+    records: list[dict[str, Any]] = []
     comparison = []
-    with stage(f"Table {table.number}", len(table.systems) * len(table.measures)) as advance:
-        for system in table.systems:
-            scenario, cells = scenario_for(run, table, system), []
-            where = {
-                "city": scenario.name,
-                "ambulances": system.ambulances,
-                "calls_per_hour": system.calls_per_hour,
-            }
-            for measure, value in zip(table.measures, system.values, strict=True):
-                effort = _effort(run, table, system, measure)
+    with stage(f"Table {table.number}", len(table.rows) * len(table.measures)) as advance:
+        for row in table.rows:
+            scenario, cells = scenario_for(run, table, row), []
+            where = {"city": scenario.name, **row.scenario_keys}
+            for measure, value in zip(table.measures, row.values, strict=True):
+                effort = _effort(run, table, row, measure)
                 work = partial(_graded, run, scenario, *effort)
                 found = run.store.once("grade", (scenario.fingerprint, *effort), work)
-                rows.append({**where, "measure": effort[0], "published": value, **found})
+                records.append({**where, "measure": effort[0], "published": value, **found})
                 cells.append(_cell(found))
                 advance(1)
             comparison += [
-                [*map(str, where.values()), "published", *(f"{v:.3f}" for v in system.values)],
+                [*map(str, where.values()), "published", *(f"{v:.3f}" for v in row.values)],
                 ["", "", "", "here", *cells],
             ]
     notes = [table.note] * bool(table.note)
-    notes += dict.fromkeys(f"Skipped {r['measure']}: {r['skipped']}." for r in rows if r["skipped"])
-    return Findings(
-        basis_on_cities(*(row["city"] for row in rows)),
-        rows,
-        comparison,
-        notes=notes,
-        headings=("City", "Ambulances", "Calls an hour", "", *table.measures),
-    )
+    skipped = [record for record in records if record["skipped"]]
+    notes += dict.fromkeys(f"Skipped {each['measure']}: {each['skipped']}." for each in skipped)
+    basis = basis_on_cities(*(record["city"] for record in records))
+    headings = ("City", "Ambulances", "Calls an hour", "", *table.measures)
+    return Findings(basis, records, comparison, notes=notes, headings=headings)
 
 
 def _cell(found: dict[str, Any]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from ems_gym.importers.fitting import duration
-from ems_gym.importers.jemss.expressions import Call, parse
+from ems_gym.importers.jemss.expressions import FunctionCall, parse
 from ems_gym.importers.rates import DAY
 from ems_gym.scenario.durations import Duration
 from ems_gym.support.errors import InputError, brief
@@ -31,17 +31,20 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
         0.5 if mode is None else (mode - low) / (high - low), low, high - low
     ),
     "DiscreteUniform": lambda low, high: stats.randint(low, high + 1),
-    "DiscreteNonParametric": lambda values, chances: stats.rv_discrete(values=(values, chances)),
-    "Categorical": lambda *chances: stats.rv_discrete(
-        values=(np.arange(np.size(chances)) + 1, np.ravel(chances))
+    "DiscreteNonParametric": lambda values, masses: stats.rv_discrete(values=(values, masses)),
+    "Categorical": lambda *masses: stats.rv_discrete(
+        values=(np.arange(np.size(masses)) + 1, np.ravel(masses))
     ),
-    "Bernoulli": lambda chance=0.5: stats.bernoulli(chance),
-    "Binomial": lambda trials, chance: stats.binom(int(trials), chance),
+    "Bernoulli": lambda p=0.5: stats.bernoulli(p),
+    "Binomial": lambda trials, p: stats.binom(int(trials), p),
 }
 
 
-class Law(NamedTuple):
-    """A distribution of `family`, kept between two limits. A constant has no `frozen`."""
+class Distribution(NamedTuple):
+    """A distribution of `family`, truncated to lie between two limits.
+
+    `frozen` is SciPy's frozen distribution before truncation, or None for a constant.
+    """
 
     family: str
     parameters: list[Any]
@@ -50,16 +53,16 @@ class Law(NamedTuple):
     upper: float = math.inf
 
     @property
-    def is_cut(self) -> bool:
-        return self.frozen is not None and np.ptp(self._shares()) < 1 - 1e-9
+    def is_truncated(self) -> bool:
+        return self.frozen is not None and np.ptp(self._cdf_at_limits()) < 1 - 1e-9
 
     @property
     def mean(self) -> float:
         if self.frozen is None:
             return self.parameters[0]
-        return float(self.quantiles().mean() if self.is_cut else self.frozen.mean())
+        return float(self.quantiles().mean() if self.is_truncated else self.frozen.mean())
 
-    def chance_of(self, value: int) -> float:
+    def probability_of(self, value: int) -> float:
         if self.frozen is None:
             return float(self.parameters[0] == value)
         return float(self.frozen.cdf(value + 0.5) - self.frozen.cdf(value - 0.5))
@@ -67,35 +70,37 @@ class Law(NamedTuple):
     def quantiles(self) -> np.ndarray:
         """The mean of each of `QUANTILES` equally likely bands."""
         count = QUANTILES * _POINTS_A_QUANTILE
-        low, high = self._shares()
+        low, high = self._cdf_at_limits()
         points = self.frozen.ppf(low + (high - low) * (np.arange(count) + 0.5) / count)
         return points.reshape(QUANTILES, -1).mean(axis=1)
 
-    def _shares(self) -> np.ndarray:
+    def _cdf_at_limits(self) -> np.ndarray:
         return self.frozen.cdf([self.lower, self.upper])
 
     def in_minutes(self) -> Duration:
         """Exactly, where the scenario has the family. Negative times become zero."""
         if self.frozen is None:
             return duration("constant", DAY * self.mean)
-        if not self.is_cut and self.family == "Exponential":
+        if not self.is_truncated and self.family == "Exponential":
             return duration("exponential", DAY * self.mean)
-        if not self.is_cut and self.family in ("Weibull", "Gamma", "Erlang"):
+        if not self.is_truncated and self.family in ("Weibull", "Gamma", "Erlang"):
             name = "weibull" if self.family == "Weibull" else "gamma"
             return duration(name, DAY * self.frozen.kwds["scale"], self.frozen.args[0])
-        if not self.is_cut and self.family == "LogNormal":
+        if not self.is_truncated and self.family == "LogNormal":
             return duration("lognormal", DAY * self.mean, DAY * self.frozen.std())
         values = np.round(np.maximum(DAY * self.quantiles(), 0), 4)
         return Duration(distribution="empirical", values=tuple(values.tolist()))
 
 
-def read_law(text: str, where: str) -> Law:
+def read_distribution(text: str, where: str) -> Distribution:
+    """Parse a distribution in Julia's notation. `where` names its place in error messages."""
     expression = parse(text, where)
     try:
         with np.errstate(all="ignore"):
-            law = _law(expression)
-            if 0 <= law.mean < math.inf and (law.frozen is None or law.frozen.cdf(law.upper) > 0):
-                return law
+            found = _distribution(expression)
+            has_mass = found.frozen is None or found.frozen.cdf(found.upper) > 0
+            if has_mass and 0 <= found.mean < math.inf:
+                return found
     except KeyError as error:
         raise InputError(
             f"{where}: the distribution {error} is not known; use Dirac, truncated, "
@@ -106,21 +111,21 @@ def read_law(text: str, where: str) -> Law:
     raise InputError(f"{where}: {brief(text)} has impossible parameters; correct them")
 
 
-def _law(expression: Any) -> Law:
-    if not isinstance(expression, Call):
-        return Law("Dirac", [float(expression)])
+def _distribution(expression: Any) -> Distribution:
+    if not isinstance(expression, FunctionCall):
+        return Distribution("Dirac", [float(expression)])
     name, arguments, keywords = expression
     if name == "TruncatedNormal":
-        name, arguments = "truncated", [Call("Normal", arguments[:2], {}), *arguments[2:]]
+        name, arguments = "truncated", [FunctionCall("Normal", arguments[:2], {}), *arguments[2:]]
     if name.lower() == "truncated":
-        law = _law(arguments[0])
+        found = _distribution(arguments[0])
         unlimited = keywords.get("lower", -math.inf), keywords.get("upper", math.inf)
         lower, upper = arguments[1:] or unlimited
         if not lower < upper:
             raise ValueError
-        return law._replace(lower=max(lower, law.lower), upper=min(upper, law.upper))
+        return found._replace(lower=max(lower, found.lower), upper=min(upper, found.upper))
     if keywords:
         raise ValueError
     if name == "Dirac" or (name == "Normal" and arguments[1:] == [0]):
-        return Law("Dirac", [float(arguments[0])])
-    return Law(name, arguments, _FAMILIES[name](*arguments))
+        return Distribution("Dirac", [float(arguments[0])])
+    return Distribution(name, arguments, _FAMILIES[name](*arguments))

@@ -1,7 +1,8 @@
 """Dates and times, however they are spelled.
 
 Whether the day or the month comes first is known only when a whole log has been read. So each
-text is split into a time of day and the rest, and the few distinct rests are read at the end.
+timestamp is split into its time of day, which is read at once, and the text of its date and offset,
+with a bar where the time of day stood. The few distinct texts get codes, and are read at the end.
 """
 
 import re
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log.clocks import CLOCK, DAY_SECONDS, seconds_of, with_colons
-from ems_gym.importers.log.numbers import each_distinct, number, plain
+from ems_gym.importers.log.numbers import number, parse_each, plain
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief
 
@@ -30,39 +31,39 @@ _MONTH_PREFIXES = [tuple(month.split()) for month in _MONTHS.split("|")]
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 
 
-class Stamps:
-    """The times of one file."""
+class TimeParser:
+    """Parses the timestamps of one file."""
 
     def __init__(self) -> None:
-        self._rests: dict[str, int] = {}
+        self._dates: dict[str, int] = {}
 
     def split(self, texts: pd.Series) -> np.ndarray:
         """Rows of (a code for the date and offset, seconds to add to it or NaN)."""
-        return each_distinct(texts, self._split).reshape(-1, 2)
+        return parse_each(texts, self._split).reshape(-1, 2)
 
     def _split(self, text: str) -> tuple[int, float]:
         text = text if text.isascii() else plain(text)
         if text and ":" not in text:
             if serial := _serial(text):
-                return self._rests.setdefault(serial[0], len(self._rests)), serial[1]
+                return self._dates.setdefault(serial[0], len(self._dates)), serial[1]
             text = with_colons(text)
         seconds = np.nan
         if match := CLOCK.search(text):
             seconds = seconds_of(match[0])
             text = f"{text[: match.start()]}|{text[match.end() :]}" if seconds >= 0 else "?"
-        return self._rests.setdefault(text, len(self._rests)), seconds
+        return self._dates.setdefault(text, len(self._dates)), seconds
 
     def dateless(self) -> np.ndarray:
-        """By code, whether the text was only a time of day, or had a stand-in for its date."""
-        return np.array([bool(_DATELESS.search(r)) and r not in _EPOCHS for r in self._rests])
+        """By code, whether the text was only a time of day, or had a placeholder for its date."""
+        return np.array([bool(_DATELESS.search(t)) and t not in _EPOCHS for t in self._dates])
 
     def offsets(self) -> np.ndarray:
         """By code, minutes ahead of UTC, or NaN."""
-        return np.array([_offset(rest)[0] for rest in self._rests])
+        return np.array([_offset(text)[0] for text in self._dates])
 
     def days(self, order: str) -> np.ndarray:
         """By code, days since 1970, or NaN."""
-        return np.array([_day(_offset(rest)[1], order) for rest in self._rests])
+        return np.array([_day(_offset(text)[1], order) for text in self._dates])
 
     def order(self, path: Path, given: str | None, report: Report) -> str:
         """The one order of day, month and year that the dates allow."""
@@ -70,10 +71,10 @@ class Stamps:
             return given
         days = {order: self.days(order) for order in ORDERS}
         # A two-digit year comes first only if that brings the dates closer together.
-        if not _spread(days["ymd"]) < min(_spread(days["dmy"]), _spread(days["mdy"])):
+        if not _range_of(days["ymd"]) < min(_range_of(days["dmy"]), _range_of(days["mdy"])):
             del days["ymd"]
         best = max(days, key=lambda order: np.isfinite(days[order]).sum())
-        texts = [rest.replace("|", " ").strip() for rest in self._rests]
+        texts = [text.replace("|", " ").strip() for text in self._dates]
         read, evidence = np.isfinite(days[best]), None
         for other, theirs in days.items():
             only_best, only_other = read & np.isnan(theirs), ~read & np.isfinite(theirs)
@@ -96,7 +97,7 @@ class Stamps:
         return best
 
 
-def _spread(days: np.ndarray) -> float:
+def _range_of(days: np.ndarray) -> float:
     known = days[np.isfinite(days)]
     return float(np.ptp(known)) if len(known) else np.inf
 
@@ -112,9 +113,9 @@ def _serial(text: str) -> tuple[str, float] | None:
     return None
 
 
-def _offset(rest: str) -> tuple[float, str]:
+def _offset(text: str) -> tuple[float, str]:
     """Minutes ahead of UTC, and the text of the date."""
-    before, _, after = rest.partition("|")
+    before, _, after = text.partition("|")
     if not (match := _OFFSET.match(after)):
         return np.nan, f"{before} {after}"
     minutes = 60 * int(match[2] or 0) + int(match[3] or 0)

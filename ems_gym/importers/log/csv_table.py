@@ -8,7 +8,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -32,7 +32,9 @@ _SPLIT_PAIR = re.compile(r"\(\s*-?[\d.]+")
 
 
 @dataclass(frozen=True)
-class Table:
+class CsvTable:
+    """Where a file's table starts and how it is written, with its first rows as a sample."""
+
     path: Path
     encoding: str
     separator: str
@@ -52,6 +54,10 @@ class Table:
             raise InputError(f"{self.path}: has no whole row below its header; check the export")
 
     def _rows(self, report: Report) -> Iterator[tuple[int, list[str]]]:
+        """Each whole row with its line number, padded to the width of the header.
+
+        A row is held back until the next is read, since the last must be checked for a cut.
+        """
         width, too_long, held = len(self.names), [], None
         narrowest, last_text = width, ""
         endings: dict[int, str] = {}  # a value of each length in the last column
@@ -79,7 +85,7 @@ class Table:
         if held is not None:
             line, row = held
             unfinished = not last_text.endswith("\n") and (
-                _is_stunted(row[:width][-1], endings, line) or _in_open_quote(last_text, row)
+                _looks_cut_off(row[:width][-1], endings, line) or _in_open_quote(last_text, row)
             )
             if len(row) < narrowest or unfinished:
                 report.dropped(f"last row of {self.path.name}, cut off (line {line})", 1)
@@ -113,6 +119,7 @@ class Table:
                 ) from None
 
     def _holds_a_row(self, field: str) -> bool:
+        """Whether a quoted field has swallowed whole rows, as it does after an unclosed quote."""
         return "\n" in field[:-1] and field.count(self.separator) >= max(len(self.names) - 1, 4)
 
 
@@ -126,8 +133,12 @@ def _lines(path: Path, encoding: str) -> Generator[str, None, None]:
             yield line
 
 
-def _is_stunted(value: str, above: dict[int, str], line: int) -> bool:
-    """A value far shorter than all above it shows a cut: in a long file, a time or a decimal."""
+def _looks_cut_off(value: str, above: dict[int, str], line: int) -> bool:
+    """Whether the file's last value is so much shorter than those above that it must be cut off.
+
+    `above` holds a value of each length from the same column. A decimal shows a cut by its missing
+    digits. Any other value shows one only below many rows, or below fewer if it is a time.
+    """
     shortest = min((length for length in above if length or not value), default=0)
     missing, model = shortest - len(value), above.get(shortest, "")
     too_coarse = missing > 2 and not re.search(r"[.,]\d\d", value)
@@ -150,7 +161,7 @@ def _with_pair_rejoined(row: list[str], separator: str) -> list[str]:
 
 def find_table(
     path: Path, encoding: str | None, is_known: Callable[[str], bool], report: Report
-) -> Table:
+) -> CsvTable:
     """The header is the early row with the most known names, under the separator that shows it."""
     with open_bytes(path) as stream:
         detected = encoding_of(stream)
@@ -171,19 +182,16 @@ def find_table(
     if not candidates:
         raise InputError(f"{path}: holds no table; give a CSV file with a header row")
     _, separator, line, names, below = max(candidates, key=lambda candidate: candidate[0])
-    padded = [
-        (_with_pair_rejoined(row, separator) + [""] * len(names))[: len(names)] for _, row in below
-    ]
+    mended = (_with_pair_rejoined(row, separator) for _, row in below)
+    padded = [(row + [""] * len(names))[: len(names)] for row in mended]
     sample = pd.DataFrame(padded, columns=range(len(names)), dtype=object)
-    return Table(path, chosen, separator, line, names, sample)
+    return CsvTable(path, chosen, separator, line, names, sample)
 
 
 def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     reader, rows = csv.reader(lines, delimiter=separator, skipinitialspace=True), []
-    try:
+    with suppress(csv.Error):  # the rest is not a table under this separator
         for row in reader:
             if any(fields := [field.strip(_PADDING) for field in row]):
                 rows.append((reader.line_num, fields))
-    except csv.Error:
-        return rows  # the rest is not a table under this separator
     return rows

@@ -8,7 +8,7 @@ import numpy as np
 from ems_gym.importers.earth import miles_to_nearest
 from ems_gym.importers.log import names, numbers
 from ems_gym.importers.log.columns import Roles
-from ems_gym.importers.log.table import Table
+from ems_gym.importers.log.csv_table import CsvTable
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError
 
@@ -44,16 +44,16 @@ def report_faults(
 
 
 @dataclass(frozen=True)
-class Places:
-    """`degrees` has the latitude first if `settled`, and is otherwise as written."""
+class Coordinates:
+    """A table's places. `degrees` is (rows, 2), and is as written unless `lat_first`."""
 
-    table: Table
+    table: CsvTable
     degrees: np.ndarray
-    settled: bool
+    lat_first: bool
 
     @classmethod
-    def read(cls, table: Table, roles: Roles, written: np.ndarray, report: Report) -> Self:
-        """Settle the order, if the values or the column's name show it."""
+    def read(cls, table: CsvTable, roles: Roles, written: np.ndarray, report: Report) -> Self:
+        """Put the latitude first, if the values or the column's name show it."""
         as_written, swapped = ((faults(way) == FINE).sum() for way in (written, written[:, ::-1]))
         given = np.isin(faults(written), (FINE, FAR))
         if not given.any():
@@ -72,7 +72,7 @@ class Places:
         if swapped < as_written / 2 or "location" not in roles:
             return cls(table, written, True)
         (at,) = roles["location"]
-        name = names.squeezed(table.names[at])
+        name = names.normalized(table.names[at])
         if any(map(numbers.labelled_pair, table.sample[at])):
             name = "latlon"
         elif table.sample[at].str.contains(_POINT, case=False).any():
@@ -86,13 +86,13 @@ class Places:
     def usable(self) -> np.ndarray:
         return self.degrees[faults(self.degrees) == FINE]
 
-    def beside(self, others: np.ndarray | None, order: str | None, report: Report) -> Self:
-        """These places settled, and checked against `others`, whose order is known."""
+    def checked_against(self, others: np.ndarray | None, order: str | None, report: Report) -> Self:
+        """These places with the latitude first, checked to lie near `others`, which have it so."""
         ways = {"lat-lon": self.degrees, "lon-lat": self.degrees[:, ::-1]}
-        miles = {way: _usual_miles(degrees, others) for way, degrees in ways.items()}
+        miles = {way: _median_miles(degrees, others) for way, degrees in ways.items()}
         near = [way for way in ways if miles[way] < SAME_REGION_MILES]
-        path, chosen = self.table.path, "lat-lon" if self.settled else order
-        if not self.settled and len(near) == 1:
+        path, chosen = self.table.path, "lat-lon" if self.lat_first else order
+        if not self.lat_first and len(near) == 1:
             chosen = near[0]
             report.read(f"{path.name} as {chosen}, since only that lies beside the other places")
         if chosen is None and (near or others is None):
@@ -110,10 +110,10 @@ class Places:
                 f"{path}: its places are about {miles['lat-lon']:,.0f} miles from those of the "
                 f"other files; {cure}"
             )
-        return replace(self, degrees=ways[chosen], settled=True)
+        return replace(self, degrees=ways[chosen], lat_first=True)
 
 
-def _usual_miles(degrees: np.ndarray, others: np.ndarray | None) -> float:
+def _median_miles(degrees: np.ndarray, others: np.ndarray | None) -> float:
     """How far apart two sets of places are, where either may reach well beyond the other."""
     usable = degrees[faults(degrees) == FINE]
     if others is None or not len(usable):
