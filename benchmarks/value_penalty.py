@@ -8,7 +8,7 @@ from benchmarks.timing import best_seconds, report
 from ems_gym import grade, make_agent, make_bound
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.registry import task_for
-from ems_gym.grading.work import PlayAgent
+from ems_gym.grading.batches import PlayAgent
 from ems_gym.scenario.loading import load_scenario
 
 AGENT_EPISODES = 20_000

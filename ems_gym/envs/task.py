@@ -66,7 +66,7 @@ class Task(ABC):
         Its mean is known exactly, so grading uses it as a control variate.
         """
 
-    def size(self, max_reward: float) -> float:
+    def replay_scale(self, max_reward: float) -> float:
         """What replaces `scale` for a replayed episode that has this `max_reward`."""
         return self.scale
 

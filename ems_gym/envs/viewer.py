@@ -23,7 +23,7 @@ class Viewer(ABC):
         """The current instant."""
 
     @abstractmethod
-    def past(self, actions: Sequence[int], count: int) -> Iterator[Any]:
+    def replay(self, actions: Sequence[int], count: int) -> Iterator[Any]:
         """Replay a finished episode with its `actions`, as `count` evenly spaced snapshots."""
 
     @abstractmethod

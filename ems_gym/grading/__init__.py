@@ -4,7 +4,7 @@
 - `selection`: turns names, paths and users' objects into agents and bounds.
 - `adapter`: gives a user's agent the interface of a built-in one.
 - `evaluation`: splits the episodes into batches, and assembles the result.
-- `work`: plays one agent, or evaluates one bound, on one batch.
+- `batches`: plays one agent, or evaluates one bound, on one batch.
 - `workers`: runs batches in this process, in local workers or on a Dask cluster.
 - `statistics`: means, paired differences and confidence intervals.
 - `results`: the `Grade`, and its JSON.

@@ -8,9 +8,9 @@ from typing import Any
 from ems_gym.agents.base import Agent
 from ems_gym.bounds.base import Bound
 from ems_gym.envs.task import Episode, Task
+from ems_gym.grading.batches import EvaluateBound, PlayAgent, PlayedEpisode
 from ems_gym.grading.results import AgentResult, BoundResult, Comparison, Grade
 from ems_gym.grading.statistics import Estimate, estimate_score, lowest_of
-from ems_gym.grading.work import EvaluateBound, PlayAgent, PlayedEpisode
 from ems_gym.grading.workers import BatchMap
 from ems_gym.support.errors import NotApplicable
 from ems_gym.support.progress import stage

@@ -13,7 +13,7 @@ from ems_gym.envs.registry import task_for
 from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.results import Grade
-from ems_gym.grading.selection import named_bounds, select_agents
+from ems_gym.grading.selection import select_agents, select_bounds
 from ems_gym.grading.workers import workers
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
@@ -79,7 +79,7 @@ def grade(
     jobs = cpu_count() if jobs == -1 else whole_number("jobs", jobs, 1, MAX_JOBS)
     count = None if episodes is None else whole_number("episodes", episodes, 2, MAX_EPISODES)
     task = task_for(load_scenario(scenario))
-    candidates = named_bounds(bounds, task.scenario)
+    candidates = select_bounds(bounds, task.scenario)
     sources: Sequence[int | Episode]
     if replay is None:
         sources = episode_keys(Purpose.GRADE, seed, count or DEFAULT_EPISODES)

@@ -107,7 +107,7 @@ def _load_and_adapt(label: str, entry: Any, scenario: Scenario, allow_pickle: bo
         ) from error
 
 
-def named_bounds(entries: Any, scenario: Scenario) -> dict[str, Bound | str]:
+def select_bounds(entries: Any, scenario: Scenario) -> dict[str, Bound | str]:
     """Each bound by label, or the reason why it cannot be made. None means every bound."""
     bounds: dict[str, Bound | str] = {}
     entries = _by_label(bound_names(scenario.kind) if entries is None else entries)

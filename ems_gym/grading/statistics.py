@@ -74,7 +74,7 @@ def estimate_score(
     """
     rewards = np.array([outcome.reward for outcome in outcomes], dtype=float)
     max_rewards = np.array([outcome.max_reward for outcome in outcomes], dtype=float)
-    sizes = np.array([task.size(max_reward) for max_reward in max_rewards])
+    sizes = np.array([task.replay_scale(max_reward) for max_reward in max_rewards])
     if is_replay or (per_episode and len(outcomes) < _FEWEST_FOR_REGRESSION and sizes.any()):
         return ratio_of_sums(rewards, sizes)
     return controlled_mean(rewards / task.scale, max_rewards - task.mean_max_reward)

@@ -12,8 +12,8 @@ from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import env_for, task_for
 from ems_gym.envs.viewer import viewer_of
 from ems_gym.grading.adapter import preserving_global_generators
+from ems_gym.grading.batches import PlayAgent
 from ems_gym.grading.selection import select_agents
-from ems_gym.grading.work import PlayAgent
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError
@@ -67,7 +67,7 @@ def watch(
     with preserving_global_generators():
         PlayAgent(task.scenario, label, recorder, seed).play(task, env, recorder, 0, episode)
     viewer, title = viewer_of(env.simulator), f"{label} on {task.scenario.name}"
-    moments = track(viewer.past(recorder.actions, frames), "Drawing frames", frames)
+    moments = track(viewer.replay(recorder.actions, frames), "Drawing frames", frames)
     images = [
         Image.fromarray(viewer.image(moment, title)).quantize(method=Image.Quantize.FASTOCTREE)
         for moment in moments

@@ -11,10 +11,10 @@ from stable_baselines3.common.logger import Logger
 from ems_gym.agents.base import space_mismatch
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import env_for, task_for
+from ems_gym.grading.batches import EpisodeReward, PlayAgent
 from ems_gym.grading.protocol import grade
 from ems_gym.grading.selection import select_agents
 from ems_gym.grading.statistics import estimate_score
-from ems_gym.grading.work import EpisodeReward, PlayAgent
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError

@@ -67,11 +67,11 @@ def best_policy_total(scenario, knows_endings):
     mask = info["action_mask"].copy()
 
     def snapshot(chance):
-        world, fleet, tape = (array[0] for array in simulator.state)
+        world, fleet, calls = (array[0] for array in simulator.state)
         busy = fleet[fleet["on_call"]]
         # An observation does not tell a call that took no time from one that began earlier.
-        past = tape["time"][: world["next_call"]].tobytes()
-        endings = past + busy["until"].tobytes() + tape["end_node"][busy["call"]].tobytes()
+        past = calls["time"][: world["next_call"]].tobytes()
+        endings = past + busy["until"].tobytes() + calls["end_node"][busy["call"]].tobytes()
         seen = observation.tobytes() + endings * knows_endings, tuple(np.flatnonzero(mask))
         return seen, chance, [array.tobytes() for array in simulator.state]
 

@@ -25,7 +25,7 @@ def outcomes_of(scenario):
 
 def random_times(scenario, seed, calls):
     """Whole numbers, so that ambulances often come back at the very instant of a call."""
-    rng, endings = np.random.default_rng(seed), len(call_process_of(scenario).laws)
+    rng, endings = np.random.default_rng(seed), len(call_process_of(scenario).distributions)
     time = rng.integers(1, rng.integers(3, 14), calls).cumsum().astype(float)
     handover = rng.integers(0, 5, (calls, endings)) * (np.arange(endings) > 0)
     on_scene = time + city_of(scenario).chute + rng.integers(0, 8, calls)

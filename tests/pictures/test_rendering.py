@@ -71,7 +71,7 @@ def test_replayed_snapshots_end_where_the_episode_did(rules):
     env = gymnasium.make("EMSRedeploy-v0", scenario=scenario)
     actions, total = finish(env)
     viewer, record = viewer_of(env.simulator), env.task.record(env.simulator)
-    first, *_, last = snapshots = list(viewer.past(actions, 25))
+    first, *_, last = snapshots = list(viewer.replay(actions, 25))
     assert [snapshot.minutes for snapshot in snapshots[:-1]] == pytest.approx(range(0, 120, 5))
     assert (first.status == Status.IDLE).all()
     assert last.totals == viewer.snapshot().totals

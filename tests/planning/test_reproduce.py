@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from ems_gym import grade, load_scenario
-from ems_gym.grading.selection import named_bounds
+from ems_gym.grading.selection import select_bounds
 from ems_gym.scenario.saving import save_scenario
 from ems_gym.studies import deploy
 from ems_gym.studies.reproduction import (
@@ -178,5 +178,5 @@ def test_every_published_bound_applies_to_its_scenario(tmp_path, quick):
             scenario = tables.scenario_for(run, table, system)
             assert len(system.values) == len(table.measures)
             specs = [tables._effort(run, table, system, m)[0] for m in table.measures]
-            bounds = named_bounds([s for s in specs if not s.startswith("mexclp")], scenario)
+            bounds = select_bounds([s for s in specs if not s.startswith("mexclp")], scenario)
             assert [bound.refusal() for bound in bounds.values()] == [None] * len(bounds)

@@ -47,7 +47,7 @@ def control_variate(
     )
     calls, free_at = np.zeros(len(episode), CALL), np.empty(scenario.ambulances)
     calls["time"], calls["scene"] = episode.time, episode.scene
-    fresh = np.empty(process.tape_length, CALL)
+    fresh = np.empty(process.max_calls, CALL)
     mean = _mean_score(process, process.expected_calls, proxy, episode.key, fresh, free_at)
     return _score(proxy, calls, free_at) - mean
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.envs.redeploy.city import city_of, to_ticks
+from ems_gym.envs.redeploy.durations import draw_minutes
 from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.laws import draw_minutes
 from ems_gym.envs.redeploy.sampler import DRAWS_PER_CALL, HANDOVER, call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
@@ -22,9 +22,9 @@ class RevealedTimes(NamedTuple):
 def revealed_times(scenario: RedeployScenario, episode: RedeployEpisode) -> RevealedTimes:
     """The ending hints at the location, so it stays hidden: each hospital's handover is given."""
     process = call_process_of(scenario)
-    handovers = np.zeros((len(episode), len(process.laws)))
+    handovers = np.zeros((len(episode), len(process.distributions)))
     if len(process.hospital_node):
-        _draw_handovers(process.laws, process.listed, episode.key, handovers)
+        _draw_handovers(process.distributions, process.listed_minutes, episode.key, handovers)
     on_scene = episode.time + city_of(scenario).chute + episode.scene
     return RevealedTimes(episode.time, on_scene[:, None] + to_ticks(scenario, handovers))
 

@@ -50,18 +50,18 @@ class EventProbabilities(NamedTuple):
     plain_high_end: float
     high_end: float
     arrivals_end: float
-    unit_chance: float
+    unit_probability: float
     last_code: int
 
 
-def event_law_of(scenario: DispatchScenario) -> EventProbabilities:
+def event_probabilities_of(scenario: DispatchScenario) -> EventProbabilities:
     total, high = scenario.events_per_hour, scenario.high_per_hour
     assisted = scenario.queue.assist_probability if scenario.queue else 0.0
     return EventProbabilities(
         plain_high_end=high * (1 - assisted) / total,
         high_end=high / total,
         arrivals_end=(high + scenario.low_per_hour) / total,
-        unit_chance=60 / scenario.service_minutes / total,
+        unit_probability=60 / scenario.service_minutes / total,
         last_code=FIRST_UNIT + scenario.als + scenario.bls - 1,
     )
 

@@ -48,7 +48,7 @@ class ServiceLevels:
     mean_queue_length: float
 
 
-def tally(
+def service_totals(
     rules: Rules, transitions: np.ndarray, sent: np.ndarray, weight: np.ndarray
 ) -> dict[str, float]:
     """Weighted totals over transitions. `sent` marks those whose question was answered yes."""
@@ -79,7 +79,7 @@ def tally(
 
 
 def service_levels(rules: Rules, totals: Mapping[str, float]) -> ServiceLevels:
-    """The figures that follow from a `tally`, or from the sum of several."""
+    """The figures that follow from a `service_totals`, or from the sum of several."""
 
     def share(part: float, whole: float) -> float | None:
         return min(part / whole, 1.0) if whole else None

@@ -4,11 +4,11 @@ import numpy as np
 
 from ems_gym.envs.dispatch import kernels
 from ems_gym.envs.dispatch.dynamics import effects_of
-from ems_gym.envs.dispatch.episode import DispatchEpisode, event_law_of, write_events
+from ems_gym.envs.dispatch.episode import DispatchEpisode, event_probabilities_of, write_events
 from ems_gym.envs.dispatch.layout import DispatchLayout
-from ems_gym.envs.dispatch.moves import transitions_played
 from ems_gym.envs.dispatch.rules import rules_of
 from ems_gym.envs.dispatch.state import WORLD, State
+from ems_gym.envs.dispatch.transitions import transitions_played
 from ems_gym.envs.simulator import LOADED_EPISODE, Kernels, Simulator, check_state_size
 from ems_gym.scenario.dispatch import DispatchScenario
 
@@ -21,7 +21,7 @@ class DispatchSimulator(Simulator):
         self.scenario = scenario
         self.layout = DispatchLayout(scenario)
         rules = rules_of(scenario)
-        self.model = kernels.Model(rules, effects_of(rules), event_law_of(scenario))
+        self.model = kernels.Model(rules, effects_of(rules), event_probabilities_of(scenario))
         self.source = None
         self.observation_size = self.layout.size
         self.action_count = self.layout.action_count

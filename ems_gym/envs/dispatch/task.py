@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.dispatch.episode import DispatchEpisode, event_law_of, write_events
+from ems_gym.envs.dispatch.episode import DispatchEpisode, event_probabilities_of, write_events
 from ems_gym.envs.dispatch.rules import HIGH_NEEDING_ALS, LOW, NONE, Decision, grid_shape, rules_of
-from ems_gym.envs.dispatch.service import service_levels, tally
+from ems_gym.envs.dispatch.service import service_levels, service_totals
 from ems_gym.envs.dispatch.simulator import DispatchSimulator
 from ems_gym.envs.task import ServiceReport, Task
 from ems_gym.scenario.dispatch import DispatchScenario
@@ -31,7 +31,7 @@ class DispatchTask(Task):
     def __init__(self, scenario: DispatchScenario) -> None:
         self.scenario = scenario
         self.rules = rules_of(scenario)
-        self.probabilities = event_law_of(scenario)
+        self.probabilities = event_probabilities_of(scenario)
         self._decisions_shape = (2, 2, *grid_shape(scenario))
         high, low = scenario.high_per_hour, scenario.low_per_hour
         # The mean hours that the events take: the horizon, but for rounding to whole events.
@@ -73,7 +73,7 @@ class DispatchTask(Task):
         asked = transitions["question"] != NONE
         columns = transitions["question"], sent, transitions["asked_i"], transitions["asked_j"]
         decisions = np.ravel_multi_index([each[asked] for each in columns], self._decisions_shape)
-        totals = tally(self.rules, transitions, sent & asked, np.ones(len(transitions)))
+        totals = service_totals(self.rules, transitions, sent & asked, np.ones(len(transitions)))
         return DispatchStatistics(totals, *np.unique(decisions, return_counts=True))
 
     def service(self, records: Sequence[DispatchStatistics]) -> ServiceReport:

@@ -17,7 +17,7 @@ class DispatchViewer(Viewer):
         so_far = self.simulator.transitions()[: world["position"]]
         return snapshot_after(self.scenario, so_far, sent, int(world["decision"]))
 
-    def past(self, actions: Sequence[int], count: int) -> Iterator[DispatchSnapshot]:
+    def replay(self, actions: Sequence[int], count: int) -> Iterator[DispatchSnapshot]:
         transitions, sent = self.simulator.transitions(), self.simulator.state.sent
         for position in np.linspace(0, len(transitions), count).round().astype(int):
             yield snapshot_after(self.scenario, transitions[:position], sent, NONE)

@@ -5,7 +5,7 @@ at most one a step in discrete time. A call is timely if its wait, the chute tim
 add up to at most the threshold. The model is that of Chong (2016), chapters 4 and 5.
 
 - `city`, `placement`: the scenario as arrays, and the default home bases.
-- `episode`, `sampler`, `laws`: an episode's calls, and how they and their durations are drawn.
+- `episode`, `sampler`, `durations`: an episode's calls, and how they and their durations are drawn.
 - `state`, `fleet`, `dynamics`, `rewards`: the discrete-event simulation.
 - `observation`, `layout`: what the agent sees, and the names of its parts.
 - `kernels`, `simulator`, `task`, `env`: the compiled entry points and the classes around them.

@@ -17,8 +17,8 @@ import numpy as np
 
 from ems_gym.envs.randomness import uniform
 from ems_gym.envs.redeploy.city import INSTANT, city_of, to_ticks
+from ems_gym.envs.redeploy.durations import draw_minutes, encode_durations
 from ems_gym.envs.redeploy.episode import CALL, RedeployEpisode
-from ems_gym.envs.redeploy.laws import draw_minutes, encode_durations
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import inlined, kernel
 
@@ -38,8 +38,10 @@ class CallProcess(NamedTuple):
     hazard: np.ndarray  # (P,) the rate of an exponential wait whose floor is the discrete one
     alias_cut: np.ndarray  # Walker's alias table over the nodes with demand
     alias_nodes: np.ndarray
-    laws: np.ndarray  # (1 + H,) DISTRIBUTION: the scene time, then each hospital's handover time
-    listed: np.ndarray  # the values of constant and empirical distributions
+    distributions: (
+        np.ndarray
+    )  # (1 + H,) DISTRIBUTION: the scene time, then each hospital's handover time
+    listed_minutes: np.ndarray  # the values of constant and empirical distributions
     transport_probability: float
     hospital_node: np.ndarray  # (H,)
     hospital_cdf: np.ndarray  # (N, H) where a transported patient goes, cumulated
@@ -50,7 +52,7 @@ class CallProcess(NamedTuple):
         return float(self.rate @ np.diff(self.period_end, prepend=0.0))
 
     @property
-    def tape_length(self) -> int:
+    def max_calls(self) -> int:
         """Room for an episode's calls and a sentinel. More calls have probability below 1e-25."""
         return int(self.expected_calls + 11 * math.sqrt(self.expected_calls)) + 30
 
@@ -162,11 +164,13 @@ def _draw_transport(process: CallProcess, key: int, first: int, call: Any) -> No
 
 @inlined
 def _draw_ticks(process: CallProcess, distribution: int, key: int, position: int) -> float:
-    minutes = draw_minutes(process.laws[distribution], process.listed, key, position)
+    minutes = draw_minutes(
+        process.distributions[distribution], process.listed_minutes, key, position
+    )
     return abs(np.ceil(minutes / process.tick_minutes - INSTANT)) if process.discrete else minutes
 
 
 def sample_episode(process: CallProcess, key: int) -> RedeployEpisode:
     """The episode of a key."""
-    calls = np.empty(process.tape_length, CALL)
+    calls = np.empty(process.max_calls, CALL)
     return RedeployEpisode.from_calls(key, calls[: sample_calls(process, key, calls)])

@@ -27,7 +27,7 @@ class RedeploySimulator(Simulator):
         self.source = call_process_of(scenario)
         self.observation_size = self.layout.size
         self.action_count = self.layout.action_count
-        fleet, max_calls = scenario.ambulances, self.source.tape_length
+        fleet, max_calls = scenario.ambulances, self.source.max_calls
         check_state_size(worlds, max_calls * CALL.itemsize + fleet * AMBULANCE.itemsize)
         self.state = State(
             np.zeros(worlds, WORLD),

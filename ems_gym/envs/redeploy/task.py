@@ -36,7 +36,7 @@ class RedeployTask(Task):
     def max_reward(self, episode: RedeployEpisode) -> float:
         return len(episode)
 
-    def size(self, max_reward: float) -> float:
+    def replay_scale(self, max_reward: float) -> float:
         return max_reward
 
     def episode(self, key: int) -> RedeployEpisode:

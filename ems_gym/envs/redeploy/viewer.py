@@ -23,7 +23,7 @@ class RedeployViewer(Viewer):
     def snapshot(self) -> RedeploySnapshot:
         return snapshot_of(self.simulator.model.city, self.simulator.state)
 
-    def past(self, actions: Sequence[int], count: int) -> Iterator[RedeploySnapshot]:
+    def replay(self, actions: Sequence[int], count: int) -> Iterator[RedeploySnapshot]:
         return replay_snapshots(self.simulator.model, self.simulator.state, actions, count)
 
     def text(self, snapshot: RedeploySnapshot) -> str:

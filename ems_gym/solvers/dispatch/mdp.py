@@ -21,9 +21,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ems_gym.envs.dispatch.episode import event_law_of
-from ems_gym.envs.dispatch.moves import moves_from
+from ems_gym.envs.dispatch.episode import event_probabilities_of
 from ems_gym.envs.dispatch.rules import ASK_HIGH, ASK_LOW, NONE, grid_shape, rules_of
+from ems_gym.envs.dispatch.transitions import transitions_from
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.support.errors import InputError, NotApplicable, brief
 from ems_gym.support.progress import stage
@@ -101,7 +101,7 @@ class Mdp:
 
         self.als_serving = np.minimum(self.i, rules.als)
         self.bls_serving = np.minimum(self.j, rules.bls) - (self.i - self.als_serving)
-        self.all_moves = moves_from(rules, self.i, self.j)  # (kinds, states)
+        self.all_moves = transitions_from(rules, self.i, self.j)  # (kinds, states)
         probabilities = self._event_probabilities()
         possible = probabilities > 0
         self.moves, self.probability = self.all_moves[possible], probabilities[possible]
@@ -110,10 +110,10 @@ class Mdp:
 
     def _event_probabilities(self) -> np.ndarray:
         """(kinds, states) the probability of each kind of event."""
-        law = event_law_of(self.scenario)
+        law = event_probabilities_of(self.scenario)
         arrivals = np.diff([0, law.plain_high_end, law.high_end, law.arrivals_end])
         idle = self.rules.als + self.rules.bls - self.als_serving - self.bls_serving
-        completions = law.unit_chance * np.array([self.als_serving, self.bls_serving, idle])
+        completions = law.unit_probability * np.array([self.als_serving, self.bls_serving, idle])
         return np.vstack([np.outer(arrivals, np.ones(self.size)), completions])
 
     def _tabulate(self) -> None:

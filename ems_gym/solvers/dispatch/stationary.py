@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems_gym.envs.dispatch.rules import ASK_LOW
-from ems_gym.envs.dispatch.service import ServiceLevels, service_levels, tally
+from ems_gym.envs.dispatch.service import ServiceLevels, service_levels, service_totals
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.solvers.dispatch import chains
@@ -188,7 +188,9 @@ def _solution(
     transitions, reward = mdp.chain(sends)
     likeliest_state = (average or chains.average_reward(transitions, reward)).likeliest_state
     shares = chains.stationary_distribution(transitions, likeliest_state)
-    totals = tally(mdp.rules, mdp.moves, mdp.sent(sends), shares[mdp.origin] * mdp.probability)
+    totals = service_totals(
+        mdp.rules, mdp.moves, mdp.sent(sends), shares[mdp.origin] * mdp.probability
+    )
     has_choice = np.isin(np.arange(mdp.size), mdp.hold_state[mdp.priority == ASK_LOW])
     return Solution(
         scenario=mdp.scenario,

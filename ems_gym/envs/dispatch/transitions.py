@@ -38,7 +38,7 @@ def transitions_played(rules: Rules, events: np.ndarray, sent: np.ndarray) -> np
     return transitions
 
 
-def moves_from(rules: Rules, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+def transitions_from(rules: Rules, i: np.ndarray, j: np.ndarray) -> np.ndarray:
     """The transition of each kind of event from each state, of shape (kinds, states).
 
     A completion cannot happen where no unit of its tier is at work, so that entry means nothing.
