@@ -83,3 +83,12 @@ def test_stationary_optimum_sends_exactly_where_the_dots_are():
     dotted[axes.lines[0].get_data()] = True
     assert set(shares[dotted].compressed()) == {100}
     assert set(shares[~dotted].compressed()) == {0}
+
+
+def test_report_never_overwrites_the_scenario(cli, tmp_path):
+    path = tmp_path / "city.toml"
+    ems_gym.save_scenario(ems_gym.load_scenario("toy"), path)
+    saved = path.read_bytes()
+    run = cli("grade", path, "--agent", "home", "--report", path)
+    assert (run.code, path.read_bytes()) == (2, saved)
+    assert "is an input" in run.err

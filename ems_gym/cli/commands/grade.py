@@ -17,8 +17,8 @@ from ems_gym.cli.common import (
 )
 from ems_gym.grading import formatting
 from ems_gym.grading.results import Grade
+from ems_gym.importers.outputs import check_outputs, scenario_inputs
 from ems_gym.scenario.loading import load_scenario
-from ems_gym.support.files import check_writable
 from ems_gym.support.options import parse_assignments
 
 _AGENT_HELP = "A built-in name, module:attribute, or a saved agent. Repeat it. [default: baselines]"
@@ -47,9 +47,11 @@ def grade(
     """Score agents, bound the optimum, and print each agent's gap."""
     from ems_gym.grading import protocol
 
-    loaded = load_scenario(scenario, parse_assignments(assignments or []))
+    overrides = parse_assignments(assignments or [])
+    loaded = load_scenario(scenario, overrides)
     if report is not None:
-        check_writable(report)
+        replayed = [] if replay is None else [replay]
+        check_outputs([report], [*scenario_inputs(scenario, overrides), *replayed])
     with stdout_diverted():
         days = None
         if replay is not None:
