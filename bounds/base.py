@@ -77,6 +77,14 @@ class Bound(ABC):
             How many episodes take a few seconds. With 0, the bound runs only when it is named.
         """
 
+    def default_exclusion(self) -> str | None:
+        """Say why a default grade has no use for the bound, though it applies and is quick.
+
+        Returns:
+            The reason, such as that a tighter bound runs there, or None.
+        """
+        return None
+
     @abstractmethod
     def _prepare(self) -> Evaluator:
         """Do the work that all episodes share, such as building tables and tuning parameters.

@@ -45,8 +45,10 @@ class Evaluation:
         if (reason := bound.refusal()) is not None:
             raise NotApplicable(reason)
         quick = bound.quick_episodes()
-        if not is_named and quick < 2:
-            raise NotApplicable(f"it is slow here; ask for it with --bound {label}")
+        if not is_named and (
+            reason := "it is slow here" if quick < 2 else bound.default_exclusion()
+        ):
+            raise NotApplicable(f"{reason}; ask for it with --bound {label}")
         count = len(self.episodes)
         if not self.is_replay and not (is_named and count_is_given):
             count = min(count, max(quick, FEWEST_EPISODES_OF_A_NAMED_BOUND if is_named else 0))
