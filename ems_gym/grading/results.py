@@ -75,6 +75,13 @@ class Comparison(BaseModel, frozen=True):
         second: The other agent's label.
         difference: The score of `first` less that of `second`.
         half_width: Half the width of the difference's 95% interval.
+
+    Example:
+        >>> import ems_gym
+        >>> grade = ems_gym.grade("toy", ["home", "random"], [], episodes=50)
+        >>> lead = grade.compare("home", "random")
+        >>> lead.first, lead.difference > lead.half_width  # is the lead more than noise?
+        ('home', True)
     """
 
     first: str

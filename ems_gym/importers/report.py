@@ -27,6 +27,13 @@ class Report:
         figures: The main numbers by name, such as `calls` and `bases`, and the `files` written.
         notes: The notes under "read", "guessed", "dropped" and "unrepresented". Each has a `text`,
             and a `number` that is its count or None.
+
+    Example:
+        >>> from ems_gym.importers.report import Report
+        >>> report = Report()
+        >>> report.dropped("rows with no time", 3)
+        >>> report.to_dict()["dropped"]
+        [{'text': '3 rows with no time', 'count': 3}]
     """
 
     figures: dict[str, Any] = field(default_factory=dict)

@@ -92,7 +92,7 @@ class Station:
 class Deployment:
     """A placement of a tiered fleet, with a proof of how near to optimal it is.
 
-    `deploy` returns one, and has an example.
+    `deploy` returns one.
 
     Attributes:
         scenario: The name of the dispatch scenario.
@@ -109,6 +109,12 @@ class Deployment:
         status: "optimal", "within-gap", "time-limit" or "size-limit". The bound holds under each.
         covered_fraction: The fraction of demand that at least one unit can reach in time.
         placement: A `Station` for each site in use.
+
+    Example:
+        >>> from ems_gym.studies import deploy
+        >>> deployment = deploy("toronto", city="small-city", gap=0)
+        >>> deployment.status, deployment.als, deployment.bls, deployment.covered_fraction > 0.99
+        ('optimal', 19, 20, True)
     """
 
     scenario: str

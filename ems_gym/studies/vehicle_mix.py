@@ -68,7 +68,7 @@ class Mix:
 class MixStudy:
     """The value of each fleet that a budget buys.
 
-    `mix` returns one, and has an example.
+    `mix` returns one.
 
     Attributes:
         scenario: The name of the dispatch scenario.
@@ -77,6 +77,12 @@ class MixStudy:
         als_cost: The cost of one ALS unit, in the unit of the budget.
         bls_cost: The cost of one BLS unit.
         mixes: A `Mix` for each model and fleet, by model and then by the number of ALS units.
+
+    Example:
+        >>> from ems_gym.studies import mix
+        >>> study = mix("congested", budget=4)
+        >>> [(each.als, each.bls) for each in study.mixes]
+        [(0, 4), (1, 2), (2, 1), (3, 0)]
     """
 
     scenario: str

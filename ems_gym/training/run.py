@@ -39,6 +39,14 @@ class TrainingResult:
         agent: The trained agent, as `load_agent` reads it from the run's folder.
         steps: The number of decisions that it learnt from.
         figures: The last value of each tag that `GapCallback` logged, on validation episodes.
+
+    Example:
+        >>> import ems_gym
+        >>> from ems_gym.training import train
+        >>> small = {"envs": 16, "batch_size": 128, "validation_episodes": 10}
+        >>> result = train("toy", "run", steps=500, config=small, baselines=[], bounds=[])
+        >>> list(ems_gym.grade("toy", {"trained": result.agent}, [], episodes=10).agents)
+        ['trained']
     """
 
     agent: Agent

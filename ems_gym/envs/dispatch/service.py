@@ -34,6 +34,12 @@ class ServiceLevels:
         als_utilization: The share of time that an ALS unit is busy.
         bls_utilization: The share of time that a BLS unit is busy or awaits ALS help.
         mean_queue_length: The mean number of waiting calls, over time.
+
+    Example:
+        >>> import ems_gym
+        >>> service = ems_gym.solve("congested").service
+        >>> round(service.high_service_level, 2), round(service.low_lost_fraction, 2)
+        (0.59, 0.67)
     """
 
     high_service_level: float | None
