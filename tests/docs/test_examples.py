@@ -1,30 +1,42 @@
 """The examples in the README and the docs run, and their links lead somewhere."""
 
+import doctest
 import re
 import shlex
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+import tomli_w
 
 import ems_gym
+from tests.helpers.training import TINY
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 # The other pages' examples train or import for minutes; their own tests do the same, smaller.
 RUNNABLE = [
     "README",
+    "docs/tutorial",
     "docs/scenarios",
     "docs/redeploy",
     "docs/environments",
     "docs/grading",
     "docs/pictures",
 ]
-FEW_EPISODES = ["--episodes", "10"]
+SHORTENED = {"grade": ["--episodes", "10"], "train": ["--config", "tiny.toml"]}
 
 
 def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def run_commands(cli, code):
+    for line in code.splitlines():
+        arguments = shlex.split(line, comments=True)[1:]
+        run = cli(*arguments, *SHORTENED.get(arguments[0], []))
+        assert run.code == 0, run.err
 
 
 @pytest.mark.parametrize("name", RUNNABLE)
@@ -32,6 +44,7 @@ def test_examples_run(name, tmp_path, monkeypatch, cli):
     """A block that starts with `# name.py` is saved under that name, as a reader would."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
+    Path("tiny.toml").write_text(tomli_w.dumps(TINY))
     namespace, ran = {}, 0
     for language, code in blocks(ROOT / f"{name}.md"):
         if language == "python":
@@ -42,14 +55,39 @@ def test_examples_run(name, tmp_path, monkeypatch, cli):
             Path("example.toml").write_text(code)
             ems_gym.load_scenario("example.toml")
         elif language == "sh" and code.startswith("ems-gym"):
-            for line in code.splitlines():
-                arguments = shlex.split(line, comments=True)[1:]
-                run = cli(*arguments, *FEW_EPISODES * (arguments[0] == "grade"))
-                assert run.code == 0, run.err
+            run_commands(cli, code)
         else:
             continue
         ran += 1
     assert ran > 0
+
+
+def test_the_tutorials_first_day_prints_what_the_page_shows(capsys):
+    _, (_, code), (_, shown), *_ = blocks(ROOT / "docs/tutorial.md")
+    exec(code, {})
+    assert capsys.readouterr().out == shown
+
+
+def test_one_new_file_adds_an_agent_or_a_bound(tmp_path, monkeypatch, cli):
+    """Each file of docs/extending.md is saved in a folder that joins the package it names."""
+    added = []
+    try:
+        for language, code in blocks(ROOT / "docs/extending.md"):
+            if language == "python":
+                layer, kind, name = re.match(r"# (\w+)/(\w+)/(\w+)\.py\n", code).groups()
+                (tmp_path / layer).mkdir()
+                (tmp_path / layer / f"{name}.py").write_text(code)
+                package = import_module(f"ems_gym.{layer}.{kind}")
+                monkeypatch.setattr(package, "__path__", [*package.__path__, str(tmp_path / layer)])
+                added.append(f"{package.__name__}.{name}")
+                failed, tried = doctest.testmod(import_module(added[-1]), verbose=False)
+                assert failed == 0 < tried
+            elif language == "sh":
+                run_commands(cli, code)
+    finally:
+        for module in added:
+            sys.modules.pop(module, None)
+    assert len(added) == 2
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
