@@ -5,15 +5,24 @@ TORCH ?= torch==2.13.0
 
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST_FLAGS ?= --numprocesses=auto --maxprocesses=4 --dist=loadfile
 LAID_OUT := build/laid-out
+LOWEST := build/lowest
 
-.PHONY: demo test lint results clean
+.PHONY: demo test test-lowest lint docs results clean
 
 demo: $(VENV)/.core
 	$(BIN)/ems-gym grade small-city
 
-test: lint
-	$(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile
+test: lint docs
+	$(BIN)/python -m pytest -q $(PYTEST_FLAGS)
+
+# The cache starts empty, so that the old libraries compute every table themselves.
+test-lowest:
+	rm -rf $(LOWEST)/cache && mkdir -p $(LOWEST)
+	$(PYTHON) .ci/lowest.py >$(LOWEST)/pins.txt
+	EMS_GYM_CACHE=$(abspath $(LOWEST))/cache \
+		$(MAKE) test VENV=$(LOWEST)/venv PINS='--requirement $(LOWEST)/pins.txt'
 
 # mypy and import-linter do not follow the mapping of agents/, bounds/ and configs/ into the
 # package, so they read a copy that is laid out as it is installed.
@@ -25,6 +34,9 @@ lint: $(VENV)/.everything
 	cp -Rp agents bounds configs $(LAID_OUT)/ems_gym
 	cd $(LAID_OUT) && $(BIN)/mypy --cache-dir ../mypy -p ems_gym -p benchmarks
 	cd $(LAID_OUT) && $(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.everything
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/site
 
 results: $(VENV)/.core
 	$(BIN)/python -m benchmarks.results docs/results.md
@@ -42,5 +54,5 @@ $(VENV)/.core: pyproject.toml | $(VENV)/pyvenv.cfg
 	touch $@
 
 $(VENV)/.everything: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(PIP) --no-compile '$(TORCH)' --editable '.[dev,train,cluster]'
+	$(PIP) --no-compile '$(TORCH)' $(PINS) --editable '.[dev,docs,train,cluster]'
 	touch $@ $(VENV)/.core
