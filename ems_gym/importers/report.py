@@ -31,9 +31,10 @@ class Report:
     Example:
         >>> from ems_gym.importers.report import Report
         >>> report = Report()
-        >>> report.dropped("rows with no time", 3)
-        >>> report.to_dict()["dropped"]
-        [{'text': '3 rows with no time', 'count': 3}]
+        >>> report.guessed("dates are day first")
+        >>> report.guessed("time{s} in a repeated hour", 0)
+        >>> [note.text for note in report.notes["guessed"]]
+        ['dates are day first']
     """
 
     figures: dict[str, Any] = field(default_factory=dict)
