@@ -36,8 +36,13 @@ class Lattice(NamedTuple):
     care_cdf: np.ndarray  # (1 + H, L) of the time on scene and at hospital
 
 
-def service_lattice(scenario: RedeployScenario, drive: np.ndarray, trip_back: bool) -> Lattice:
-    """`drive` is (nodes, sites). With `trip_back`, service ends at the nearest base."""
+def service_lattice(
+    scenario: RedeployScenario, drive: np.ndarray, trip_back: bool, margin: float = 0.0
+) -> Lattice:
+    """`drive` is (nodes, sites). With `trip_back`, service ends at the nearest base.
+
+    The lattice reaches `margin` ticks past nearly every service time, but not past the horizon.
+    """
     city, process = city_of(scenario), call_process_of(scenario)
     nodes = city.demand > 0
     back = city.inbound.min(axis=1) * trip_back
@@ -50,7 +55,7 @@ def service_lattice(scenario: RedeployScenario, drive: np.ndarray, trip_back: bo
 
     longest = response.max() + onward.max() + _tail_start(city, scenario.scene_minutes)
     longest += max((_tail_start(city, law) for law in set(handovers)), default=0.0)
-    span = max(min(longest, city.horizon), 1.0)
+    span = max(min(longest + margin, city.horizon), 1.0)
     # A power of two divides any time exactly.
     step = 2.0 ** math.ceil(math.log2(span / _MOST_POINTS))
     step = max(step, 1.0) if city.discrete else step
