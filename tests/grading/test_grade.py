@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import ems_gym
+from ems_gym.bounds.base import bound_names
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.registry import env_for, task_for
 from tests.grading import user_agents
@@ -151,7 +152,11 @@ def test_replay_scores_the_given_days_with_per_episode_bounds_only(tmp_path):
         play(env_for(task.scenario), ems_gym.make_agent("home", "toy"), day) for day in days
     )
     assert grade.agents["home"].mean == pytest.approx(timely / sum(map(len, days)))
-    assert grade.bounds.keys() == {"coverage", "perfect-information"}
+    bounds = [ems_gym.make_bound(name, "toy") for name in bound_names("redeploy")]
+    holding = [bound for bound in bounds if bound.holds_per_episode and bound.refusal() is None]
+    quick = [bound for bound in holding if bound.quick_episodes() >= 2]
+    assert grade.bounds.keys() == {bound.name for bound in quick if not bound.default_exclusion()}
+    assert grade.bounds.keys() >= {"coverage", "perfect-information"}
     assert "not given days" in grade.skipped["loss-system"]
     for other, reason in (("islands", "another map"), ("congested", "holds redeploy episodes")):
         with pytest.raises(ems_gym.InputError, match=reason):

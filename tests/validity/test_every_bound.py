@@ -1,6 +1,7 @@
 """Every redeployment bound under every combination of rules: it holds, or it is refused."""
 
 import re
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
@@ -29,7 +30,7 @@ def documented_table():
     for dispatch, busy, move_up, en_route, *cells in rows:
         rules = (dispatch, busy, move_up == "yes", en_route == "yes")
         for heading, entry in zip(headings[4:], cells, strict=True):
-            names = [name for name in BOUNDS if name.startswith(heading.rstrip("*"))]
+            names = [name for name in BOUNDS if fnmatchcase(name, heading)]
             entries.update({(rules, name): entry for name in names})
     return entries
 
@@ -41,8 +42,10 @@ def test_table_in_the_docs_is_true(rules, step):
     scenario = tiny_city(0, ambulances=2, time_step_minutes=step, scene_minutes=law, **rules)
     table, holding = documented_table(), ("yes", "discrete" if step else "continuous")
     for name in BOUNDS:
+        entry = table.get((tuple(rules.values()), name))
+        assert entry is not None, f"add a column to docs/bounds/README.md for `{name}`"
         refusal = ems_gym.make_bound(name, scenario).refusal()
-        assert (refusal is None) == (table[tuple(rules.values()), name] in holding), (name, refusal)
+        assert (refusal is None) == (entry in holding), (name, refusal)
 
 
 @every_combination
@@ -72,8 +75,9 @@ def test_bounds_that_hold_per_episode_are_never_below_the_best_sequence_of_actio
     for seed in range(3):
         task = task_for(tiny_city(seed, ambulances=2, horizon_hours=0.4, calls_per_hour=9, **rules))
         bounds = [ems_gym.make_bound(name, task.scenario) for name in BOUNDS]
-        evaluators = [bound.evaluator() for bound in bounds if bound.holds_per_episode]
-        assert len(evaluators) == 2
+        holding = [bound for bound in bounds if bound.holds_per_episode and bound.refusal() is None]
+        assert {bound.name for bound in holding} >= {"coverage", "perfect-information"}
+        evaluators = [bound.evaluator() for bound in holding]
         for episode in task.episodes(Purpose.GRADE, 8):
             if len(episode) <= 4:
                 best = best_play(env_for(task.scenario), episode)
