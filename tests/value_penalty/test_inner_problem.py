@@ -58,6 +58,9 @@ def test_equals_the_best_of_all_plays(seed, rules):
     fleet = 2 if rules["move_up"] else 1 + seed % 3
     scenario, episode = short_case(seed, {**rules, "ambulances": fleet}, calls)
     optimum = penalized(scenario, random_h(seed), with_destinations=seed < 5)
+    problem = optimum.builder.build(episode)
+    departing = problem.missions[problem.events["mission"][problem.events["is_departure"]]]
+    assert departing["is_move"].tolist() == ([False, True] if rules["move_up"] else [False]) * calls
     assert optimum(episode) == pytest.approx(brute_force(optimum, episode), abs=1e-7)
 
 

@@ -3,9 +3,11 @@
 Missions and routes are defined in `inner_problem`. With room to spare, a mission has one route for
 each length of the drive out and each destination base. Two steps reduce that number:
 
-1. The destination is left undecided until the ambulance arrives. The maximum is still exact.
+1. The destination is left undecided until the ambulance arrives. The maximum is still exact, but of
+   R - Z for a different, coarser Z, whose statuses never name a base. That tends to be looser.
 2. Origins with different drives are merged into one *origin group*. An ambulance may then return as
-   if it had left from any base of its group, so the maximum can only rise.
+   if it had left from any base of its group. This coarsens Z too, and also admits plays that
+   are not real, so the result may exceed the maximum for that Z.
 
 The penalty Z depends on the routes. They must therefore be chosen without a look at later calls, or
 Z would not have mean zero. A mission's routes depend only on the missions active when it begins.
@@ -23,7 +25,8 @@ MAX_STATES = 2**26
 MAX_BLOCKS = 250_000
 MAX_ACTIVE = 62  # each active mission takes one bit of an int64
 
-# Step 2 loosens the bound more than step 1, so destinations may fill only this part of the budget.
+# Step 2's unreal plays loosen the bound more than step 1's coarser Z does, so destinations may fill
+# only this part of the budget.
 _SHARE_FOR_DESTINATIONS = 1 / 3
 
 

@@ -2,13 +2,13 @@
 
 A state is the idle set, the missions that the busy ambulances are on, and the route of each. Its
 value is the largest R - Z so far among the sequences of actions that lead to it. What is stored is
-U(state) = value + Z(state), with Z(state) from `running_penalty`, so that only events change it::
+U(state) = value + Y(state), with Y(state) from `running_penalty`, so that only events change it::
 
-    U(new) = max over old states of  U(old) + reward + Z(new) - Z(old)
+    U(new) = max over old states of  U(old) + reward + Y(new) - Y(old)
 
 At a departure an idle ambulance takes a route, and the reward is that of `InnerProblem`. At an
 arrival an ambulance may leave its route for a base, and the reward is its refund. The answer is the
-largest U - Z once all missions are over.
+largest U - Y once all missions are over.
 
 The states with the same missions form a *block*: a dense array indexed by the idle set and then by
 each mission's route, newest mission first. Nothing is hashed, and no state is pruned.
@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ems_gym.bounds.redeploy.value_penalty import running_penalty
-from ems_gym.bounds.redeploy.value_penalty.inner_problem import DEPARTURE, MOVE, InnerProblem
+from ems_gym.bounds.redeploy.value_penalty.inner_problem import InnerProblem
 from ems_gym.bounds.redeploy.value_penalty.penalty import MartingalePenalty
 from ems_gym.bounds.redeploy.value_penalty.running_penalty import RunningPenalty
 from ems_gym.solvers.fleet_value.sets import IdleSets
@@ -52,19 +52,19 @@ class StateTable(NamedTuple):
 def solve_inner_problem(problem: InnerProblem, penalty: MartingalePenalty) -> float:
     """The maximum of R - Z over all sequences of actions."""
     sets, aggregation = problem.sets, problem.aggregation
-    z, fleet = running_penalty.zero_penalty(penalty, problem), len(sets.first) - 2
-    all_idle = z.idle[sets.first[fleet] :]  # a view: Z of each state with nobody busy
+    y, fleet = running_penalty.zero_penalty(penalty, problem), len(sets.first) - 2
+    all_idle = y.idle[sets.first[fleet] :]  # a view: Y of each state with nobody busy
     table = StateTable(
         np.array([(0, 1, len(all_idle), 0)], HEADER),
         np.empty((2, aggregation.blocks), BLOCK),
         np.empty((2, aggregation.states)),
-        np.empty((aggregation.blocks, len(z.active)), np.int32),
+        np.empty((aggregation.blocks, len(y.active)), np.int32),
         np.empty(aggregation.states),
     )
     table.blocks[0, 0] = 0, fleet, 0, 1
     table.values[0, : len(all_idle)] = -np.inf
     table.values[0, problem.home - sets.first[fleet]] = 0.0
-    _forward_pass(problem, penalty, z, table)
+    _forward_pass(problem, penalty, y, table)
     buffer = table.header["buffer"][0]
     blocks = table.blocks[buffer, : table.header["blocks"][0]]
     (start,) = blocks["start"][blocks["missions"] == 0]
@@ -73,33 +73,33 @@ def solve_inner_problem(problem: InnerProblem, penalty: MartingalePenalty) -> fl
 
 @kernel
 def _forward_pass(
-    problem: InnerProblem, penalty: MartingalePenalty, z: RunningPenalty, table: StateTable
+    problem: InnerProblem, penalty: MartingalePenalty, y: RunningPenalty, table: StateTable
 ) -> None:
     # One extra round runs to the horizon, so that `advance_time` is inlined only once.
     for index in range(len(problem.events) + 1):
         period, until = len(penalty.expected_calls) - 1, penalty.expected_calls[-1]
         if index < len(problem.events):
             period, until = problem.events[index].period, problem.events[index].expected_calls
-        running_penalty.advance_time(penalty, problem, z, period, until)
+        running_penalty.advance_time(penalty, problem, y, period, until)
         if index == len(problem.events):
             return
         event = problem.events[index]
         mission = problem.missions[event.mission]
-        if event.route == DEPARTURE:
-            if mission.call_type != MOVE:
-                running_penalty.add_call_term(penalty, problem, z, mission)
-            _depart(problem, z, table, event.mission, penalty.origin[mission.point])
-            running_penalty.activate(problem, z, event.mission)
+        if event.is_departure:
+            if not mission.is_move:
+                running_penalty.add_call_term(penalty, problem, y, mission)
+            _depart(problem, y, table, event.mission, penalty.origin[mission.point])
+            running_penalty.activate(problem, y, event.mission)
         else:
-            _arrive(problem, z, table, event)
+            _arrive(problem, y, table, event)
         if event.is_last:
-            running_penalty.deactivate(z, event.mission)
+            running_penalty.deactivate(y, event.mission)
             table.header[0].expired |= 1 << mission.slot
 
 
 @inlined
 def _depart(
-    problem: InnerProblem, z: RunningPenalty, table: StateTable, index: int, closest: np.ndarray
+    problem: InnerProblem, y: RunningPenalty, table: StateTable, index: int, closest: np.ndarray
 ) -> None:
     """Begin mission `index`. Unless it is optional, each idle set sends from its `closest` base."""
     sets, header, mission = problem.sets, table.header[0], problem.missions[index]
@@ -108,7 +108,7 @@ def _depart(
     header.buffer, header.blocks, header.states, header.expired = 1 - header.buffer, 0, 0, 0
     values = table.values[header.buffer]
     # A move-up is possible only if the call before it was answered.
-    needed = 1 << problem.missions[index - 1].slot if mission.call_type == MOVE else 0
+    needed = 1 << problem.missions[index - 1].slot if mission.is_move else 0
     for block in old_blocks:
         if block.missions & expired:
             continue
@@ -128,7 +128,7 @@ def _depart(
                 if left < 0 or not (mission.optional or base == closest[idle_set]):
                     continue
                 reward = problem.reward[index, base]
-                _fill_gains(problem, z, block.missions, idle_set, left, reward, table.gains)
+                _fill_gains(problem, y, block.missions, idle_set, left, reward, table.gains)
                 first_row = (left - sets.first[block.idle - 1]) * mission.routes
                 first_row += problem.group[index, base] * mission.destinations
                 for row in range(first_row, first_row + mission.destinations):
@@ -137,7 +137,7 @@ def _depart(
 
 
 @inlined
-def _arrive(problem: InnerProblem, z: RunningPenalty, table: StateTable, event: Any) -> None:
+def _arrive(problem: InnerProblem, y: RunningPenalty, table: StateTable, event: Any) -> None:
     """In every state that has the event's mission and route, let the ambulance become idle."""
     sets, header, mission = problem.sets, table.header[0], problem.missions[event.mission]
     blocks, values = table.blocks[header.buffer], table.values[header.buffer]
@@ -156,14 +156,14 @@ def _arrive(problem: InnerProblem, z: RunningPenalty, table: StateTable, event: 
             table.without[number, mission.slot] = found
         # Older missions vary faster within a block; `stride` is the step between this one's routes.
         start, stride = blocks[table.without[number, mission.slot]].start, 1
-        for older in z.active[: z.clock[0].active]:
+        for older in y.active[: y.clock[0].active]:
             if older < event.mission and others >> problem.missions[older].slot & 1:
                 stride *= problem.missions[older].routes
         first, end = sets.first[block.idle], sets.first[block.idle + 1]
         for idle_set in range(first, end):
             joined = sets.added[idle_set, event.base]
-            gain = event.refund - z.busy[mission.slot, event.route, idle_set]
-            _fill_gains(problem, z, others, idle_set, joined, gain, table.gains)
+            gain = event.refund - y.busy[mission.slot, event.route, idle_set]
+            _fill_gains(problem, y, others, idle_set, joined, gain, table.gains)
             into = start + (joined - end) * width
             source = block.start + (idle_set - first) * block.width + event.route * stride
             for at in range(0, width, stride):
@@ -190,19 +190,19 @@ def _new_block(sets: IdleSets, table: StateTable, missions: int, idle: int, widt
 @inlined
 def _fill_gains(
     problem: InnerProblem,
-    z: RunningPenalty,
+    y: RunningPenalty,
     missions: int,
     old: int,
     new: int,
     reward: float,
     gains: np.ndarray,
 ) -> None:
-    """Write reward + Z(new) - Z(old) for a change of idle set, for all routes of `missions`."""
-    gains[0], filled = reward - z.idle[old] + z.idle[new], 1
-    for position in range(z.clock[0].active):
-        mission = problem.missions[z.active[position]]
+    """Write reward + Y(new) - Y(old) for a change of idle set, for all routes of `missions`."""
+    gains[0], filled = reward - y.idle[old] + y.idle[new], 1
+    for position in range(y.clock[0].active):
+        mission = problem.missions[y.active[position]]
         if missions >> mission.slot & 1:
-            totals = z.busy[mission.slot]
+            totals = y.busy[mission.slot]
             first_change = totals[0, new] - totals[0, old]
             for state in range(filled):
                 gains[state] += first_change

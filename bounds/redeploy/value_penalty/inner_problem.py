@@ -25,19 +25,17 @@ from ems_gym.envs.redeploy.sampler import CallProcess
 from ems_gym.solvers.fleet_value.fitting import FleetValue, expected_calls_before
 from ems_gym.solvers.fleet_value.sets import IdleSets
 
-MOVE = DEPARTURE = -1
 _NEVER = np.iinfo(np.int64).max
 
 
-def _record(integers: str, *others: tuple[str, str]) -> np.dtype:
-    return np.dtype([*((name, "i8") for name in integers.split()), *others], align=True)
+def _record(integers: str, floats: str = "", flags: str = "") -> np.dtype:
+    kinds = {"i8": integers, "f8": floats, "?": flags}
+    return np.dtype([(name, kind) for kind in kinds for name in kinds[kind].split()], align=True)
 
 
-MISSION = _record("call_type point slot first_route routes destinations", ("optional", "?"))
+MISSION = _record("call_type point slot first_route routes destinations", flags="is_move optional")
 ROUTE = _record("service_row trip_row service_start service_end base_known arrival")
-EVENT = _record(
-    "mission route base period", ("expected_calls", "f8"), ("refund", "f8"), ("is_last", "?")
-)
+EVENT = _record("mission route base period", "expected_calls refund", "is_departure is_last")
 
 
 class InnerProblem(NamedTuple):
@@ -47,16 +45,17 @@ class InnerProblem(NamedTuple):
         sets: The numbering of idle sets.
         home: The idle set at time 0.
         aggregation: How fine the routes are, and how many states that takes.
-        missions: MISSION records, in order of departure. A move-up follows its call and has the
-            `call_type` MOVE. An `optional` mission may be declined, or sent from any base.
+        missions: MISSION records, in order of departure. A move-up follows its call, and has
+            `is_move` set. An `optional` mission may be declined, or sent from any base.
         group: (missions, bases) The origin group of each base.
         reward: (missions, bases) For leaving from each base: 1 if timely, less the drive's price.
         routes: ROUTE records. A mission's route number `group * destinations + base` is stored at
             `first_route` plus that number. The two rows index the table g. The other fields are
-            periods: c, c + K, the first whose status names the destination, and that of arrival.
-        events: EVENT records, in order of time. Each is a departure, whose `route` is DEPARTURE,
-            or an arrival at `base`. `expected_calls` is the integral of the call rate up to the
-            event, and `is_last` says that the mission is no longer active after it.
+            periods: `service_start` is c, `service_end` is c + K, `base_known` is the first whose
+            status names the destination, and `arrival` is that of reaching it.
+        events: EVENT records, in order of time. Each is a departure, or else an arrival at `base`
+            by `route`. `expected_calls` is the integral of the call rate up to the event, and
+            `is_last` says that the mission is no longer active after it.
     """
 
     sets: IdleSets
@@ -136,7 +135,7 @@ class InnerProblemBuilder:
 
     def _missions(self, times: _MissionTimes, chosen: StateAggregation) -> np.ndarray:
         missions = np.zeros(len(times.call), MISSION)
-        missions["call_type"] = np.where(times.is_move, MOVE, times.call_type)
+        missions["call_type"], missions["is_move"] = times.call_type, times.is_move
         missions["point"] = self.types.point[times.call_type]
         missions["slot"], missions["destinations"] = chosen.slot, chosen.destinations
         missions["routes"] = chosen.groups * chosen.destinations
@@ -161,6 +160,7 @@ class InnerProblemBuilder:
         lead = self.city.chute + times.drive[mission, origin] + self.types.transport[call_type]
         start = times.departure[mission] + lead * ~is_move
         routes["service_start"] = np.floor(start / self.period_ticks)
+        # These lie in the future. `running_penalty._status` uses each only once it would be known.
         routes["service_end"] = routes["service_start"] + service[times.call[mission]] * ~is_move
         free = np.ceil(times.free[mission, origin] / self.period_ticks).astype(np.int64)
         routes["base_known"] = np.where(is_move, 0, np.where(destinations > 1, free, _NEVER))
@@ -173,7 +173,7 @@ class InnerProblemBuilder:
         """Merge the departures with the arrivals, each `before` a mission or the horizon."""
         missions = np.arange(len(departure))
         departures = np.zeros(len(missions), EVENT)
-        departures["mission"], departures["route"] = missions, DEPARTURE
+        departures["mission"], departures["is_departure"] = missions, True
         time, before = np.append(time, np.full(len(missions), np.inf)), np.append(before, missions)
         order = np.lexsort((time, before))
         events = np.concatenate([arrivals, departures])[order]
@@ -181,7 +181,7 @@ class InnerProblemBuilder:
         last_period = np.ceil(self.city.horizon / self.period_ticks) - 1
         events["period"] = np.minimum(np.floor(time / self.period_ticks + INSTANT), last_period)
         # In discrete time, the compensator of a call's step uses the idle set that the call meets.
-        step = self.city.discrete & (events["route"] == DEPARTURE)
+        step = self.city.discrete & events["is_departure"]
         events["expected_calls"] = expected_calls_before(self.process, time + step)
         last = np.zeros(len(missions), np.int64)
         np.maximum.at(last, events["mission"], np.arange(len(events)))

@@ -12,8 +12,9 @@ The call is charged as follows, whichever action is really taken::
 
     F(m) = r(S, m) + w * (d(S, m) + sum over busy ambulances of (g(x, S') - g(x, S)))
 
-Service is taken to start in a period c. At the start of period c + n, for n = 0, ..., K, comes the
-*signal* whether K = n. With::
+Periods have the length δ, which is `period_ticks`. Service is taken to start in a period c, a
+route's `service_start`. At the start of period c + n, for n = 0, ..., K, comes the *signal* whether
+K = n. A status names only the cluster of m, but all types in a cluster have one hazard. With::
 
     hazard(m, n) = P(K = n | K >= n, m)
     J            = g(service just ended, S) - g(still in service, S)

@@ -3,10 +3,11 @@
 Z is separable: it has one part for the idle set S, and one for each busy ambulance together with
 S. So the penalty that a state would have run up, had the fleet been in it all along, is::
 
-    Z(state) = idle[S] + sum over its missions of busy[the mission's slot, its route, S]
+    Y(state) = idle[S] + sum over its missions of busy[the mission's slot, its route, S]
 
-Only these two small tables change as time passes. `forward_dp` stores each state's value plus
-Z(state), which stays constant for as long as the fleet stays in that state.
+Y belongs to a state, and Z to a whole play: while the fleet stays in a state, Z grows by as much as
+that state's Y does. Only these two small tables change as time passes. `forward_dp` stores each
+state's value plus Y(state), a sum that stays constant for as long as the fleet stays in that state.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ CLOCK = np.dtype([("period", "i8"), ("expected_calls", "f8"), ("active", "i8")])
 
 
 class RunningPenalty(NamedTuple):
-    """The parts of Z so far. Compiled code calls this `z`, and updates it in place."""
+    """The parts of Y so far. Compiled code calls this `y`, and updates it in place."""
 
     clock: np.ndarray  # (1,) CLOCK: how far time has come, and how many missions are active
     active: np.ndarray  # (slots,) those missions, oldest first
@@ -42,34 +43,34 @@ def zero_penalty(penalty: MartingalePenalty, problem: InnerProblem) -> RunningPe
 
 
 @inlined
-def activate(problem: InnerProblem, z: RunningPenalty, index: int) -> None:
+def activate(problem: InnerProblem, y: RunningPenalty, index: int) -> None:
     """Start to accumulate the penalty on each route of a mission."""
-    clock, mission = z.clock[0], problem.missions[index]
-    z.active[clock.active] = index
+    clock, mission = y.clock[0], problem.missions[index]
+    y.active[clock.active] = index
     clock.active += 1
     for route in range(mission.routes):
-        for idle_set in range(z.busy.shape[2]):
-            z.busy[mission.slot, route, idle_set] = 0.0
+        for idle_set in range(y.busy.shape[2]):
+            y.busy[mission.slot, route, idle_set] = 0.0
 
 
 @inlined
-def deactivate(z: RunningPenalty, index: int) -> None:
-    clock = z.clock[0]
+def deactivate(y: RunningPenalty, index: int) -> None:
+    clock = y.clock[0]
     clock.active -= 1
     for position in range(clock.active):
-        if z.active[position] >= index:
-            z.active[position] = z.active[position + 1]
+        if y.active[position] >= index:
+            y.active[position] = y.active[position + 1]
 
 
 @inlined
 def advance_time(
-    penalty: MartingalePenalty, problem: InnerProblem, z: RunningPenalty, period: int, until: float
+    penalty: MartingalePenalty, problem: InnerProblem, y: RunningPenalty, period: int, until: float
 ) -> None:
     """Subtract the compensator and add the service term, up to a time within `period`.
 
     That time is given as `until`, the integral of the call rate up to it.
     """
-    clock, busy = z.clock[0], penalty.busy
+    clock, busy = y.clock[0], penalty.busy
     while True:
         now, period_ends = clock.period, clock.period < period
         end = penalty.expected_calls[now] if period_ends else until
@@ -79,14 +80,16 @@ def advance_time(
         clock.expected_calls += calls
         clock.period += period_ends
         weighted = calls * penalty.w[now]
-        _add(z.idle, -calls, penalty.mean_r)
-        _add(z.idle, -weighted, penalty.mean_d)
+        _add(y.idle, -calls, penalty.mean_r)
+        _add(y.idle, -weighted, penalty.mean_d)
         for position in range(clock.active):
-            mission = problem.missions[z.active[position]]
+            mission = problem.missions[y.active[position]]
             for index in range(mission.routes):
                 route = problem.routes[mission.first_route + index]
-                total = z.busy[mission.slot, index]
+                total = y.busy[mission.slot, index]
                 _add(total, -weighted, penalty.mean_g_change[_status(busy, route, now)])
+                # Only a period that starts while the mission is active brings a signal, so one
+                # that would come no later than the dispatch is not charged.
                 if period_ends and route.service_start <= clock.period <= route.service_end:
                     _add_service_term(penalty, route, clock.period, total)
         if not period_ends:
@@ -95,19 +98,19 @@ def advance_time(
 
 @inlined
 def add_call_term(
-    penalty: MartingalePenalty, problem: InnerProblem, z: RunningPenalty, call: Any
+    penalty: MartingalePenalty, problem: InnerProblem, y: RunningPenalty, call: Any
 ) -> None:
     """Add F(m) for the MISSION record `call`, to every state."""
-    clock, next_set = z.clock[0], penalty.next_set[call.point]
+    clock, next_set = y.clock[0], penalty.next_set[call.point]
     w = penalty.w[clock.period]
-    for idle_set in range(len(z.idle)):
+    for idle_set in range(len(y.idle)):
         change = w * penalty.d[call.call_type, idle_set]
-        z.idle[idle_set] += penalty.r[call.point, idle_set] + change
+        y.idle[idle_set] += penalty.r[call.point, idle_set] + change
     for position in range(clock.active):
-        mission = problem.missions[z.active[position]]
+        mission = problem.missions[y.active[position]]
         for index in range(mission.routes):
             x = _status(penalty.busy, problem.routes[mission.first_route + index], clock.period)
-            total, g = z.busy[mission.slot, index], penalty.busy.g[x]
+            total, g = y.busy[mission.slot, index], penalty.busy.g[x]
             for idle_set in range(len(total)):
                 total[idle_set] += w * (g[next_set[idle_set]] - g[idle_set])
 
@@ -116,17 +119,26 @@ def add_call_term(
 def _add_service_term(
     penalty: MartingalePenalty, route: Any, period: int, total: np.ndarray
 ) -> None:
-    """Add w * J * (1{K = n} - hazard) for the signal at the start of `period`."""
+    """Add w * J * (1{K = n} - hazard) for the signal at the start of `period`.
+
+    J is g[just_ended] - g[in_service], a row over S. Its two terms are added one after the other.
+    """
     busy = penalty.busy
     in_service = route.service_row + period - route.service_start
-    innovation = ((period == route.service_end) - busy.hazard[in_service]) * penalty.w[period]
-    _add(total, -innovation, busy.g[in_service])
-    _add(total, innovation, busy.g[route.service_row + busy.service_rows])
+    just_ended, signal = route.service_row + busy.service_rows, period == route.service_end
+    factor_of_j = (signal - busy.hazard[in_service]) * penalty.w[period]
+    _add(total, -factor_of_j, busy.g[in_service])
+    _add(total, factor_of_j, busy.g[just_ended])
 
 
 @inlined
 def _status(busy: BusyValues, route: Any, period: int) -> int:
-    """The status x, as a row of g, of an ambulance on a route during a period."""
+    """The status x, as a row of g, of an ambulance on a route during a period.
+
+    A route holds future times, but x never depends on the future. `service_end` and `base_known`
+    affect it only once their periods have come. `arrival` and `trip_row` are read only from
+    `base_known` on, when the base has been chosen and the time of arrival is certain.
+    """
     if period >= route.base_known:
         return route.trip_row + max(route.arrival - period, 0)
     if period >= route.service_end:
