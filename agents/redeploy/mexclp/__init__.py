@@ -45,8 +45,8 @@ class Mexclp(Agent):
         alpha: float | None = None,
         move_cost: float | None = None,
     ) -> None:
-        self._city = coverage_map(scenario)
-        self._parameters = tuned_parameters(
+        self.city = coverage_map(scenario)
+        self.parameters = tuned_parameters(
             scenario,
             None if rho is None else real_number("rho", rho, 0.001, 0.999),
             None if alpha is None else real_number("alpha", alpha, 0, 10),
@@ -54,9 +54,10 @@ class Mexclp(Agent):
         )
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
-        return choose_action(self._city, self._parameters, observation, info["action_mask"])
+        marginal = np.empty(len(self.city.demand))
+        return choose_action(self.city, self.parameters, observation, info["action_mask"], marginal)
 
     @property
     def settings(self) -> dict[str, Any]:
-        named = zip(("rho", "alpha", "move_cost"), self._parameters, strict=True)
+        named = zip(("rho", "alpha", "move_cost"), self.parameters[:3], strict=True)
         return {name: value for name, value in named if math.isfinite(value)}

@@ -10,8 +10,11 @@ ambulance at base j adds the expected coverage::
 A freed ambulance goes where gain_j / max(minutes_j^alpha, 1) is greatest, with minutes_j its drive
 to base j (Chong 2016, section 4.5.1.1). With move-up, the idle ambulance whose move adds the most
 coverage, less `move_cost` for each minute, moves if that is positive.
+
+`discounted-mexclp` uses three more parameters, whose defaults leave that rule as it is.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +22,21 @@ import numpy as np
 from ems_gym.agents.redeploy._redeployer import closest_of
 from ems_gym.envs.redeploy.city import city_of, cover_groups
 from ems_gym.envs.redeploy.layout import RedeployLayout
+from ems_gym.envs.redeploy.observation import IN_QUESTION, ON_CALL
 from ems_gym.envs.redeploy.state import DISPATCH, MOVE_WHERE, MOVE_WHO
 from ems_gym.scenario.redeploy import RedeployScenario
-from ems_gym.support.compiled import compiled, inlined
-
-Parameters = tuple[float, float, float]  # rho, alpha, move_cost
+from ems_gym.support.compiled import inlined, kernel
 
 _NEGLIGIBLE = 1e-12
+
+
+class Parameters(NamedTuple):
+    rho: float
+    alpha: float
+    move_cost: float
+    decay: float = 0.0  # a gain is multiplied by exp(-decay * minutes)
+    busy_weight: float = 0.0  # how much an ambulance on a call counts at its last base
+    away_weight: float = 1.0  # multiplies the gain of a base that has its home ambulances' number
 
 
 class CoverageMap(NamedTuple):
@@ -39,6 +50,7 @@ class CoverageMap(NamedTuple):
     groups: np.ndarray
     minutes: np.ndarray  # (N, B) from each node to each base
     base_node: np.ndarray  # (B,)
+    homes: np.ndarray  # (B,) how many ambulances start at each base
     ambulances: int
     idle_at: int
     incoming_at: int
@@ -53,10 +65,11 @@ def coverage_map(scenario: RedeployScenario) -> CoverageMap:
     covers, demand = cover_groups(city.covers, city.demand)
     return CoverageMap(
         demand,
-        np.concatenate([[0], covers.sum(axis=0).cumsum()]),
-        np.ascontiguousarray(np.nonzero(covers.T)[1]),
+        np.concatenate([[0], covers.sum(axis=0).cumsum()]).astype(np.uint32),
+        np.nonzero(covers.T)[1].astype(np.uint32),  # unsigned indices are quicker
         city.inbound * city.tick_minutes,
         city.base_node,
+        np.bincount(city.home, minlength=len(city.base_node)),
         scenario.ambulances,
         layout.idle.start,
         layout.incoming.start,
@@ -67,39 +80,73 @@ def coverage_map(scenario: RedeployScenario) -> CoverageMap:
     )
 
 
-@compiled
+@kernel
 def choose_action(
-    city: CoverageMap, parameters: Parameters, observation: np.ndarray, mask: np.ndarray
+    city: CoverageMap,
+    parameters: Parameters,
+    observation: np.ndarray,
+    mask: np.ndarray,
+    marginal: np.ndarray,
 ) -> int:
-    """Actions are numbered as the bases, then the ambulances, then the action that passes."""
-    rho, alpha, move_cost = parameters
+    """The rule's choice among the actions that `mask` allows. `marginal` is scratch, of shape (G,).
+
+    Actions are numbered as the bases, then the ambulances, then the action that passes.
+    """
+    rho, move_cost = parameters.rho, parameters.move_cost
     bases, fleet = len(city.base_node), city.ambulances
     if _is_decision(city, observation, DISPATCH):
         travel = observation[city.to_call_at : city.to_call_at + fleet]
         return bases + closest_of(travel, observation[city.base_at :], mask[bases:])
     if _is_decision(city, observation, MOVE_WHO) and move_cost == np.inf:
         return bases + fleet
-    marginal = city.demand * (1 - rho)
+    for group in range(len(marginal)):
+        marginal[group] = city.demand[group] * (1 - rho)
     for base in range(bases):
-        share = observation[city.idle_at + base] + observation[city.incoming_at + base]
-        for _ in range(round(share * fleet)):
+        for _ in range(_placed_at(city, observation, base)):
             _scale_cover(city, marginal, base, rho)
+    for ambulance in range(fleet if parameters.busy_weight else 0):
+        if round(observation[city.status_at + ambulance] * IN_QUESTION) == ON_CALL:
+            last_base = _base_of(city, observation, ambulance)
+            _scale_cover(city, marginal, last_base, 1 - parameters.busy_weight * (1 - rho))
     if _is_decision(city, observation, MOVE_WHO):
         return bases + _best_mover(city, marginal, rho, move_cost, observation, mask)
-    if _is_decision(city, observation, MOVE_WHERE):
+    if _is_decision(city, observation, MOVE_WHERE) and move_cost < np.inf:
         for ambulance in range(fleet):
             if observation[city.status_at + ambulance] == 1:
                 own_base = _base_of(city, observation, ambulance)
-                return _best_move(city, marginal, own_base, move_cost)[0]
+                return _best_move(city, marginal, own_base, move_cost, mask, False)[0]
+    return _best_base(city, parameters, observation, mask, marginal)
+
+
+@inlined
+def _best_base(
+    city: CoverageMap,
+    parameters: Parameters,
+    observation: np.ndarray,
+    mask: np.ndarray,
+    marginal: np.ndarray,
+) -> int:
     node = round(np.float64(observation[1]) * (len(city.minutes) - 1))
     best, best_value = 0, -1.0
-    for base in range(bases):
-        gain = _gain(city, marginal, base)
-        if gain > best_value:
-            value = gain / max(city.minutes[node, base] ** alpha, 1.0)
+    for base in range(len(city.base_node)):
+        value = _gain(city, marginal, base)
+        if value > best_value and mask[base]:
+            if parameters.alpha:
+                value /= max(city.minutes[node, base] ** parameters.alpha, 1.0)
+            if parameters.decay:
+                value *= math.exp(-parameters.decay * city.minutes[node, base])
+            if _placed_at(city, observation, base) >= city.homes[base]:
+                value *= parameters.away_weight
             if value > best_value * (1 + _NEGLIGIBLE):
                 best, best_value = base, value
     return best
+
+
+@inlined
+def _placed_at(city: CoverageMap, observation: np.ndarray, base: int) -> int:
+    """How many ambulances are idle at a base or on their way to it."""
+    share = observation[city.idle_at + base] + observation[city.incoming_at + base]
+    return round(share * city.ambulances)
 
 
 @inlined
@@ -129,13 +176,18 @@ def _gain(city: CoverageMap, marginal: np.ndarray, base: int) -> float:
 
 @inlined
 def _best_move(
-    city: CoverageMap, marginal: np.ndarray, origin: int, cost: float
+    city: CoverageMap,
+    marginal: np.ndarray,
+    origin: int,
+    cost: float,
+    mask: np.ndarray,
+    anywhere: bool,
 ) -> tuple[int, float]:
     """The best other base and the move's net gain, where `marginal` leaves the mover out."""
     best, best_gain = int(origin == 0), -np.inf
     for base in range(len(city.base_node)):
         gain = _gain(city, marginal, base) - cost * city.minutes[city.base_node[origin], base]
-        if base != origin and gain > best_gain + _NEGLIGIBLE:
+        if base != origin and (anywhere or mask[base]) and gain > best_gain + _NEGLIGIBLE:
             best, best_gain = base, gain
     return best, best_gain - _gain(city, marginal, origin)
 
@@ -155,7 +207,7 @@ def _best_mover(
         if mask[len(city.base_node) + ambulance]:
             origin = _base_of(city, observation, ambulance)
             _scale_cover(city, marginal, origin, 1 / rho)
-            gain = _best_move(city, marginal, origin, cost)[1]
+            gain = _best_move(city, marginal, origin, cost, mask, True)[1]
             _scale_cover(city, marginal, origin, rho)
             if gain > best_gain + _NEGLIGIBLE:
                 best, best_gain = ambulance, gain

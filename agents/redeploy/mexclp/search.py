@@ -48,17 +48,16 @@ def tuned_parameters(
     if not scenario.move_up:
         move_cost = math.inf
     if rho is not None and alpha is not None and move_cost is not None:
-        return rho, alpha, move_cost
+        return Parameters(rho, alpha, move_cost)
     found = cached_arrays(
         "mexclp",
         (scenario.fingerprint, rho, alpha, move_cost),
-        lambda: {"best": np.array(_SuccessiveHalving(scenario).run(rho, alpha, move_cost))},
+        lambda: {"best": np.array(SuccessiveHalving(scenario).run(rho, alpha, move_cost))},
     )
-    rho, alpha, move_cost = map(float, found["best"])
-    return rho, alpha, move_cost
+    return Parameters(*map(float, found["best"]))
 
 
-class _SuccessiveHalving:
+class SuccessiveHalving:
     def __init__(self, scenario: RedeployScenario) -> None:
         self.city = coverage_map(scenario)
         per_call = self._effort_per_call(0.0 if scenario.move_up else math.inf)
@@ -79,16 +78,20 @@ class _SuccessiveHalving:
             affordable = len(GRID) ** 2 * 2 * self._effort(cost) <= _MOST_EFFORT_FOR_FULL_GRID
             grid = GRID if affordable else GRID[::3]
             rhos, alphas = (grid if given is None else [given] for given in (rho, alpha))
-            return self._best_of(list(itertools.product(rhos, alphas, [cost])))
+            return self.best_varying(Parameters(0.0, 0.0, cost), rho=rhos, alpha=alphas)
 
         best = best_on_grid(math.inf if move_cost is None else move_cost)
         if move_cost is None:
             # Moves change which rho is best, so the two are searched together.
-            rhos = sorted({best[0], *GRID[1::3]}) if rho is None else [rho]
-            best = self._best_of(list(itertools.product(rhos, [best[1]], MOVE_COSTS)))
-            alphas = GRID if alpha is None else [alpha]
-            best = self._best_of([(best[0], each, best[2]) for each in alphas])
+            rhos = sorted({best.rho, *GRID[1::3]}) if rho is None else [rho]
+            best = self.best_varying(best, rho=rhos, move_cost=MOVE_COSTS)
+            best = self.best_varying(best, alpha=GRID if alpha is None else [alpha])
         return best
+
+    def best_varying(self, start: Parameters, **grids: Sequence[float]) -> Parameters:
+        """The best of every combination of values on the `grids`, with the rest as in `start`."""
+        points = (dict(zip(grids, row, strict=True)) for row in itertools.product(*grids.values()))
+        return self._best_of([start._replace(**point) for point in points])
 
     def _effort_per_call(self, move_cost: float) -> float:
         passes = 2 + (self.city.ambulances / 2 if move_cost < math.inf else 0)
@@ -104,7 +107,7 @@ class _SuccessiveHalving:
         mask = np.empty(simulator.action_count, np.int8)
         world = simulator.model, simulator.source, simulator.state, observation, mask
         while len(candidates) > 1:
-            effort = sum(self._effort(candidate[2]) for candidate in candidates)
+            effort = sum(self._effort(candidate.move_cost) for candidate in candidates)
             episodes = min(max(int(_EFFORT_PER_ROUND / effort), 3 * episodes - 1), _MOST_EPISODES)
             scores = [
                 _total_reward(*world, self.keys[:episodes], self.city, candidate)
@@ -126,12 +129,12 @@ def _total_reward(
     city: CoverageMap,
     parameters: Parameters,
 ) -> float:
-    total = 0.0
+    total, marginal = 0.0, np.empty(len(city.demand))
     for key in keys:
         start_one(model, process, state, key, observation, mask)
         ended = False
         while not ended:
-            action = choose_action(city, parameters, observation, mask)
+            action = choose_action(city, parameters, observation, mask, marginal)
             reward, ended, _ = step_one(model, state, action, observation, mask)
             total += reward
     return total
