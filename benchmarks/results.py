@@ -20,14 +20,20 @@ Every agent and bound on every shipped scenario, written by `make results`. Each
 with its 95% interval, from `ems_gym.grade` with seed 0. Agents play 1,000 episodes. A slow bound
 reads the first ones only, and their number follows it in brackets. The best agent and the tightest
 bound are in bold, and the gap is between those two. A dash means that the agent or bound is refused
-there, for [its rules](bounds/README.md) or its size.
+there, for [its rules](bounds/README.md) or its size. `rollout` is too slow for this page, and
+has [its own](rollout.md).
 """
 HEADINGS = {"redeploy": "Redeployment: timely fraction", "dispatch": "Dispatch: reward per hour"}
 
 
+def quick_agents(kind: str) -> list[str]:
+    """All but `rollout`, which would take hours, and has a benchmark of its own."""
+    return [name for name in agent_names(kind) if name != "rollout"]
+
+
 def grade_everything(name: str) -> Grade:
     scenario, agents = ems_gym.load_scenario(name), {}
-    for agent in agent_names(scenario.kind):
+    for agent in quick_agents(scenario.kind):
         try:
             agents[agent] = ems_gym.make_agent(agent, scenario)
         except ems_gym.NotApplicable as reason:
@@ -44,7 +50,7 @@ def row(grade: Grade, kind: str) -> list[str]:
         interval(grade.agents[best].gap, grade.agents[best].gap_half_width),
     ]
     for names, results, leader in (
-        (agent_names(kind), grade.agents, best),
+        (quick_agents(kind), grade.agents, best),
         (bound_names(kind), grade.bounds, grade.tightest_bound),
     ):
         for name in names:
@@ -59,7 +65,7 @@ def row(grade: Grade, kind: str) -> list[str]:
 
 
 def table(kind: str, grades: list[Grade]) -> str:
-    headings = ["Scenario", "Gap", *(f"`{name}`" for name in agent_names(kind))]
+    headings = ["Scenario", "Gap", *(f"`{name}`" for name in quick_agents(kind))]
     headings += [f"Bound `{name}`" for name in bound_names(kind)]
     rows = [headings, ["---"] * len(headings), *(row(grade, kind) for grade in grades)]
     return f"\n## {HEADINGS[kind]}\n\n" + "".join(f"| {' | '.join(cells)} |\n" for cells in rows)

@@ -44,7 +44,7 @@ class ValueGreedy(Agent):
     def __init__(self, scenario: RedeployScenario) -> None:
         if (reason := value_refusal(scenario)) is not None:
             raise NotApplicable(f"{self.name} {reason}")
-        self._model = lookahead_model(fit_value(scenario), RedeployLayout(scenario))
+        self.model = lookahead_model(fit_value(scenario), RedeployLayout(scenario))
         self._ambulances = scenario.ambulances
 
     @classmethod
@@ -53,4 +53,4 @@ class ValueGreedy(Agent):
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
         fleet = np.empty(self._ambulances, AMBULANCE)
-        return best_action(self._model, observation, info["action_mask"], fleet)
+        return best_action(self.model, observation, info["action_mask"], fleet)

@@ -8,6 +8,7 @@ add up to at most the threshold. The model is that of Chong (2016), chapters 4 a
 - `episode`, `sampler`, `durations`: an episode's calls, and how they and their durations are drawn.
 - `state`, `fleet`, `dynamics`, `rewards`: the discrete-event simulation.
 - `observation`, `layout`: what the agent sees, and the names of its parts.
+- `futures`: a world rebuilt from an observation, for agents that simulate.
 - `kernels`, `simulator`, `task`, `env`: the compiled entry points and the classes around them.
 - `snapshot`, `viewer`, `picture`, `city_map`: rendering.
 """

@@ -128,9 +128,9 @@ def sample_calls(process: CallProcess, key: int, calls: np.ndarray) -> int:
         call.transport = call.handover = 0.0
         call.response = np.nan
     for index in range(count):
-        calls[index].scene = _draw_ticks(process, 0, key, index * DRAWS_PER_CALL + SCENE)
+        calls[index].scene = draw_ticks(process, 0, key, index * DRAWS_PER_CALL + SCENE)
     for index in range(count if process.transport_probability > 0.0 else 0):
-        _draw_transport(process, key, index * DRAWS_PER_CALL, calls[index])
+        draw_transport(process, key, index * DRAWS_PER_CALL, calls[index])
     return count
 
 
@@ -152,18 +152,18 @@ def _draw_times(process: CallProcess, key: int, calls: np.ndarray) -> int:
 
 
 @inlined
-def _draw_transport(process: CallProcess, key: int, first: int, call: Any) -> None:
+def draw_transport(process: CallProcess, key: int, first: int, call: Any) -> None:
     if uniform(key, first + TRANSPORTED) < process.transport_probability:
         draw, hospital = uniform(key, first + HOSPITAL), 0
         while draw >= process.hospital_cdf[call.node, hospital]:
             hospital += 1
         call.end_node = process.hospital_node[hospital]
         call.transport = process.to_hospital[call.node, hospital]
-        call.handover = _draw_ticks(process, 1 + hospital, key, first + HANDOVER)
+        call.handover = draw_ticks(process, 1 + hospital, key, first + HANDOVER)
 
 
 @inlined
-def _draw_ticks(process: CallProcess, distribution: int, key: int, position: int) -> float:
+def draw_ticks(process: CallProcess, distribution: int, key: int, position: int) -> float:
     minutes = draw_minutes(
         process.distributions[distribution], process.listed_minutes, key, position
     )

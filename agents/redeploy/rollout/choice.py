@@ -1,0 +1,61 @@
+"""Choose an action: draw up a shortlist, and narrow it by successive elimination.
+
+Each round plays the remaining actions on common futures, as many as all earlier rounds together,
+and drops those that are clearly behind the leader. Of those left, the first on the shortlist is
+taken unless another leads it by some standard errors. The base agent's action comes first.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ems_gym.agents.redeploy.mexclp.policy import choose_action
+from ems_gym.agents.redeploy.rollout.kernels import BasePolicy
+
+FIRST_ROUND = 16  # futures
+_SHORTLIST = 6
+_ERRORS_TO_DROP = 2.0
+_ERRORS_TO_DEPART = 0.8
+_NEGLIGIBLE = 1e-9
+
+
+def shortlist(
+    policy: BasePolicy, observation: np.ndarray, mask: np.ndarray, base_action: int
+) -> np.ndarray:
+    """The base action, then passing if that is legal, then the MEXCLP rule's next choices."""
+    city, parameters = policy
+    left, passing = mask.copy(), len(city.base_node) + city.ambulances
+    actions = [base_action]
+    if passing < len(mask) and mask[passing]:
+        parameters = parameters._replace(move_cost=0.0)  # try any move that adds coverage
+        actions += [passing] * (base_action != passing)
+    left[actions] = 0
+    marginal = np.empty(len(city.demand))
+    while left.any() and len(actions) < _SHORTLIST:
+        if not left[action := choose_action(city, parameters, observation, left, marginal)]:
+            break
+        actions.append(action)
+        left[action] = 0
+    return np.array(actions)
+
+
+def best_by_elimination(
+    actions: np.ndarray, play: Callable[[np.ndarray, int], np.ndarray], most_futures: int
+) -> int:
+    """`play(actions, count)` gives the (actions, count) scores on that many new common futures."""
+    scores = np.empty((len(actions), 0))
+    while len(actions) > 1 and (played := scores.shape[1]) < most_futures:
+        count = min(max(played, FIRST_ROUND), most_futures - played)
+        scores = np.hstack([scores, play(actions, count)])
+        leader = int(scores.mean(axis=1).argmax())
+        stays = _lead(scores, leader, _ERRORS_TO_DROP) > _NEGLIGIBLE
+        # Actions that scored just as the leader did are one action, and the first stands for all.
+        stays[np.argmax(np.abs(scores - scores[leader]).max(axis=1) <= _NEGLIGIBLE)] = True
+        actions, scores = actions[stays], scores[stays]
+    return int(actions[_lead(scores, 0, -_ERRORS_TO_DEPART).argmax() if len(actions) > 1 else 0])
+
+
+def _lead(scores: np.ndarray, other: int, errors: float) -> np.ndarray:
+    """Each action's mean lead over another, plus so many standard errors."""
+    leads = scores - scores[other]
+    return leads.mean(axis=1) + errors * leads.std(axis=1, ddof=1) / np.sqrt(leads.shape[1])
