@@ -65,7 +65,7 @@ PAGES = [
             "Functions": [name for name in _TOP_LEVEL if not inspect.isclass(resolve(name))],
             "Classes": [name for name in _TOP_LEVEL if inspect.isclass(resolve(name))],
             "Parts of a grade": inside(
-                "grading.results", "AgentResult", "BoundResult", "Comparison"
+                "grading.results", "AgentResult", "BoundResult", "Comparison", "EstimatedOptimum"
             ),
         },
     ),

@@ -6,6 +6,7 @@
 - `evaluation`: splits the episodes into batches, and assembles the result.
 - `batches`: plays one agent, or evaluates one bound, on one batch.
 - `workers`: runs batches in this process, in local workers or on a Dask cluster.
+- `optimum`: the estimate of the optimum, which is no bound.
 - `statistics`: means, paired differences and confidence intervals.
 - `results`: the `Grade`, and its JSON.
 - `formatting`: a grade as rows of text.

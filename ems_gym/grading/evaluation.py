@@ -9,7 +9,7 @@ from ems_gym.agents.base import Agent
 from ems_gym.bounds.base import Bound
 from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.batches import EvaluateBound, PlayAgent, PlayedEpisode
-from ems_gym.grading.results import AgentResult, BoundResult, Comparison, Grade
+from ems_gym.grading.results import AgentResult, BoundResult, Comparison, EstimatedOptimum, Grade
 from ems_gym.grading.statistics import Estimate, estimate_score, lowest_of
 from ems_gym.grading.workers import BatchMap
 from ems_gym.support.errors import NotApplicable
@@ -31,7 +31,7 @@ class Evaluation:
 
     def play(self, label: str, agent: Agent) -> list[PlayedEpisode]:
         work = PlayAgent(self.task.scenario, label, agent, self.seed)
-        return self._run(f"Playing {label}", work, len(self.episodes), EPISODES_PER_BATCH)
+        return self.run(f"Playing {label}", work, len(self.episodes), EPISODES_PER_BATCH)
 
     def bound(self, label: str, bound: Bound, is_named: bool, count_is_given: bool) -> Estimate:
         """Estimate a bound, or raise `NotApplicable` with the reason to skip it.
@@ -55,10 +55,10 @@ class Evaluation:
         work = EvaluateBound(self.task.scenario, label, bound.evaluator())
         # Small batches let the few episodes of a slow bound reach every worker.
         batch_size = min(max(min(quick, count) // 16, 1), EPISODES_PER_BATCH)
-        results = self._run(f"Bounding by {label}", work, count, batch_size)
+        results = self.run(f"Bounding by {label}", work, count, batch_size)
         return estimate_score(self.task, results, is_replay=self.is_replay, per_episode=per_episode)
 
-    def _run(self, title: str, work: Callable[..., list[Any]], count: int, size: int) -> list[Any]:
+    def run(self, title: str, work: Callable[..., list[Any]], count: int, size: int) -> list[Any]:
         """The results of `work` on the first `count` episodes, in batches of `size`."""
         numbered = list(enumerate(self.episodes[:count]))
         batches = [numbered[start : start + size] for start in range(0, count, size)]
@@ -75,6 +75,7 @@ class Evaluation:
         played: dict[str, list[PlayedEpisode]],
         bounds: dict[str, Estimate],
         skipped: dict[str, str],
+        optimum: EstimatedOptimum | None,
     ) -> Grade:
         tightest, contenders = None, 1
         if bounds:
@@ -113,6 +114,7 @@ class Evaluation:
                 for label, bound in bounds.items()
             },
             tightest_bound=tightest,
+            estimated_optimum=optimum,
             skipped=skipped,
             comparisons=tuple(_comparisons(scores)),
         )

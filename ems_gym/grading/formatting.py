@@ -44,18 +44,48 @@ def summary(grade: Grade) -> str:
 
 
 def tables(grade: Grade) -> list[Rows]:
-    """Scores, bounds and service, without any that would be empty."""
+    """The optimum, scores, bounds and service, without any that would be empty."""
     metric = grade.metric.replace("_", " ").capitalize()
-    every_table = [_scores(grade, metric), _bounds(grade, metric), _service(grade)]
+    every_table = [table(grade, metric) for table in (_optimum, _scores, _bounds)]
+    every_table.append(_service(grade))
     return [rows for rows in every_table if len(rows) > 1]
 
 
 def notes(grade: Grade) -> list[str]:
-    return [
+    masked = [
         f"{agent.illegal_action_fraction:.1%} of {label}'s actions were masked, and were replaced."
         for label, agent in grade.agents.items()
         if agent.illegal_action_fraction
     ]
+    if grade.estimated_optimum is None:
+        return masked
+    if is_solved(grade):
+        return ["This model is solved exactly, so the estimated optimum is the optimum.", *masked]
+    return [
+        "The estimated optimum comes from simulation. It proves nothing, and no gap uses it.",
+        *masked,
+    ]
+
+
+def is_solved(grade: Grade) -> bool:
+    """Whether an estimated optimum is exact, as it is for dispatch."""
+    return grade.metric == "reward_per_hour"
+
+
+def _optimum(grade: Grade, metric: str) -> Rows:
+    """The estimated optimum, between what an agent reached and what no agent can pass."""
+    rows = [["How good can an agent be?", metric, "From"]]
+    if (optimum := grade.estimated_optimum) is None:
+        return rows
+    for label in ranked_agents(grade)[:1]:
+        best = grade.agents[label]
+        rows.append(["Best agent", interval(best.mean, best.half_width), label])
+    source = "exact solution" if is_solved(grade) else "simulation"
+    rows.append(["Estimated optimum", interval(optimum.mean, optimum.half_width), source])
+    if (name := grade.tightest_bound) is not None:
+        bound = grade.bounds[name]
+        rows.append(["Proved bound", interval(bound.mean, bound.half_width), name])
+    return rows
 
 
 def _scores(grade: Grade, metric: str) -> Rows:

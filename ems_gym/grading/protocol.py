@@ -12,12 +12,12 @@ from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import task_for
 from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.evaluation import Evaluation
-from ems_gym.grading.results import Grade
+from ems_gym.grading.results import EstimatedOptimum, Grade
 from ems_gym.grading.selection import select_agents, select_bounds
 from ems_gym.grading.workers import workers
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
-from ems_gym.support.errors import InputError, NotApplicable
+from ems_gym.support.errors import InputError, NotApplicable, brief
 from ems_gym.support.progress import showing_progress
 
 DEFAULT_EPISODES = 1000
@@ -36,6 +36,7 @@ def grade(
     jobs: int = 1,
     scheduler: str | None = None,
     replay: Sequence[Episode] | str | PathLike[str] | None = None,
+    estimate: bool = False,
     allow_pickle: bool = False,
     progress: bool = False,
 ) -> Grade:
@@ -57,6 +58,8 @@ def grade(
             depend on it.
         scheduler: The address of a Dask scheduler, to use in place of `jobs`.
         replay: Episodes, or the path of a file of them, to play in place of sampled ones.
+        estimate: Whether to estimate the optimum as well, which can take a minute or two. The
+            estimate proves nothing, and never enters a gap. A replay has none.
         allow_pickle: Whether a Stable-Baselines3 zip may be loaded, which can run any code.
         progress: Whether to show progress on standard error.
 
@@ -76,6 +79,8 @@ def grade(
         first base: score 0.62, gap 0.19
     """
     seed = whole_number("seed", seed, 0)
+    if estimate not in (True, False):
+        raise InputError(f"estimate must be True or False, not {brief(estimate)}")
     jobs = cpu_count() if jobs == -1 else whole_number("jobs", jobs, 1, MAX_JOBS)
     count = None if episodes is None else whole_number("episodes", episodes, 2, MAX_EPISODES)
     task = task_for(load_scenario(scenario))
@@ -104,7 +109,18 @@ def grade(
                 estimates[label] = evaluation.bound(label, bound, is_named, count_is_given)
             except NotApplicable as reason:
                 skipped[label] = str(reason)
-    return evaluation.summarize(selected, played, estimates, skipped)
+        optimum = _estimated_optimum(evaluation) if estimate else None
+    return evaluation.summarize(selected, played, estimates, skipped, optimum)
+
+
+def _estimated_optimum(evaluation: Evaluation) -> EstimatedOptimum | None:
+    from ems_gym.grading.optimum import estimate_optimum  # loads kernels that few grades need
+
+    try:
+        return estimate_optimum(evaluation)
+    except NotApplicable as reason:
+        logging.getLogger("ems_gym").warning("the optimum is not estimated: %s", reason)
+        return None
 
 
 def _episodes_to_replay(task: Task, replay: Any, count: int | None) -> list[Episode]:

@@ -67,6 +67,24 @@ class BoundResult(BaseModel, frozen=True):
     episodes: int
 
 
+class EstimatedOptimum(BaseModel, frozen=True):
+    """What simulation suggests that the best policy scores. Unlike a bound, it proves nothing.
+
+    Attributes:
+        mean: The estimate, in the units of the grade's `metric`.
+        half_width: Half the width of its 95% interval, which covers sampling error only.
+
+    Example:
+        >>> import ems_gym
+        >>> optimum = ems_gym.grade("congested", [], [], estimate=True).estimated_optimum
+        >>> round(optimum.mean, 3), optimum.half_width
+        (13.439, 0.0)
+    """
+
+    mean: float
+    half_width: float
+
+
 class Comparison(BaseModel, frozen=True):
     """The difference between two agents, paired on common episodes. `Grade.compare` returns one.
 
@@ -105,6 +123,7 @@ class Grade(BaseModel, frozen=True):
         agents: An `AgentResult` for each agent, by label.
         bounds: A `BoundResult` for each bound that was computed, by label.
         tightest_bound: The label of the lowest bound, which the gaps use, or None.
+        estimated_optimum: An `EstimatedOptimum`, or None if none was asked for or could be made.
         skipped: The reason for each bound that was not computed, by label.
         comparisons: A `Comparison` for each pair of agents.
 
@@ -126,6 +145,7 @@ class Grade(BaseModel, frozen=True):
     agents: dict[str, AgentResult]
     bounds: dict[str, BoundResult]
     tightest_bound: str | None
+    estimated_optimum: EstimatedOptimum | None = None
     skipped: dict[str, str]
     comparisons: tuple[Comparison, ...] = ()
 

@@ -4,22 +4,26 @@ from matplotlib.figure import Figure
 
 from ems_gym.grading.formatting import interval, ranked_agents
 from ems_gym.grading.results import Grade
-from ems_gym.support.drawing import BLUE, GREY, LIGHT_GREY, VERMILION, literal, new_figure
+from ems_gym.support.drawing import BLUE, GREEN, GREY, LIGHT_GREY, VERMILION, literal, new_figure
 
 
 def draw_gaps(grade: Grade) -> Figure:
-    """Bounds above, agents below, and a band where the optimum must lie."""
+    """Bounds above, agents below, any estimate between, and a band where the optimum must lie."""
     bounds = sorted(grade.bounds.items(), key=lambda item: -item[1].mean)
     agents = [(label, grade.agents[label]) for label in ranked_agents(grade)]
     rows = [(label, bound.mean, bound.half_width) for label, bound in bounds]
+    if (optimum := grade.estimated_optimum) is not None:
+        rows.append(("estimated optimum", optimum.mean, optimum.half_width))
+    first_agent = len(rows)
     rows += [(label, agent.mean, agent.half_width) for label, agent in agents]
     figure, (axes,) = new_figure(8.0, 1.4 + 0.34 * len(rows))
     if bounds and agents:
-        ends = rows[len(bounds)][1], rows[len(bounds) - 1][1]
+        ends = rows[first_agent][1], rows[len(bounds) - 1][1]
         axes.axvspan(*ends, color=LIGHT_GREY, label="The optimum lies here")
     for label, first, part, marker, colour in (
         ("Upper bound", 0, rows[: len(bounds)], "s", VERMILION),
-        ("Agent", len(bounds), rows[len(bounds) :], "o", BLUE),
+        ("Estimate, not proved", len(bounds), rows[len(bounds) : first_agent], "D", GREEN),
+        ("Agent", first_agent, rows[first_agent:], "o", BLUE),
     ):
         if part:
             _, means, widths = zip(*part, strict=True)
@@ -35,5 +39,5 @@ def draw_gaps(grade: Grade) -> Figure:
     figures.tick_params(length=0, labelcolor=GREY)
     figures.spines["right"].set_visible(False)
     if rows:
-        figure.legend(loc="outside upper center", ncols=3, frameon=False)
+        figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure

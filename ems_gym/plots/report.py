@@ -77,15 +77,25 @@ def write_report(
 
 
 def _headline(grade: Grade) -> str:
+    estimate = ""
+    if (optimum := grade.estimated_optimum) is not None:
+        figure = formatting.interval(optimum.mean, optimum.half_width)
+        estimate = f" The optimum is estimated at {figure}."
     if not grade.agents:
-        return "No agent was graded."
+        return f"No agent was graded.{estimate}"
     label = formatting.ranked_agents(grade)[0]
     best = grade.agents[label]
     text = f"The best agent, {label}, scores {formatting.interval(best.mean, best.half_width)}."
+    text += estimate
     if grade.tightest_bound is None:
         return f"{text} No bound applies."
     gap = formatting.interval(best.gap, best.gap_half_width)
-    return f"{text} It is at most {gap} from optimal, by the {grade.tightest_bound} bound."
+    if estimate:
+        bound = grade.bounds[grade.tightest_bound]
+        figure = formatting.interval(bound.mean, bound.half_width)
+        text += f" The proved bound is {figure}, which no agent can beat."
+    subject = "So the agent" if estimate else "It"
+    return f"{text} {subject} is at most {gap} from optimal, by the {grade.tightest_bound} bound."
 
 
 def _maps(grade: Grade, scenario: Scenario) -> str:

@@ -23,6 +23,7 @@ from ems_gym.support.options import parse_assignments
 
 _AGENT_HELP = "A built-in name, module:attribute, or a saved agent. Repeat it. [default: baselines]"
 _BOUND_HELP = "A bound, as name or name:option. Repeat it. [default: those that hold and are quick]"
+_ESTIMATE_HELP = "Also estimate the optimum, by simulation. It can take a minute or two."
 _REPLAY_HELP = "Play the days of a call log, or saved episodes, in place of sampled ones."
 
 
@@ -35,9 +36,10 @@ def grade(
     assignments: SetOption = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Processes; -1 for one a core.")] = 1,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="BatchMap episodes over a Dask cluster.")
+        str | None, typer.Option(metavar="ADDRESS", help="Share episodes over a Dask cluster.")
     ] = None,
     replay: Annotated[Path | None, typer.Option(metavar="FILE", help=_REPLAY_HELP)] = None,
+    estimate: Annotated[bool, typer.Option("--estimate", help=_ESTIMATE_HELP)] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Also write a page with pictures.")
     ] = None,
@@ -67,6 +69,7 @@ def grade(
             jobs=jobs,
             scheduler=scheduler,
             replay=days,
+            estimate=estimate,
             allow_pickle=allow_pickle,
         )
     try:
@@ -82,7 +85,7 @@ def grade(
             flags |= {"seed": [seed], "episodes": [episodes], "replay": [replay]}
             given = [(flag, value) for flag, values in flags.items() for value in values or ()]
             command = [f"--{flag}={value}" for flag, value in given if value is not None]
-            command += ["--allow-pickle"] * allow_pickle
+            command += ["--estimate"] * estimate + ["--allow-pickle"] * allow_pickle
             write_report(result, loaded, report, ["ems-gym", "grade", scenario, *command])
 
 
