@@ -8,8 +8,8 @@ from ems_gym import grade, make_bound
 
 AGENTS = ["home", "mexclp"]
 # A scenario, and the least share of the gap that the default effort should close.
-TARGETS = {"small-city": 0.3, "islands": 0.25, "two-centres": 0.4}
-EFFORTS = (0, 100_000, 2_000_000)
+TARGETS = {"small-city": 0.3, "islands": 0.25, "two-centres": 0.5}
+EFFORTS = (0, 100_000, 400_000, 2_000_000)
 EFFORT_EPISODES = 10
 
 

@@ -110,6 +110,12 @@ def test_a_default_grade_of_two_centres_has_it_unless_the_effort_is_large():
     assert make_bound(NAME, "two-centres", effort=10**7).quick_episodes() == 0
 
 
+def test_the_default_effort_falls_to_keep_a_longer_horizon_in_a_default_grade():
+    scenario = load_scenario("two-centres", {"horizon_hours": 40})
+    assert make_bound(NAME, scenario, effort=400_000).quick_episodes() == 0
+    assert make_bound(NAME, scenario).quick_episodes() >= 10
+
+
 @pytest.mark.parametrize("effort", [-1, 0.5, "lots", 10**9])
 def test_a_bad_effort_is_refused(effort):
     with pytest.raises(InputError, match="effort"):

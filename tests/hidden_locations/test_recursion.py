@@ -82,6 +82,33 @@ def test_a_short_prefix_lowers_the_value_of_no_state(seed, ambulances):
         assert (short.max_excess + short.shift > ahead.max_excess + ahead.shift - 1e-5).all()
 
 
+@given(st.integers(0, 10**6), st.integers(1, 60))
+@settings(max_examples=40)
+def test_the_budget_is_shared_as_by_filling_one_cap_at_a_time(seed, budget):
+    rng = np.random.default_rng(seed)
+    weight, caps = rng.uniform(0.01, 1, 6), rng.integers(1, 15, 6)
+    expected, full = caps.astype(float), np.zeros(6, bool)
+    while not full.all():
+        share = weight * (budget - caps[full].sum()) / weight[~full].sum()
+        if not (overflows := ~full & (share > caps)).any():
+            expected[~full] = share[~full]
+            break
+        full |= overflows
+    assert np.minimum(busy_states._share_out(budget, weight, caps), caps) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("effort", [0, 30, 100, EVERY_SET])
+def test_an_episode_values_about_as_many_sets_as_its_effort_allows(effort):
+    scenario = many_bases(0, ambulances=7)
+    model = relaxed_model(scenario)
+    stages = busy_states.list_stages(model, random_times(scenario, 0, calls=8))
+    idle = np.concatenate([stage.idle for stage in stages])
+    lengths = np.concatenate(busy_states.prefix_lengths(model, stages, effort))
+    allowed = min(effort * len(stages), model.set_counts[idle[idle > 0]].sum())
+    assert allowed / 1.5 <= lengths.sum() <= allowed * 1.5
+    assert all(n in model.tail_maxima[size] for size, n in zip(idle, lengths, strict=True))
+
+
 def test_passes_over_several_blocks_of_sets_agree_with_the_plain_recursion():
     scenario = many_bases(0, ambulances=7)
     model, times = relaxed_model(scenario), random_times(scenario, 0, calls=3)

@@ -59,7 +59,8 @@ from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import whole_number
 
 MAX_EFFORT = 100_000_000
-_QUICK_COST = 250_000_000  # in idle sets valued
+_DEFAULT_EFFORTS = (400_000, 200_000, 100_000)
+_QUICK_COST = 450_000_000  # in idle sets valued
 _FEWEST_QUICK_EPISODES = 10
 _MOST_QUICK_EPISODES = 40
 _FEWEST_QUICK_CALLS = 100
@@ -73,9 +74,10 @@ class HiddenLocations(Bound):
 
     Args:
         scenario: A redeployment scenario.
-        effort: About how many states are valued one by one at each call, from 0 to 100 million.
-            The others are bounded together. Every value gives a valid bound; a larger one is
-            slower and, as a rule, tighter.
+        effort: About how many states are valued one by one at the average call, from 0 to 100
+            million. The others are bounded together. Every value gives a valid bound; a larger one
+            is slower and, as a rule, tighter. The default is 400,000, or down to 100,000 where a
+            default grade could not otherwise afford ten episodes.
 
     Example:
         >>> import ems_gym
@@ -87,9 +89,9 @@ class HiddenLocations(Bound):
 
     name = "hidden-locations"
 
-    def __init__(self, scenario: RedeployScenario, *, effort: int = 100_000) -> None:
+    def __init__(self, scenario: RedeployScenario, *, effort: int | None = None) -> None:
         super().__init__(scenario)
-        self.effort = whole_number("effort", effort, 0, MAX_EFFORT)
+        self.effort = None if effort is None else whole_number("effort", effort, 0, MAX_EFFORT)
 
     def refusal(self) -> str | None:
         scenario = self.scenario
@@ -106,7 +108,7 @@ class HiddenLocations(Bound):
     def quick_episodes(self) -> int:
         if self.refusal() is not None:
             return 0
-        episodes = int(_QUICK_COST / episode_cost(self.scenario, self.effort))
+        episodes = int(_QUICK_COST / episode_cost(self.scenario, self._chosen_effort()))
         # Episodes that are mostly empty all score alike, which would give too narrow an interval.
         fewest = math.ceil(_FEWEST_QUICK_CALLS / call_process_of(self.scenario).expected_calls)
         if episodes < _FEWEST_QUICK_EPISODES:
@@ -114,7 +116,15 @@ class HiddenLocations(Bound):
         return max(min(episodes, _MOST_QUICK_EPISODES), fewest)
 
     def _prepare(self) -> Evaluator:
-        return partial(_episode_bound, self.scenario, self.effort)
+        return partial(_episode_bound, self.scenario, self._chosen_effort())
+
+    def _chosen_effort(self) -> int:
+        if self.effort is not None:
+            return self.effort
+        for effort in _DEFAULT_EFFORTS:
+            if _FEWEST_QUICK_EPISODES * episode_cost(self.scenario, effort) <= _QUICK_COST:
+                return effort
+        return _DEFAULT_EFFORTS[-1]
 
 
 def _episode_bound(scenario: RedeployScenario, effort: int, episode: RedeployEpisode) -> float:

@@ -29,9 +29,10 @@ def relaxed_value(model: RelaxedModel, times: RevealedTimes, effort: int) -> flo
     if not stages:  # no calls, or too many busy states: count every call as timely
         return float(len(times.arrival))
     values, total = terminal_values(model), 0.0
+    lengths = prefix_lengths(model, stages, effort)
     for call, stage in reversed(list(enumerate(stages))):
         _, chances = model.releases.of_call(times, call)
-        values = step_back(values, stage, prefix_lengths(model, stage, effort), chances)
+        values = step_back(values, stage, lengths[call], chances)
         total += values.shift + _rounding_allowance(model, len(chances), times.finish.shape[1])
     start = np.empty(model.home + 1, np.float32)
     values.write_row(0, model.ambulances, start)

@@ -14,8 +14,10 @@ from ems_gym.bounds.redeploy.hidden_locations.model import RelaxedModel
 from ems_gym.bounds.redeploy.hidden_locations.revealed import RevealedTimes
 
 MAX_BUSY_STATES = 2_000_000
-# This share of the effort is split evenly, since maximising seeks out whatever is overvalued.
-_EVEN_SHARE = 0.4
+# A busy state's effort grows, ever more slowly, with its chance and with its number of idle sets.
+_CHANCE_POWER = 0.5
+_COUNT_POWER = 0.3
+_LEAST_CHANCE = 0.001  # unlikely states count too, since maximising seeks out what is overvalued
 _LOSS_GUESS = 0.1  # scales the guessed chance that a call is lost although someone is idle
 
 BusyState = tuple[int, ...]
@@ -61,9 +63,26 @@ def list_stages(model: RelaxedModel, times: RevealedTimes) -> list[Stage] | None
     return stages
 
 
-def prefix_lengths(model: RelaxedModel, stage: Stage, effort: int) -> np.ndarray:
-    """(n,) how many idle sets are valued one by one in each busy state: more in likelier ones."""
-    share = effort * ((1 - _EVEN_SHARE) * stage.chance + _EVEN_SHARE / len(stage.chance))
+def prefix_lengths(model: RelaxedModel, stages: list[Stage], effort: int) -> list[np.ndarray]:
+    """For each stage, (n,) how many idle sets are valued one by one in each busy state.
+
+    The whole episode shares one budget, of `effort` sets a call, so calls that overlap with many
+    others get more. What a busy state with few idle sets cannot use goes to the others.
+    """
+    idle = np.concatenate([stage.idle for stage in stages])
+    chance = np.concatenate([stage.chance for stage in stages])
+    counts = model.set_counts[idle]
+    weight = (chance + _LEAST_CHANCE) ** _CHANCE_POWER * counts**_COUNT_POWER
+    share = _share_out(effort * len(stages), weight, counts)
     rounded = 2 ** np.round(np.log2(np.maximum(share, 1))).astype(int)
-    lengths = np.minimum(rounded, model.set_counts[stage.idle])
-    return np.where((share >= 1) & (stage.idle > 0), lengths, 0)
+    lengths = np.where(share < counts, np.minimum(rounded, counts), counts)
+    lengths[(share < 1) | (idle == 0)] = 0
+    return np.split(lengths, np.cumsum([len(stage.idle) for stage in stages[:-1]]))
+
+
+def _share_out(budget: int, weight: np.ndarray, caps: np.ndarray) -> np.ndarray:
+    """Shares in proportion to `weight` that, cut to `caps`, use the budget or fill every cap."""
+    order = np.argsort(caps / weight)
+    # Suppose in turn that the first 0, 1, ... caps are filled. A wrong guess gives a lower scale.
+    left = budget - (caps[order].cumsum() - caps[order])
+    return weight * (left / weight[order][::-1].cumsum()[::-1]).max()
