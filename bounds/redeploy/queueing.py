@@ -20,11 +20,10 @@ from ems_gym.bounds.base import Evaluator
 from ems_gym.bounds.redeploy._bounding_system import QUICK_SECONDS, MultiserverBound
 from ems_gym.bounds.redeploy._bounding_system.service_times import ServiceLaws
 from ems_gym.bounds.redeploy._bounding_system.system import BoundingSystem, bounding_system
-from ems_gym.envs.redeploy.city import INSTANT, City, city_of
+from ems_gym.bounds.redeploy._waiting import coverage_after_waiting
+from ems_gym.envs.redeploy.city import INSTANT, city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.support.compiled import compiled
-
-_WAIT_STEPS = 1024
 
 
 class Queueing(MultiserverBound):
@@ -69,7 +68,7 @@ class Queueing(MultiserverBound):
         if self.published:
             waits, coverage = np.zeros(1), system.coverage[:1]
         else:
-            waits, coverage = _coverage_after_waiting(city_of(scenario))
+            waits, coverage = coverage_after_waiting(city_of(scenario))
         return QueueingEvaluator(system, waits, coverage)
 
 
@@ -94,20 +93,6 @@ def better_of(system: BoundingSystem, single: BoundingSystem) -> BoundingSystem:
     cdf = np.maximum(*(each.laws.chance_within(times[:-1]) for each in (system, single)))
     coverage = np.maximum(system.coverage, single.coverage)
     return BoundingSystem(coverage, ServiceLaws(times, cdf), system.uniforms)
-
-
-def _coverage_after_waiting(city: City) -> tuple[np.ndarray, np.ndarray]:
-    """Waits from 0 up, and the most demand that one ambulance anywhere still covers after each."""
-    slack = city.threshold - city.chute + 2 * INSTANT
-    if slack < 0:
-        return np.zeros(1), np.zeros(1)
-    waits, coverage = np.linspace(0, slack, _WAIT_STEPS + 1), np.zeros(_WAIT_STEPS + 1)
-    for drives in city.travel:
-        first_late = waits.searchsorted(slack - drives, side="right")
-        late_demand = np.bincount(first_late, city.demand, len(waits) + 1).cumsum()[:-1]
-        coverage = np.maximum(coverage, 1 - late_demand)
-    coverage[-1] = 0.0  # the last wait is already past the threshold
-    return waits, coverage
 
 
 @compiled

@@ -1,0 +1,78 @@
+"""A control variate for a bound that reveals an episode's timing, with a mean of exactly zero.
+
+Most of such a bound's noise comes from how many calls an episode has, how they bunch and how long
+they take. A *proxy*, a plain loss system with no locations, feels the same noise. It scores the
+episode and many fresh ones, and the control variate is::
+
+    score(episode) - mean over fresh episodes of (score - slope * (calls - expected calls))
+
+All those episodes are drawn alike, so the mean is zero however badly the proxy fits. Its
+parameters change only how much variance is removed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ems_gym.envs.randomness import Purpose, key_at, random_bits
+from ems_gym.envs.redeploy.episode import CALL, RedeployEpisode
+from ems_gym.envs.redeploy.sampler import CallProcess, sample_calls
+from ems_gym.support.compiled import kernel
+
+_FRESH_EPISODES = 1000
+_SLOPE = 0.7  # roughly what one more call adds, as a share of the whole fleet's reward
+_DRIVING_FACTORS = (0.5, 1.0, 1.5)  # driving times vary, so the score is a mean over these
+
+
+class ProxySystem(NamedTuple):
+    """A call holds a server for `fixed`, its scene time, `driving` and any handover that counts."""
+
+    reward: np.ndarray  # by the number of idle ambulances, from 0
+    driving: float  # in ticks
+    fixed: float  # in ticks
+    counts_handover: bool  # whether the bound reveals which patients are transported
+
+
+def control_variate(process: CallProcess, proxy: ProxySystem, episode: RedeployEpisode) -> float:
+    """How many more timely calls the proxy scores on this episode than on an average one."""
+    calls, free_at = np.zeros(len(episode), CALL), np.empty(len(proxy.reward) - 1)
+    calls["time"], calls["scene"], calls["handover"] = episode.time, episode.scene, episode.handover
+    fresh = np.empty(process.max_calls, CALL)
+    mean = _mean_score(process, process.expected_calls, proxy, episode.key, fresh, free_at)
+    return _score(proxy, calls, free_at) - mean
+
+
+@kernel
+def _mean_score(
+    process: CallProcess,
+    expected_calls: float,
+    proxy: ProxySystem,
+    key: int,
+    calls: np.ndarray,
+    free_at: np.ndarray,
+) -> float:
+    """An unbiased estimate from fresh episodes. `calls` and `free_at` are scratch space."""
+    root, total = random_bits(key, -1), 0.0  # no draw of the episode is at position -1
+    for index in range(_FRESH_EPISODES):
+        count = sample_calls(process, key_at(root, index, Purpose.TUNE.value), calls)
+        total += _score(proxy, calls[:count], free_at)
+        total -= _SLOPE * proxy.reward[-1] * (count - expected_calls)
+    return total / _FRESH_EPISODES
+
+
+@kernel
+def _score(proxy: ProxySystem, calls: np.ndarray, free_at: np.ndarray) -> float:
+    total = 0.0
+    for factor in _DRIVING_FACTORS:
+        for ambulance in range(len(free_at)):
+            free_at[ambulance] = 0.0
+        for call in calls:
+            idle = sent = 0
+            for ambulance in range(len(free_at)):
+                if free_at[ambulance] <= call.time:
+                    idle, sent = idle + 1, ambulance
+            if idle:
+                total += proxy.reward[idle]
+                service = proxy.fixed + call.scene + factor * proxy.driving
+                free_at[sent] = call.time + service + proxy.counts_handover * call.handover
+    return total / len(_DRIVING_FACTORS)

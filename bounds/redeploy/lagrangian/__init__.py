@@ -1,0 +1,152 @@
+"""The `lagrangian` bound: reveal the timing, then let each ambulance act alone, at a price.
+
+Once an episode's timing is known, ambulances interact only in that each call gets at most one.
+That constraint is replaced by a price, which makes this the Lagrangian relaxation of a weakly
+coupled dynamic program (Hawkins 2003; Adelman and Mersereau 2008).
+
+Symbols, as in docs/bounds/lagrangian.md, which has the proof::
+
+    k, t_k      a call, from 0 to K - 1, and its arrival time
+    i, p_i      a node with demand, and the chance that a call is there
+    pi(k, i)    the price of answering call k at once, if it is at node i
+    rho(k)      the price of taking call k from the queue: at least 0 and sum_i p_i pi(k, i)
+    mu(k)       the price of moving up after call k is dispatched: at least 0
+    position    where an available ambulance can be: a base, or a node on the road to one
+    origin      where a trip to a base starts: a scene, a hospital, or a base for a move-up
+    period      a short stretch of time; a trip's departure is known only up to its period
+    V_k(b)      the value of one ambulance that is idle at base b just before call k
+    W(o, g)     the value of one ambulance that is free at origin o in period g
+
+An ambulance at position m, whose value is C if it lets call k pass, *gains*::
+
+    G_k(m, C) = sum_i p_i max(0, [m covers i] - pi(k, i) + W(where and when it is free) - C)
+
+So V_k(b) = C + G_k(b, C) with C = V_{k+1}(b), and a trip adds a gain for each call that comes
+during it. For any prices that depend on the timing alone, the bound is::
+
+    sum over ambulances of V_0(home base) + sum_k (rho(k) + mu(k))
+
+Once for a scenario:
+
+- `routes` lists the trips, and the nodes that each passes.
+- `responses` lists the answers that each position can give.
+- `model` holds both at some resolution, and `limits` chooses it and counts the cost.
+
+For each episode:
+
+- `timing` reads what is revealed, and `stages` lays it out in periods.
+- `program` solves one ambulance's dynamic program, with `trips` for W and `values` to hold it all.
+- `flows` follows the solution forward, which gives a subgradient.
+- `prices` searches for low prices on a coarse model, and evaluates them on a valid one.
+
+Only that last evaluation has to err upward. The search may approximate as it likes.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.bounds.redeploy._control_variate import ProxySystem, control_variate
+from ems_gym.bounds.redeploy._defaults import superseded_on_small_city
+from ems_gym.bounds.redeploy.lagrangian.limits import episode_seconds, size_refusal
+from ems_gym.bounds.redeploy.lagrangian.prices import (
+    USUAL_STEPS,
+    StartingPrices,
+    fit_starting_prices,
+    lowest_dual_value,
+)
+from ems_gym.bounds.redeploy.lagrangian.timing import timing_of
+from ems_gym.envs.redeploy.city import city_of
+from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.support.checks import whole_number
+
+MAX_EFFORT = 100_000
+_QUICK_SECONDS = 45
+_MOST_SECONDS_FOR_USUAL_STEPS = 7
+_MOST_SECONDS_FOR_FEWEST = 150
+_FEWEST_QUICK_EPISODES = 10
+_MOST_QUICK_EPISODES = 40
+_FEWEST_QUICK_CALLS = 100
+
+
+class Lagrangian(Bound):
+    """What the ambulances earn one by one when calls have prices and their times are known.
+
+    It bounds the mean, not each episode, and holds under every combination of rules. It is meant
+    for large cities, and for rules that the tighter bounds refuse.
+
+    Args:
+        scenario: A redeployment scenario.
+        effort: The steps of the search for each episode's prices, from 0 to 100,000. The default
+            is 40, or 20 on very large cities. Every value gives a valid bound, and more is slower
+            and tighter. Along 40, 80, 160 and so on, no episode's bound ever rises.
+
+    Example:
+        >>> import ems_gym
+        >>> city = ems_gym.load_scenario("toy", {"dispatch": "agent", "when_all_busy": "queue"})
+        >>> result = ems_gym.grade(city, [], ["lagrangian", "perfect-information"], episodes=10)
+        >>> result.tightest_bound
+        'lagrangian'
+    """
+
+    name = "lagrangian"
+
+    def __init__(self, scenario: RedeployScenario, *, effort: int | None = None) -> None:
+        super().__init__(scenario)
+        self._effort = None if effort is None else whole_number("effort", effort, 0, MAX_EFFORT)
+
+    @property
+    def _steps(self) -> int:
+        if self._effort is not None:
+            return self._effort
+        is_slow = episode_seconds(self.scenario, USUAL_STEPS) > _MOST_SECONDS_FOR_USUAL_STEPS
+        return USUAL_STEPS // 2 if is_slow else USUAL_STEPS
+
+    def refusal(self) -> str | None:
+        return size_refusal(self.scenario)
+
+    def quick_episodes(self) -> int:
+        if self.refusal() is not None:
+            return 0
+        seconds = episode_seconds(self.scenario, self._steps)
+        # Episodes that are mostly empty all score alike, which would give too narrow an interval.
+        fewest = math.ceil(_FEWEST_QUICK_CALLS / call_process_of(self.scenario).expected_calls)
+        if seconds * _FEWEST_QUICK_EPISODES > _MOST_SECONDS_FOR_FEWEST:
+            return 0
+        affordable = min(int(_QUICK_SECONDS / seconds), _MOST_QUICK_EPISODES)
+        return max(affordable, fewest, _FEWEST_QUICK_EPISODES)
+
+    def default_exclusion(self) -> str | None:
+        return superseded_on_small_city(self.scenario)
+
+    def _prepare(self) -> Evaluator:
+        start, proxy = fit_starting_prices(self.scenario), _proxy_system(self.scenario)
+        return partial(_episode_bound, self.scenario, self._steps, start, proxy)
+
+
+def _episode_bound(
+    scenario: RedeployScenario,
+    effort: int,
+    start: StartingPrices,
+    proxy: ProxySystem,
+    episode: RedeployEpisode,
+) -> float:
+    value = lowest_dual_value(scenario, timing_of(scenario, episode), start, effort)
+    return value - control_variate(call_process_of(scenario), proxy, episode)
+
+
+def _proxy_system(scenario: RedeployScenario) -> ProxySystem:
+    """Its idle ambulances cover what as many bases do, chosen greedily."""
+    city, process = city_of(scenario), call_process_of(scenario)
+    covers, uncovered, reward = city.covers, city.demand.copy(), [0.0]
+    for _ in range(scenario.ambulances):
+        uncovered[covers[:, (uncovered @ covers).argmax()]] = 0.0
+        reward.append(1 - uncovered.sum())
+    driving = city.outbound.min(axis=1) + city.inbound.min(axis=1) * (not city.en_route)
+    if len(process.hospital_node):
+        driving = driving + process.transport_probability * process.to_hospital.min(axis=1)
+    return ProxySystem(np.array(reward), float(city.demand @ driving), city.chute, True)

@@ -1,0 +1,106 @@
+"""The resolutions of the two models, what they cost, and the sizes that are refused.
+
+All follow from the scenario alone, so a bound never depends on the machine.
+"""
+
+from ems_gym.bounds.redeploy.lagrangian.model import ROUTE_STEPS_A_PERIOD, Resolution
+from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
+from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.scenario.redeploy import RedeployScenario
+
+MAX_CALLS = 5_000
+MAX_PRICES = 12_000_000
+MAX_TABLE_SIZE = 60_000_000
+MAX_TRIP_WORK = 20_000_000_000
+
+_PERIODS_A_CALL = 72  # in the time that a call keeps an ambulance
+_USUAL_TRIP_WORK_A_CALL = 500_000
+_SEARCH_TRIP_WORK_A_CALL = 6_000
+_MOST_COARSENING = 4
+_MOST_DETAIL = 3
+_FEWEST_ZONES = 20
+
+
+def valid_resolution(scenario: RedeployScenario) -> Resolution:
+    """For the model that gives the bound. Periods are longer where trips would cost much."""
+    period = _finest_period(scenario)
+    work = _trip_work(scenario, period) / max(call_process_of(scenario).expected_calls, 1)
+    coarsening = min(max(work / _USUAL_TRIP_WORK_A_CALL, 1), _MOST_COARSENING)
+    knots = 96 if scenario.en_route_dispatch else 1024
+    return Resolution(_whole(scenario, period * coarsening), 8, road_positions=600, knots=knots)
+
+
+def search_resolution(scenario: RedeployScenario, detail: int) -> Resolution:
+    """For the model that steers the search, finer with each `detail` from 1."""
+    detail, nodes = min(detail, _MOST_DETAIL), scenario.geography.node_count
+    finest = _finest_period(scenario)
+    budget = _SEARCH_TRIP_WORK_A_CALL * detail**2 * max(call_process_of(scenario).expected_calls, 1)
+
+    def share_affordable(period: float) -> float:
+        return budget / _trip_work(scenario, period)
+
+    # Zones are given up only once periods are at their longest.
+    period = _whole(scenario, finest * min(max(1 / share_affordable(finest), 1), 5 / detail))
+    return Resolution(
+        period,
+        near_bases=2 + detail,
+        road_positions=250 * detail,
+        knots=16 * detail,
+        zones=max(int(nodes * share_affordable(period)), detail * _FEWEST_ZONES),
+    )
+
+
+def _finest_period(scenario: RedeployScenario) -> float:
+    city = city_of(scenario)
+    busy = mean_work_minutes(scenario) / city.tick_minutes + city.demand @ city.outbound.min(axis=1)
+    # In a quiet city, the stages between two calls must not be too many.
+    gap = city.horizon / max(call_process_of(scenario).expected_calls, 1)
+    return float(max(busy / _PERIODS_A_CALL, gap / 1000, 1e-3))
+
+
+def _whole(scenario: RedeployScenario, ticks: float) -> float:
+    return float(ticks) if scenario.time_step_minutes is None else float(max(round(ticks), 1))
+
+
+def _stages(scenario: RedeployScenario, period: float) -> float:
+    city = city_of(scenario)
+    span = city.horizon + city.threshold * city.queue
+    return span / period + call_process_of(scenario).expected_calls
+
+
+def _trip_work(scenario: RedeployScenario, period: float) -> float:
+    """The trips of an episode, each counted once more for every call that it is available for."""
+    city = city_of(scenario)
+    calls_on_trip = call_process_of(scenario).expected_calls / city.horizon * city.inbound.mean()
+    return _stages(scenario, period) * city.inbound.size * (1 + city.en_route * calls_on_trip)
+
+
+def size_refusal(scenario: RedeployScenario) -> str | None:
+    """Why the scenario is too large, if it is."""
+    city, calls = city_of(scenario), call_process_of(scenario).expected_calls
+    nodes, period = len(city.demand), valid_resolution(scenario).period
+    route_steps = city.en_route * ROUTE_STEPS_A_PERIOD * city.inbound.max() / period
+    shorter, coarser = "shorten horizon_hours", "use a coarser map"
+    either = f"{shorter} or {coarser}"
+    for size, limit, what, cure in (
+        (calls, MAX_CALLS, "calls an episode", shorter),
+        (calls * nodes, MAX_PRICES, "prices (calls x nodes)", either),
+        (_stages(scenario, period) * nodes, MAX_TABLE_SIZE, "values (periods x nodes)", either),
+        (route_steps * city.inbound.size, MAX_TABLE_SIZE, "places along routes", coarser),
+        (_trip_work(scenario, period), MAX_TRIP_WORK, "steps of trips an episode", either),
+    ):
+        if size > limit:
+            return f"{size:,.0f} {what} pass its limit of {limit:,}; {cure}"
+    return None
+
+
+def episode_seconds(scenario: RedeployScenario, steps: int) -> float:
+    """A rough fit to measured times."""
+    city, search = city_of(scenario), search_resolution(scenario, 1)
+    nodes, bases = city.inbound.shape
+    positions = bases + city.en_route * min(nodes, search.road_positions)
+    pairs = city.covers.sum() * positions / bases + search.near_bases * nodes
+    a_call = 4 * _SEARCH_TRIP_WORK_A_CALL + 100 * nodes + 12 * pairs
+    a_step = 2e5 + a_call * call_process_of(scenario).expected_calls
+    trips = _trip_work(scenario, valid_resolution(scenario).period) * (14 if city.en_route else 4)
+    return float(1e-9 * (steps * a_step + trips))

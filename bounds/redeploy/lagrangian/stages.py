@@ -1,0 +1,48 @@
+"""An episode's timing in periods.
+
+W depends on which calls are still to come, and a period may hold calls. So W has one *stage* for
+each pair of a period g and a call k that can be the latest one in it. Its number is g + k.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ems_gym.bounds.redeploy.lagrangian.model import MARGIN, AmbulanceModel
+from ems_gym.bounds.redeploy.lagrangian.timing import Timing
+from ems_gym.support.compiled import inlined
+
+
+class Stages(NamedTuple):
+    """K calls, n nodes with demand, and periods up to one in which nothing can be earned."""
+
+    arrival: np.ndarray  # (K + 1,) in ticks, ending with infinity
+    period: np.ndarray  # (K + 1,) of each call, ending with the last but one
+    first_stage: np.ndarray  # (periods,) each period's stage before any call of its own
+    finish: np.ndarray  # (K, n) in periods: when the work ends if the drive takes no time
+    origin: np.ndarray  # (K, n) where it ends
+    least_work: np.ndarray  # (K,) whole periods that the work takes at any node
+
+
+def stages_of(model: AmbulanceModel, timing: Timing) -> Stages:
+    """Calls are nudged later than departures, so a tie always leaves the ambulance available."""
+    arrival = timing.arrival
+    period = ((arrival + 3 * MARGIN) / model.period).astype(np.int64)
+    last_timely = arrival[-1] + model.wait_step * len(model.wait_reward)
+    periods = np.arange(int((last_timely + 4 * MARGIN) / model.period) + 3)
+    least_work = timing.work.min(axis=1) + min(model.earliest, 0.0)
+    return Stages(
+        np.append(arrival, np.inf),
+        np.append(period, periods[-2]),
+        periods + period.searchsorted(periods) - 1,
+        (arrival[:, None] + timing.work + MARGIN) / model.period,
+        model.origin_of[timing.end_node],
+        np.maximum(least_work / model.period, 0).astype(np.int64),
+    )
+
+
+@inlined
+def stage_after(stages: Stages, call: int, period: int) -> int:
+    """The stage of an ambulance that is free in `period`, for the calls after `call`."""
+    period = min(max(period, stages.period[call]), len(stages.first_stage) - 1)
+    return max(stages.first_stage[period], period + call)

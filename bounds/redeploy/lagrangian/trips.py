@@ -1,0 +1,117 @@
+"""W: the value of a free ambulance, which drives to a base or takes a waiting call.
+
+Indices are unsigned where it matters, which spares numba's test for negative ones.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ems_gym.bounds.redeploy.lagrangian.model import AmbulanceModel
+from ems_gym.bounds.redeploy.lagrangian.stages import Stages, stage_after
+from ems_gym.bounds.redeploy.lagrangian.values import Prices, Smoothing, Values, gain_at, smooth_max
+from ems_gym.support.compiled import inlined
+
+
+@inlined
+def value_stage(
+    model: AmbulanceModel,
+    stages: Stages,
+    values: Values,
+    prices: Prices,
+    call: int,
+    period: int,
+    smoothing: Smoothing,
+) -> None:
+    """Fill W for one stage. V, G and W must be known for all that follows it."""
+    routes, stage = model.routes, period + call
+    trip, free = values.trip[stage % len(values.trip)], values.free[stage]
+    look_ahead(model, stages, values, call, period)
+    calls_on_trip = 0
+    for route in range(len(trip)):
+        while values.ahead[np.uint64(calls_on_trip)].least < routes.length[route]:
+            calls_on_trip += 1
+        trip[route] = trip_value(model, values, call, np.uint64(route), calls_on_trip)
+    for origin in range(len(free)):
+        free[origin] = trip[routes.of_origin[0, origin]]
+    for base in range(1, len(routes.of_origin)):
+        for origin in range(len(free)):
+            free[origin] = smooth_max(free[origin], trip[routes.of_origin[base, origin]], smoothing)
+    best = values.free_anywhere[stage + 1]
+    for origin in range(len(free)):
+        best = max(best, free[origin])
+    values.free_anywhere[stage] = best
+    if model.queue:
+        _value_waiting_calls(model, stages, values, prices, call, period)
+        values.free_anywhere[stage] = max(best, values.wait[stage])
+    for origin in range(len(free)):
+        free[origin] = max(free[origin], values.wait[stage])
+        values.free_later[stage, origin] = max(free[origin], values.free_later[stage + 1, origin])
+
+
+@inlined
+def look_ahead(
+    model: AmbulanceModel, stages: Stages, values: Values, call: int, period: int
+) -> None:
+    """List the calls after `call`, up to the first by which every trip has surely ended."""
+    routes = model.routes
+    for index in range(len(values.ahead)):
+        ahead = values.ahead[index]
+        elapsed = stages.arrival[call + 1 + index] - period * model.period
+        ahead.most = elapsed - model.earliest
+        # Without dispatch en route, the earliest departure is the best.
+        ahead.least = elapsed - model.latest if model.en_route else ahead.most
+        if ahead.least >= routes.length[-1]:
+            return
+        last = max(len(routes.stop_at) - 1, 0)
+        ahead.first_step = min(max(int(ahead.least / routes.resolution), 0), last)
+        ahead.last_step = min(max(int(np.ceil(ahead.most / routes.resolution)), 0), last)
+        ahead.table = (call + 1 + index) % len(values.gain)
+
+
+@inlined
+def trip_value(
+    model: AmbulanceModel, values: Values, call: int, route: Any, calls_on_trip: int
+) -> float:
+    """At each call on the way, the ambulance is at the best stop that its departure allows."""
+    routes = model.routes
+    base = routes.base[route]
+    value = values.idle[np.uint64(call + 1 + calls_on_trip), base]
+    if model.en_route:
+        for index in range(calls_on_trip - 1, -1, -1):
+            ahead, met = values.ahead[np.uint64(index)], np.uint64(call + 1 + index)
+            ahead.passing = value
+            # C + G rises with C, and G falls, so past either end the nearest knot errs upward.
+            value = max(value, values.knots[met, 0])
+            knot = min((value - values.knots[met, 0]) * values.knots[met, 1], model.knots - 1.0)
+            last = routes.stop_at[ahead.last_step, route]
+            gain = gain_at(values, ahead.table, routes.stop_position[last], knot)
+            for stop in range(routes.stop_at[ahead.first_step, route], last):
+                position = routes.stop_position[np.uint64(stop)]
+                gain = max(gain, gain_at(values, ahead.table, position, knot))
+            value += gain
+            if routes.length[route] <= ahead.most:  # it may have arrived
+                value = max(value, values.idle[met, base])
+    return value
+
+
+@inlined
+def _value_waiting_calls(
+    model: AmbulanceModel, stages: Stages, values: Values, prices: Prices, call: int, period: int
+) -> None:
+    """Any call so far may be waiting. It is answered from the best node, and ends at the best."""
+    stage = period + call
+    best, best_call = -np.inf, 0
+    if not model.en_route:  # a trip may end with a call that comes during it
+        best, best_call = values.wait[stage + 1], values.wait_call[stage + 1]
+    start = period * model.period + min(model.earliest, 0.0)
+    for waiting in range(len(prices.wait)):
+        if stages.period[waiting] > period:
+            break
+        waited = max(start - stages.arrival[waiting], 0.0)
+        reward = model.wait_reward[int(min(waited / model.wait_step, len(model.wait_reward) - 1))]
+        done = stage_after(stages, call, period + stages.least_work[waiting])
+        value = reward - prices.wait[waiting] + values.free_anywhere[done]
+        if value > best:
+            best, best_call = value, waiting
+    values.wait[stage], values.wait_call[stage] = best, best_call
