@@ -198,7 +198,8 @@ def _drive(
     routes, calls_on_trip = model.routes, 0
     while values.ahead[calls_on_trip].least < routes.length[route]:
         calls_on_trip += 1
-    trip_value(model, values, call, route, calls_on_trip)  # for the C at each call
+    arrived = call + 1 + calls_on_trip, routes.base[route]
+    trip_value(model, values, call, route, calls_on_trip, values.idle[arrived])  # for each C
     for index in range(calls_on_trip * model.en_route):
         ahead, met = values.ahead[index], call + 1 + index
         knot = min(max(knot_of(values, met, ahead.passing), 0.0), model.knots - 1.001)
@@ -213,4 +214,4 @@ def _drive(
                 best_gain, best = gain, int(routes.stop_position[stop])
         flows.gain[met, best, int(knot)] += driving
         driving *= max(_chance_of_passing(values, met, best, int(knot)), 0.0)
-    flows.idle[call + 1 + calls_on_trip, routes.base[route]] += driving
+    flows.idle[arrived] += driving

@@ -27,11 +27,18 @@ def value_stage(
     routes, stage = model.routes, period + call
     trip, free = values.trip[stage % len(values.trip)], values.free[stage]
     look_ahead(model, stages, values, call, period)
-    calls_on_trip = 0
+    # The next stage is the same period less one call, if that call is in it.
+    same_trips = (
+        model.en_route and period == stages.period[call + 1] and call + 1 < len(prices.wait)
+    )
+    after_next_call, calls_on_trip = values.trip[(stage + 1) % len(values.trip)], 0
     for route in range(len(trip)):
         while values.ahead[np.uint64(calls_on_trip)].least < routes.length[route]:
             calls_on_trip += 1
-        trip[route] = trip_value(model, values, call, np.uint64(route), calls_on_trip)
+        calls, last = calls_on_trip, values.idle[call + 1 + calls_on_trip, routes.base[route]]
+        if same_trips and calls_on_trip:
+            calls, last = 1, after_next_call[route]
+        trip[route] = trip_value(model, values, call, np.uint64(route), calls, last)
     for origin in range(len(free)):
         free[origin] = trip[routes.of_origin[0, origin]]
     for base in range(1, len(routes.of_origin)):
@@ -71,14 +78,16 @@ def look_ahead(
 
 @inlined
 def trip_value(
-    model: AmbulanceModel, values: Values, call: int, route: Any, calls_on_trip: int
+    model: AmbulanceModel, values: Values, call: int, route: Any, calls: int, value: float
 ) -> float:
-    """At each call on the way, the ambulance is at the best stop that its departure allows."""
+    """Add to a trip's `value` after its first `calls` calls what it gains at those.
+
+    At each, the ambulance is at the best stop that its departure allows.
+    """
     routes = model.routes
     base = routes.base[route]
-    value = values.idle[np.uint64(call + 1 + calls_on_trip), base]
     if model.en_route:
-        for index in range(calls_on_trip - 1, -1, -1):
+        for index in range(calls - 1, -1, -1):
             ahead, met = values.ahead[np.uint64(index)], np.uint64(call + 1 + index)
             ahead.passing = value
             # C + G rises with C, and G falls, so past either end the nearest knot errs upward.
