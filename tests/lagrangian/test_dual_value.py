@@ -179,3 +179,31 @@ def test_trap_a_move_up_on_arrival_is_a_shortcut():
     assert optimum(scenario, timing) == 1
     assert city_of(scenario).inbound[0, 2] == 50
     assert model.routes.length[model.routes.of_origin[2, model.origin_of[0]]] == 4
+
+
+def test_a_call_that_waits_for_an_instant_at_the_end_of_a_period():
+    """On this map a trip leaves its origin at once, so only the wait gives a timely response."""
+    handover = {"distribution": "exponential", "mean": 5}
+    scenario = matrix_city(
+        [[0, 0, 9, 1], [9, 0, 8, 9], [9, 9, 0, 9], [9, 9, 9, 0]],
+        [0, 0, 0, 1],
+        bases=[2],
+        homes=[0],
+        threshold_minutes=2,
+        when_all_busy="queue",
+        en_route_dispatch=True,
+        hospitals={"sites": [0], "transport_probability": 1, "handover_minutes": handover},
+    )
+    model = valid_model(scenario)
+    end = 100 * model.period
+    work = np.array([[end - 1.5e-6 - 9], [1.0]])
+    timing = Timing(np.array([0, end - 2.5e-6]), work, np.zeros((2, 1), int))
+    assert optimum(scenario, timing) == 1
+    assert dual_value(model, timing, *free(timing)) >= 1
+
+
+def test_islands_that_are_very_far_apart_cost_little_and_stay_valid():
+    scenario = matrix_city([[0, 1e6], [1e6, 0]], [1, 1], bases=[0, 1], homes=[0, 1])
+    model, timing = valid_model(scenario), timing_on_scene(scenario, [0, 1, 20], [5, 5, 5])
+    assert model.responses.first_slot[-1] < 100
+    assert dual_value(model, timing, *searched(scenario, timing)) >= optimum(scenario, timing)

@@ -41,8 +41,8 @@ class Flows(NamedTuple):
 
 def empty_flows(model: AmbulanceModel, values: Values, prices: Prices) -> Flows:
     tables = *prices, values.idle, values.free, values.gain, values.answered
-    shapes = *(table.shape for table in tables), model.knots, len(model.routes.of_origin)
-    return Flows(*map(np.zeros, shapes))
+    zeros = [np.zeros(table.shape) for table in tables]
+    return Flows._make([*zeros, np.zeros(model.knots), np.zeros(len(model.fleet))])
 
 
 @kernel

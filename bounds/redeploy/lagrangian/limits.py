@@ -12,6 +12,7 @@ MAX_CALLS = 5_000
 MAX_PRICES = 12_000_000
 MAX_TABLE_SIZE = 60_000_000
 MAX_TRIP_WORK = 20_000_000_000
+MAX_TIMELY_PERIODS = 2_000
 
 _PERIODS_A_CALL = 72  # in the time that a call keeps an ambulance
 _USUAL_TRIP_WORK_A_CALL = 500_000
@@ -80,10 +81,17 @@ def size_refusal(scenario: RedeployScenario) -> str | None:
     city, calls = city_of(scenario), call_process_of(scenario).expected_calls
     nodes, period = len(city.demand), valid_resolution(scenario).period
     route_steps = city.en_route * ROUTE_STEPS_A_PERIOD * city.inbound.max() / period
+    timely_drive = min(city.threshold, max(city.outbound.max(), city.travel.max(initial=0)))
     shorter, coarser = "shorten horizon_hours", "use a coarser map"
     either = f"{shorter} or {coarser}"
     for size, limit, what, cure in (
         (calls, MAX_CALLS, "calls an episode", shorter),
+        (
+            timely_drive / period,
+            MAX_TIMELY_PERIODS,
+            "periods of a timely drive",
+            "lower the threshold",
+        ),
         (calls * nodes, MAX_PRICES, "prices (calls x nodes)", either),
         (_stages(scenario, period) * nodes, MAX_TABLE_SIZE, "values (periods x nodes)", either),
         (route_steps * city.inbound.size, MAX_TABLE_SIZE, "places along routes", coarser),

@@ -91,7 +91,7 @@ def fit_starting_prices(scenario: RedeployScenario) -> StartingPrices:
 
 def _fit(scenario: RedeployScenario) -> dict[str, np.ndarray]:
     task, city = task_for(scenario), city_of(scenario)
-    guess = 0.6 * city.covers.any(axis=1)[city.demand > 0]
+    guess = 0.6 * city.covers[city.demand > 0].max(axis=1)
     loads, found = [np.zeros(1)], [guess[None]]
     episodes = min(math.ceil(_TUNING_CALLS / task.expected_calls), _MOST_TUNING_EPISODES)
     for episode in filter(len, task.episodes(Purpose.TUNE, episodes)):
@@ -116,7 +116,7 @@ def lowest_dual_value(
     model = ambulance_model(scenario, valid_resolution(scenario))
     coarse = ambulance_model(scenario, search_resolution(scenario, 1))
     city = city_of(scenario)
-    in_reach = city.covers.any(axis=1)[city.demand > 0] | scenario.needs_all_pairs
+    in_reach = city.covers[city.demand > 0].max(axis=1) | scenario.needs_all_pairs
     lowest = len(timing.arrival) * float(model.demand[in_reach].sum())
     for step, prices in enumerate(islice(_search(scenario, timing, start(timing)), steps + 1)):
         if step == steps or _is_checkpoint(step):

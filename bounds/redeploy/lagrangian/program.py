@@ -141,8 +141,8 @@ def _value_bases(model: AmbulanceModel, values: Values, call: int, smoothing: Sm
 @inlined
 def _tabulate_far_gain(model: AmbulanceModel, values: Values, call: int) -> None:
     far = values.gain[call % len(values.gain), -1]
-    for knot in range(len(far)):
-        far[knot] = 0.0
+    for each in range(len(far)):
+        far[each] = 0.0
     for node in range(len(model.demand)):
         knot = knot_of(values, call, values.answered_far[node])
         _count(values.histogram, knot, model.responses.far_demand[node])

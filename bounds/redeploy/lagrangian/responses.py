@@ -1,8 +1,8 @@
 """The responses that each position can give: near ones one by one, and far ones together.
 
 A response is *near* if it is timely, or no longer than those of a few of the node's closest bases.
-With fewer bases than that, all are near. Every other response is late, and is treated as taking at
-least the time of the shortest of them to that node.
+With fewer bases than that, all but the very long are near. Every other response is late, and is
+treated as taking at least the time of the shortest of them to that node.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.envs.redeploy.city import INSTANT, City
+
+LONGEST_LATE_DRIVE = 150  # in periods, of a near response
 
 
 class Responses(NamedTuple):
@@ -34,7 +36,8 @@ def responses_of(
     """`travel` is in ticks, from each position to each node with demand."""
     timely = city.chute + travel <= city.threshold + 2 * INSTANT
     closest = np.sort(travel[: len(city.base_node)], axis=0)[:near_bases]
-    is_near = timely | (travel <= closest[-1]) | (len(closest) < near_bases)
+    radius = closest[-1] if len(closest) == near_bases else np.inf
+    is_near = timely | (travel <= np.minimum(radius, LONGEST_LATE_DRIVE * period))
     position, node = np.nonzero(is_near)
     # One slot more for where in its period a call's work ends, and one for rounding.
     slots = (np.where(is_near, travel, 0).max(axis=0) / period).astype(int) + 3

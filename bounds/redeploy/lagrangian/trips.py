@@ -90,7 +90,7 @@ def trip_value(
         for index in range(calls - 1, -1, -1):
             ahead, met = values.ahead[np.uint64(index)], np.uint64(call + 1 + index)
             ahead.passing = value
-            # C + G rises with C, and G falls, so past either end the nearest knot errs upward.
+            # The exact C + G rises with C and G falls, so past the knots the nearest errs upward.
             value = max(value, values.knots[met, 0])
             knot = min((value - values.knots[met, 0]) * values.knots[met, 1], model.knots - 1.0)
             last = routes.stop_at[ahead.last_step, route]
@@ -114,8 +114,9 @@ def _value_waiting_calls(
     if not model.en_route:  # a trip may end with a call that comes during it
         best, best_call = values.wait[stage + 1], values.wait_call[stage + 1]
     start = period * model.period + min(model.earliest, 0.0)
+    end = period * model.period + model.latest  # a call just before it is nudged to the next period
     for waiting in range(len(prices.wait)):
-        if stages.period[waiting] > period:
+        if stages.period[waiting] > period and stages.arrival[waiting] > end:
             break
         waited = max(start - stages.arrival[waiting], 0.0)
         reward = model.wait_reward[int(min(waited / model.wait_step, len(model.wait_reward) - 1))]
