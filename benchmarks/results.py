@@ -1,4 +1,4 @@
-"""Every agent and bound on every shipped scenario, written to the Markdown page named."""
+"""Every agent and default bound on every shipped scenario, written to the Markdown page named."""
 
 import sys
 from pathlib import Path
@@ -16,12 +16,13 @@ from ems_gym.support.files import write_text
 INTRODUCTION = """\
 # Results
 
-Every agent and bound on every shipped scenario, written by `make results`. Each figure is a mean
-with its 95% interval, from `ems_gym.grade` with seed 0. Agents play 1,000 episodes. A slow bound
-reads the first ones only, and their number follows it in brackets. The best agent and the tightest
-bound are in bold, and the gap is between those two. A dash means that the agent or bound is refused
-there, for [its rules](bounds/README.md) or its size. `rollout` is too slow for this page, and
-has [its own](rollout.md).
+Use this page to see how close the built-in agents come to optimal, and which bound is tightest where.
+It is written by `make results`. Each figure is a mean with its 95% interval, from `ems_gym.grade` with
+seed 0. Agents play 1,000 episodes. The bounds are those of a default grade; a slow one reads the
+first episodes only, and their number follows it in brackets. The best agent and the tightest bound
+are in bold, and the gap is between those two. A dash means that the agent is refused there, or that
+[the bound](bounds/README.md) is refused or left out. `rollout` is too slow for this page, and has
+[its own](rollout.md).
 """
 HEADINGS = {"redeploy": "Redeployment: timely fraction", "dispatch": "Dispatch: reward per hour"}
 
@@ -38,12 +39,12 @@ def grade_everything(name: str) -> Grade:
             agents[agent] = ems_gym.make_agent(agent, scenario)
         except ems_gym.NotApplicable as reason:
             print(f"{name}: {reason}", file=sys.stderr)
-    grade = ems_gym.grade(scenario, agents, bound_names(scenario.kind))
+    grade = ems_gym.grade(scenario, agents)
     print(f"{name}: done", file=sys.stderr)
     return grade
 
 
-def row(grade: Grade, kind: str) -> list[str]:
+def row(grade: Grade, kind: str, bounds: list[str]) -> list[str]:
     best = ranked_agents(grade)[0]
     cells = [
         f"`{grade.scenario}`",
@@ -51,7 +52,7 @@ def row(grade: Grade, kind: str) -> list[str]:
     ]
     for names, results, leader in (
         (quick_agents(kind), grade.agents, best),
-        (bound_names(kind), grade.bounds, grade.tightest_bound),
+        (bounds, grade.bounds, grade.tightest_bound),
     ):
         for name in names:
             if (result := results.get(name)) is None:
@@ -65,9 +66,10 @@ def row(grade: Grade, kind: str) -> list[str]:
 
 
 def table(kind: str, grades: list[Grade]) -> str:
+    bounds = [name for name in bound_names(kind) if any(name in each.bounds for each in grades)]
     headings = ["Scenario", "Gap", *(f"`{name}`" for name in quick_agents(kind))]
-    headings += [f"Bound `{name}`" for name in bound_names(kind)]
-    rows = [headings, ["---"] * len(headings), *(row(grade, kind) for grade in grades)]
+    headings += [f"Bound `{name}`" for name in bounds]
+    rows = [headings, ["---"] * len(headings), *(row(grade, kind, bounds) for grade in grades)]
     return f"\n## {HEADINGS[kind]}\n\n" + "".join(f"| {' | '.join(cells)} |\n" for cells in rows)
 
 
