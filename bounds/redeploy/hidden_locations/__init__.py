@@ -48,6 +48,7 @@ import math
 from functools import partial
 
 from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.bounds.redeploy._default_rules import other_rules_refusal
 from ems_gym.bounds.redeploy.hidden_locations.backward import relaxed_value
 from ems_gym.bounds.redeploy.hidden_locations.control_variate import control_variate
 from ems_gym.bounds.redeploy.hidden_locations.limits import episode_cost, size_refusal
@@ -94,16 +95,7 @@ class HiddenLocations(Bound):
         self.effort = None if effort is None else whole_number("effort", effort, 0, MAX_EFFORT)
 
     def refusal(self) -> str | None:
-        scenario = self.scenario
-        if scenario.dispatch != "closest":
-            return "needs dispatch = 'closest': its recursion cannot choose who answers a call"
-        if scenario.when_all_busy != "lose":
-            return "needs when_all_busy = 'lose': its states hold no waiting calls"
-        if scenario.move_up:
-            return "needs move_up = false: its idle ambulances stay where they are"
-        if scenario.en_route_dispatch:
-            return "needs en_route_dispatch = false: its ambulances start from bases only"
-        return size_refusal(scenario)
+        return other_rules_refusal(self.scenario) or size_refusal(self.scenario)
 
     def quick_episodes(self) -> int:
         if self.refusal() is not None:

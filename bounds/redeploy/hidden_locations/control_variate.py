@@ -1,88 +1,24 @@
-"""A control variate for the relaxed value, with a mean of exactly zero.
+"""This bound's proxy loss system, for the control variate of `_control_variate`."""
 
-Most of the value's noise comes from how many calls an episode has and how they bunch. A *proxy*, a
-plain loss system with no locations, feels the same noise. It scores the episode and many fresh
-ones, and the control variate is::
-
-    score(episode) - mean over fresh episodes of (score - slope * (calls - expected calls))
-
-All those episodes are drawn alike, so the mean is zero however badly the proxy fits. The constants
-below change only how much variance is removed.
-"""
-
-from typing import NamedTuple
-
-import numpy as np
-
+from ems_gym.bounds.redeploy import _control_variate
 from ems_gym.bounds.redeploy.hidden_locations.model import RelaxedModel
-from ems_gym.envs.randomness import Purpose, key_at, random_bits
 from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
-from ems_gym.envs.redeploy.episode import CALL, RedeployEpisode
-from ems_gym.envs.redeploy.sampler import CallProcess, call_process_of, sample_calls
+from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
-from ems_gym.support.compiled import kernel
 
-_FRESH_EPISODES = 1000
 _SHARE_OF_BEST = 0.95  # roughly what the relaxed problem covers, next to the best idle set
-_SLOPE = 0.7  # roughly what one more call adds, as a share of the whole fleet's reward
-_DRIVING_FACTORS = (0.5, 1.0, 1.5)  # driving times vary, so the score is a mean over these
-
-
-class _ProxySystem(NamedTuple):
-    reward: np.ndarray  # by the number of idle ambulances
-    driving: float  # the mean driving time of a call, in ticks
-    fixed: float  # the chute and the mean handover, in ticks
 
 
 def control_variate(
     scenario: RedeployScenario, model: RelaxedModel, episode: RedeployEpisode
 ) -> float:
     """How many more timely calls the proxy scores on this episode than on an average one."""
-    process = call_process_of(scenario)
-    fixed = mean_work_minutes(scenario) - scenario.scene_minutes.mean_minutes
-    proxy = _ProxySystem(
+    chute_and_handover = mean_work_minutes(scenario) - scenario.scene_minutes.mean_minutes
+    proxy = _control_variate.ProxySystem(
         _SHARE_OF_BEST * model.best_coverage,
         model.releases.mean_driving[model.best_districts[-1]].sum(),
-        fixed / city_of(scenario).tick_minutes,
+        chute_and_handover / city_of(scenario).tick_minutes,
+        counts_handover=False,
     )
-    calls, free_at = np.zeros(len(episode), CALL), np.empty(scenario.ambulances)
-    calls["time"], calls["scene"] = episode.time, episode.scene
-    fresh = np.empty(process.max_calls, CALL)
-    mean = _mean_score(process, process.expected_calls, proxy, episode.key, fresh, free_at)
-    return _score(proxy, calls, free_at) - mean
-
-
-@kernel
-def _mean_score(
-    process: CallProcess,
-    expected_calls: float,
-    proxy: _ProxySystem,
-    key: int,
-    calls: np.ndarray,
-    free_at: np.ndarray,
-) -> float:
-    """An unbiased estimate from fresh episodes. `calls` and `free_at` are scratch space."""
-    root, total = random_bits(key, -1), 0.0  # no draw of the episode is at position -1
-    for index in range(_FRESH_EPISODES):
-        count = sample_calls(process, key_at(root, index, Purpose.TUNE.value), calls)
-        total += _score(proxy, calls[:count], free_at)
-        total -= _SLOPE * proxy.reward[-1] * (count - expected_calls)
-    return total / _FRESH_EPISODES
-
-
-@kernel
-def _score(proxy: _ProxySystem, calls: np.ndarray, free_at: np.ndarray) -> float:
-    total = 0.0
-    for factor in _DRIVING_FACTORS:
-        for ambulance in range(len(free_at)):
-            free_at[ambulance] = 0.0
-        for call in calls:
-            idle = sent = 0
-            for ambulance in range(len(free_at)):
-                if free_at[ambulance] <= call.time:
-                    idle, sent = idle + 1, ambulance
-            if idle:
-                total += proxy.reward[idle]
-                service = proxy.fixed + call.scene + factor * proxy.driving
-                free_at[sent] = call.time + service
-    return total / len(_DRIVING_FACTORS)
+    return _control_variate.control_variate(call_process_of(scenario), proxy, episode)
