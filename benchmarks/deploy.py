@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.deploy_printed import solve_as_printed
 from benchmarks.timing import report
-from ems_gym.envs.redeploy.city import INSTANT
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
@@ -29,7 +29,7 @@ def timed(
     system, geography = load_kind(DispatchScenario, "toronto"), city.geography
     rewards = reward_table(system, usage_of(system, ARRIVAL_SCALE), corrected=False)
     minutes = city.chute_minutes + geography.minutes_from(nodes).T
-    covers, shares = minutes <= city.threshold_minutes + INSTANT, geography.weights
+    covers, shares = minutes <= city.thresholds[0] + INSTANT, geography.weights
     shares = shares / shares.sum()
     started = time.process_time()
     if printed is None:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
 from typing import Any, ClassVar
 
 from ems_gym.scenario.loading import KINDS, ScenarioLike, load_scenario
@@ -10,6 +11,15 @@ from ems_gym.support.catalogue import check_options, class_named, names_in
 from ems_gym.support.errors import InputError, NotApplicable, suggestion
 
 Evaluator = Callable[[Any], float]
+
+
+def _refusing_unproved_keys(refusal: Callable[[Any], str | None]) -> Any:
+    @wraps(refusal)
+    def guarded(bound: Any) -> str | None:
+        keys = [key for key in bound.scenario.response_plan_keys if key not in bound.proved_keys]
+        return f"its proof does not cover {', '.join(keys)}" if keys else refusal(bound)
+
+    return guarded
 
 
 class Bound(ABC):
@@ -28,6 +38,8 @@ class Bound(ABC):
         name: What `--bound` and `make_bound` call it.
         holds_per_episode: Whether no policy beats it on any single episode, however that episode
             was made. Only such bounds grade replays. By default a bound holds in the mean only.
+        proved_keys: The keys for priorities, delay, diversion and classes that its proof covers.
+            `refusal` refuses a scenario with any other, before the subclass's own checks.
         scenario: As given.
 
     Example:
@@ -52,6 +64,12 @@ class Bound(ABC):
 
     name: ClassVar[str]
     holds_per_episode: ClassVar[bool] = False
+    proved_keys: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        # Done here, so that no bound can claim to hold under a rule that its author never met.
+        if "refusal" in vars(cls):
+            cls.refusal = _refusing_unproved_keys(cls.refusal)  # type: ignore[method-assign]
 
     def __init__(self, scenario: Any) -> None:
         self.scenario = scenario

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, City, city_of, cover_groups
+from ems_gym.envs.redeploy.city import City, city_of, cover_groups
 from ems_gym.envs.redeploy.layout import RedeployLayout
 from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.scenario.redeploy import RedeployScenario
 
 # Sums over demand are in whole numbers, which the compiler may add several at a time.

@@ -61,7 +61,7 @@ class DiscountedMexclp(Mexclp):
 def _tune(scenario: RedeployScenario) -> Parameters:
     """Search two parameters at a time."""
     search = SuccessiveHalving(scenario)
-    decays = [decay / max(scenario.threshold_minutes, 1.0) for decay in _DECAYS_PER_THRESHOLD]
+    decays = [decay / max(scenario.thresholds[0], 1.0) for decay in _DECAYS_PER_THRESHOLD]
     best = search.best_varying(Parameters(_RHOS[1], 0.0, math.inf), decay=decays)
     best = search.best_varying(best, busy_weight=_BUSY_WEIGHTS, away_weight=_AWAY_WEIGHTS)
     best = search.best_varying(best, rho=_RHOS, decay=decays)

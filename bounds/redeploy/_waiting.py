@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.city import City
+from ems_gym.envs.redeploy.ticks import INSTANT
 
 _WAIT_STEPS = 1024
 

@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
-from ems_gym.envs.redeploy.city import INSTANT, city_of
+from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.envs.redeploy.ticks import INSTANT
 
 _QUICK_CALLS = 50_000_000
 _OVERHEAD_IN_CALLS = 500

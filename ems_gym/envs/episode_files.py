@@ -65,7 +65,7 @@ def load_episodes(path: str | PathLike[str], scenario: ScenarioLike) -> list[Any
         path: The `.npz` file.
         scenario: The scenario to play them on: a shipped name, a path or a `Scenario`. In
             redeployment its fleet and rules may differ from those at saving, but its number of
-            nodes and its time step may not.
+            nodes and of priorities, its time step, and whether it has a dispatch delay may not.
 
     Returns:
         The episodes, in the order in which they were saved.
@@ -91,11 +91,13 @@ def load_episodes(path: str | PathLike[str], scenario: ScenarioLike) -> list[Any
             raise InputError(f"it holds {arrays['kind']} episodes; grade a scenario of that kind")
         if not np.array_equal(arrays["frame"], task.episode_signature):
             raise InputError(
-                "it was saved for another map or time step; use the scenario that it was saved with"
+                "it was saved for another map or time step, or with other priorities or delays; "
+                "use the scenario that it was saved with"
             )
         columns = {
             name: np.split(arrays[name], np.cumsum(arrays[f"{name}_lengths"])[:-1])
             for name in _array_fields(task)
+            if name in arrays  # the episode's class knows which fields may be left out
         }
         episodes = [
             task.episode_type(int(key), **{name: parts[index] for name, parts in columns.items()})

@@ -25,6 +25,7 @@ class ServiceReport:
 
     figures: dict[str, float | None] = field(default_factory=dict)
     maps: dict[str, np.ndarray] = field(default_factory=dict)
+    priorities: dict[str, dict[str, float | None]] = field(default_factory=dict)
 
 
 class Task(ABC):
@@ -33,7 +34,7 @@ class Task(ABC):
     The metric is the expected total reward of an episode, divided by `scale`.
 
     Attributes:
-        metric: The metric's name: `"timely_fraction"` or `"reward_per_hour"`.
+        metric: The metric's name: `"timely_fraction"`, `"reward_per_call"` or `"reward_per_hour"`.
         episode_type: The class of its episodes.
         scenario: The scenario.
         scale: What a total reward is divided by: the expected calls in redeployment, and the
@@ -50,9 +51,9 @@ class Task(ABC):
         ('timely_fraction', 36)
     """
 
-    metric: ClassVar[str]
     episode_type: ClassVar[type[Episode]]
 
+    metric: str
     scenario: Any
     scale: float
     expected_calls: float
@@ -66,8 +67,8 @@ class Task(ABC):
         Its mean is known exactly, so grading uses it as a control variate.
         """
 
-    def replay_scale(self, max_reward: float) -> float:
-        """What replaces `scale` for a replayed episode that has this `max_reward`."""
+    def replay_scale(self, episode: Any) -> float:
+        """What replaces `scale` for an episode that is replayed."""
         return self.scale
 
     @abstractmethod

@@ -22,6 +22,7 @@ Batch = Sequence[tuple[int, int | Episode]]
 class PlayedEpisode(NamedTuple):
     reward: float
     max_reward: float
+    replay_scale: float
     steps: int
     illegal_steps: int
     record: Any  # what the task needs for its service figures
@@ -30,6 +31,11 @@ class PlayedEpisode(NamedTuple):
 class EpisodeReward(NamedTuple):
     reward: float
     max_reward: float
+    replay_scale: float
+
+
+def episode_reward(task: Task, episode: Episode, reward: float) -> EpisodeReward:
+    return EpisodeReward(float(reward), task.max_reward(episode), task.replay_scale(episode))
 
 
 def _episode(task: Task, source: int | Episode) -> Any:
@@ -85,7 +91,7 @@ class PlayAgent:
             steps += 1
             illegal_steps += info["illegal_action"]
         record = task.record(env.simulator)
-        return PlayedEpisode(total, task.max_reward(episode), steps, illegal_steps, record)
+        return PlayedEpisode(*episode_reward(task, episode, total), steps, illegal_steps, record)
 
 
 @dataclass(frozen=True)
@@ -99,9 +105,7 @@ class EvaluateBound:
     def __call__(self, batch: Batch) -> list[EpisodeReward]:
         task = task_for(self.scenario)
         episodes = (_episode(task, source) for _, source in batch)
-        results = [
-            EpisodeReward(float(self.evaluator(each)), task.max_reward(each)) for each in episodes
-        ]
+        results = [episode_reward(task, each, self.evaluator(each)) for each in episodes]
         if not all(math.isfinite(result.reward) for result in results):
             raise NotApplicable("it is not a finite number on every episode")
         return results

@@ -94,6 +94,7 @@ class Evaluation:
                 illegal_action_fraction=sum(result.illegal_steps for result in results)
                 / sum(result.steps for result in results),
                 service=service.figures,
+                priorities=service.priorities,
                 settings=agents[label].settings,
                 maps={name: counts.tolist() for name, counts in service.maps.items()},
             )

@@ -27,6 +27,8 @@ class AgentResult(BaseModel, frozen=True):
         gap_half_width: Half the width of the gap's 95% interval, or None.
         illegal_action_fraction: The share of its actions that were masked, and so replaced.
         service: Figures such as response times and utilization, by name.
+        priorities: For each of the scenario's `priorities`, by name: its `timely_fraction`,
+            `mean_response_minutes` and `lost_fraction`.
         settings: The parameters that the agent tuned or was given.
         maps: Counts by node or by state, as nested lists, for pictures. The JSON leaves them out.
 
@@ -43,6 +45,7 @@ class AgentResult(BaseModel, frozen=True):
     gap_half_width: float | None
     illegal_action_fraction: float = 0.0
     service: dict[str, float | None] = {}
+    priorities: dict[str, dict[str, float | None]] = {}
     settings: dict[str, Any] = {}
     maps: dict[str, Any] = Field(default={}, exclude=True, repr=False)
 
@@ -116,7 +119,8 @@ class Grade(BaseModel, frozen=True):
         version: The release of ems-gym that made the grade.
         scenario: The scenario's name.
         scenario_fingerprint: A digest of the scenario's content in that release.
-        metric: ``"timely_fraction"`` for redeployment, or ``"reward_per_hour"`` for dispatch.
+        metric: ``"timely_fraction"`` for redeployment, or ``"reward_per_call"`` if it has weights
+            or class rewards; ``"reward_per_hour"`` for dispatch.
         episodes: How many episodes each agent played.
         seed: The seed that picked them.
         replay: Whether the episodes were given, not sampled.

@@ -67,14 +67,14 @@ def estimate_score(
 
     Args:
         task: The task that the episodes belong to.
-        outcomes: One for each episode, with its total `reward` and its `max_reward`.
+        outcomes: One for each episode, with its total `reward`, `max_reward` and `replay_scale`.
         is_replay: Whether the episodes were given, not sampled.
         per_episode: Whether each reward is earned call by call, and so grows with the episode's
             calls. That is true of agents, and of bounds that hold on every episode.
     """
     rewards = np.array([outcome.reward for outcome in outcomes], dtype=float)
     max_rewards = np.array([outcome.max_reward for outcome in outcomes], dtype=float)
-    sizes = np.array([task.replay_scale(max_reward) for max_reward in max_rewards])
+    sizes = np.array([outcome.replay_scale for outcome in outcomes], dtype=float)
     if is_replay or (per_episode and len(outcomes) < _FEWEST_FOR_REGRESSION and sizes.any()):
         return ratio_of_sums(rewards, sizes)
     return controlled_mean(rewards / task.scale, max_rewards - task.mean_max_reward)

@@ -59,7 +59,7 @@ def describe(
 ) -> None:
     """Report the scenario's size, and how much pooling changed the demand that bases can reach."""
     geography = scenario.geography
-    reach = scenario.threshold_minutes - scenario.chute_minutes
+    reach = scenario.thresholds[0] - scenario.chute_minutes
     stride = -(-len(points.xy) // _POINTS_TO_CHECK)
     from_base = travel.minutes_from_nearest(sites.bases, points.xy[::stride])
     before = np.average(from_base <= reach, weights=points.weights[::stride])

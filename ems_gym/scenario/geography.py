@@ -46,6 +46,15 @@ class Geography(Table):
         """The node after each node on its way to each of `nodes`, shape (len(nodes), all nodes)."""
 
     @property
+    def mode_names(self) -> tuple[str, ...]:
+        """The travel modes that the map has besides its usual one."""
+        return ()
+
+    def mode_minutes_from(self, mode: str | None, nodes: np.ndarray) -> np.ndarray:
+        """Like `minutes_from`, in one of `mode_names`, or with None in the usual mode."""
+        return self.minutes_from(nodes)
+
+    @property
     def node_count(self) -> int:
         return len(self.weights)
 

@@ -6,6 +6,9 @@ MAX_NODES = 50_000
 MAX_EDGES = 1_000_000
 # A travel time for every pair of nodes is held by [matrix], queues and dispatch en route.
 MAX_NODES_ALL_PAIRS = 10_000
+# Diversion holds a route between every pair, and finding those on a matrix takes cubic time.
+MAX_NODES_DIVERSION = 2_500
+MAX_PRIORITIES = 16
 MAX_BASES = 1_000
 MAX_HOSPITALS = 200
 MAX_AMBULANCES = 2_000

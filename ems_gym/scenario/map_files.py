@@ -15,6 +15,7 @@ from ems_gym.support.errors import InputError, brief
 from ems_gym.support.files import read_arrays, read_text, write_arrays
 
 _MAX_ARRAY_BYTES = 8 * MAX_NODES_ALL_PAIRS * (MAX_NODES_ALL_PAIRS + 4)
+_MODE_PREFIX = "travel_modes."
 
 
 def with_map_files(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -33,6 +34,8 @@ def write_matrix(matrix: Matrix, path: Path) -> dict[str, Any]:
     """Write a matrix's arrays to `path`, and return the table that refers to them."""
     table = matrix.keys_given()
     arrays = {key: _narrowest(table.pop(key)) for key in ARRAY_KEYS if key in table}
+    for name, minutes in table.pop("travel_modes", {}).items():
+        arrays[_MODE_PREFIX + name] = _narrowest(minutes)
     write_arrays(path, {"format": np.array(FORMAT), **arrays})
     return {"file": path.name, "checksum": digest(arrays)[:16], **table}
 
@@ -53,7 +56,9 @@ def _read_matrix(path: Path, table: dict[str, Any]) -> dict[str, Any]:
             f"{path} is not the file that this scenario was saved with; "
             "restore it, or remove matrix.checksum if you changed it on purpose"
         )
-    return {**arrays, **table}
+    stored = [key for key in arrays if key.startswith(_MODE_PREFIX)]
+    modes = {key.removeprefix(_MODE_PREFIX): arrays.pop(key) for key in stored}
+    return {**arrays, "travel_modes": modes or None, **table}
 
 
 def _read_graph(path: Path, table: dict[str, Any]) -> dict[str, Any]:

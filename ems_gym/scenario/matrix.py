@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ems_gym.scenario.geography import Geography
-from ems_gym.scenario.limits import MAX_BASES, MAX_MINUTES, MAX_NODES_ALL_PAIRS
-from ems_gym.scenario.table import Count, Minutes, Number
+from ems_gym.scenario.limits import MAX_BASES, MAX_MINUTES, MAX_NODES_ALL_PAIRS, MAX_PRIORITIES
+from ems_gym.scenario.table import Count, Minutes, Name, Number
 
 ARRAY_KEYS = ("travel_minutes", "demand", "xy_miles")
 
@@ -37,7 +37,8 @@ class Matrix(Geography):
 
     The times need not be symmetric or obey the triangle inequality. A route passes the nodes that
     lengthen it by at most `detour_minutes`. `xy_miles` places the nodes east and north of
-    `origin`, a latitude and longitude.
+    `origin`, a latitude and longitude. `travel_modes` holds more such tables by name, which
+    priorities may choose for the drive to a call.
     """
 
     travel_minutes: Array
@@ -46,16 +47,21 @@ class Matrix(Geography):
     bases: Annotated[tuple[Count, ...], Field(min_length=1, max_length=MAX_BASES)]
     detour_minutes: Minutes = 0.0
     origin: tuple[Number, Number] | None = None
+    travel_modes: (
+        Annotated[dict[Name, Array], Field(min_length=1, max_length=MAX_PRIORITIES)] | None
+    ) = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        nodes, minutes = self.demand.size, self.travel_minutes
+        nodes = self.demand.size
         if self.demand.ndim != 1 or nodes == 0 or self.demand.min() < 0:
             raise ValueError("demand must be a list with a weight of 0 or more for each node")
-        if minutes.shape != (nodes, nodes):
-            raise ValueError(f"travel_minutes must be {nodes} by {nodes}, not {minutes.shape}")
-        if minutes.min() < 0 or minutes.max() > MAX_MINUTES or minutes.diagonal().any():
-            raise ValueError(f"travel_minutes must be 0 to {MAX_MINUTES:,}, and 0 on the diagonal")
+        modes = {f"travel_modes.{name}": each for name, each in (self.travel_modes or {}).items()}
+        for key, minutes in {"travel_minutes": self.travel_minutes, **modes}.items():
+            if minutes.shape != (nodes, nodes):
+                raise ValueError(f"{key} must be {nodes} by {nodes}, not {minutes.shape}")
+            if minutes.min() < 0 or minutes.max() > MAX_MINUTES or minutes.diagonal().any():
+                raise ValueError(f"{key} must be 0 to {MAX_MINUTES:,}, and 0 on the diagonal")
         if self.xy_miles is not None and self.xy_miles.shape != (nodes, 2):
             raise ValueError(f"xy_miles must be {nodes} by 2, not {self.xy_miles.shape}")
         self.check_demand_and_bases()
@@ -76,6 +82,13 @@ class Matrix(Geography):
 
     def minutes_from(self, nodes: np.ndarray) -> np.ndarray:
         return self.travel_minutes[nodes]
+
+    @property
+    def mode_names(self) -> tuple[str, ...]:
+        return tuple(self.travel_modes or ())
+
+    def mode_minutes_from(self, mode: str | None, nodes: np.ndarray) -> np.ndarray:
+        return (self.travel_minutes if mode is None else (self.travel_modes or {})[mode])[nodes]
 
     def minutes_to(self, nodes: np.ndarray) -> np.ndarray:
         return self.travel_minutes[:, nodes].T

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ems_gym.support.errors import InputError
+from ems_gym.support.errors import InputError, suggestion
 
 _log = logging.getLogger("ems_gym")
 
@@ -15,21 +15,39 @@ def with_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
     """A copy of `keys` with each dotted key set, or removed where its value is None."""
     changed = dict(keys)
     for dotted, value in overrides.items():
-        *tables, key = dotted.split(".")
-        table = changed
-        for name in tables:
-            inner = table.get(name, {})
-            if isinstance(inner, BaseModel):
-                inner = {field: getattr(inner, field) for field in inner.model_fields_set}
-            if not isinstance(inner, Mapping):
-                raise InputError(f"cannot set {dotted}: {name} is not a table; set {name} itself")
-            table[name] = table = dict(inner)
-        if value is None:
-            table.pop(key, None)
-        else:
-            table[key] = value
+        changed = _with_key(changed, dotted.split("."), value, dotted)
     _drop_homes_if_resized(changed, overrides)
     return changed
+
+
+def _with_key(table: Any, path: list[str], value: Any, dotted: str) -> Any:
+    """A copy of `table` with the key at `path` set. A list of tables is entered by their names."""
+    key, *rest = path
+    table = _as_keys(table)
+    if isinstance(table, Mapping):
+        changed = dict(table)
+        if rest:
+            changed[key] = _with_key(table.get(key, {}), rest, value, dotted)
+        elif value is None:
+            changed.pop(key, None)
+        else:
+            changed[key] = value
+        return changed
+    entries = [_as_keys(entry) for entry in table] if isinstance(table, list | tuple) else []
+    names = [str(each["name"]) for each in entries if isinstance(each, Mapping) and "name" in each]
+    parent = dotted.split(".")[-len(path) - 1]
+    if not rest or not names or len(names) < len(entries):
+        raise InputError(f"cannot set {dotted}: {parent} is not a table; set {parent} itself")
+    if key not in names:
+        raise InputError(f"cannot set {dotted}: {parent} has no {key!r}; {suggestion(key, names)}")
+    entries[names.index(key)] = _with_key(entries[names.index(key)], rest, value, dotted)
+    return entries
+
+
+def _as_keys(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return {field: getattr(value, field) for field in value.model_fields_set}
+    return value
 
 
 def _drop_homes_if_resized(keys: dict[str, Any], overrides: Mapping[str, Any]) -> None:

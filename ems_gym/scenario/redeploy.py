@@ -1,9 +1,9 @@
 """The description of a redeployment system: a map, a fleet, its calls and its rules."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from ems_gym.scenario import limits
 from ems_gym.scenario.durations import Duration
@@ -11,10 +11,18 @@ from ems_gym.scenario.geography import Geography, Site
 from ems_gym.scenario.graph import Graph
 from ems_gym.scenario.grid import Grid
 from ems_gym.scenario.matrix import Matrix
+from ems_gym.scenario.priorities import (
+    Priority,
+    Reward,
+    check_class_rewards,
+    check_diversion,
+    check_priorities,
+)
 from ems_gym.scenario.table import (
     Count,
     Flag,
     Minutes,
+    Name,
     NonNegative,
     Positive,
     PositiveMinutes,
@@ -32,6 +40,16 @@ Rates = Annotated[
 Durations = Annotated[
     Annotated[Duration, Tag("<one>")] | Annotated[tuple[Duration, ...], Tag("<many>")], _ONE_OR_MANY
 ]
+
+
+def _number_as_duration(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return value
+    return {"distribution": "constant", "value": value} if value else None
+
+
+# A key that changes nothing counts as left out, so that no bound is refused for it.
+_UNLESS_EMPTY = AfterValidator(lambda value: value or None)
 
 
 class Hospitals(Table):
@@ -80,7 +98,7 @@ class RedeployScenario(Scenario):
             fleet for the most expected coverage.
         calls_per_hour: One Poisson rate, or a list of hourly rates that repeats.
         horizon_hours: The length of an episode.
-        threshold_minutes: The longest response that is timely.
+        threshold_minutes: The longest response that is timely. None if each priority has its own.
         chute_minutes: The time from dispatch to moving off.
         time_step_minutes: The step of discrete time, or None for continuous time.
         dispatch: Who chooses the ambulance for a call: `"closest"` or `"agent"`.
@@ -92,6 +110,14 @@ class RedeployScenario(Scenario):
         graph: A road network, or None. `graph_table` makes one from a networkx graph.
         matrix: A map given by the travel time between every pair of nodes, or None.
         hospitals: Where patients are taken, or None if every call ends on scene.
+        priorities: The priorities of calls, most urgent first, or None if all calls are alike.
+        dispatch_delay_minutes: The time from receiving a call to dispatching it, which holds no
+            ambulance: a number, a `Duration`, or None.
+        chute_from_base_only: Whether only an ambulance that stands at a base has a chute time.
+        diversion: For a priority, those to which an ambulance on its way to such a call may be
+            diverted. None means never.
+        ambulance_classes: The name of each ambulance's class, or None.
+        class_rewards: For each class, what a timely response to each priority earns, or None.
 
     Example:
         >>> import ems_gym
@@ -113,7 +139,7 @@ class RedeployScenario(Scenario):
     home_bases: tuple[Count, ...] | None = None
     calls_per_hour: Rates
     horizon_hours: Annotated[Positive, Field(le=limits.MAX_HORIZON_HOURS)]
-    threshold_minutes: Minutes
+    threshold_minutes: Minutes | None = None
     chute_minutes: Minutes
     time_step_minutes: PositiveMinutes | None = None
     dispatch: Literal["closest", "agent"] = "closest"
@@ -125,21 +151,73 @@ class RedeployScenario(Scenario):
     graph: Graph | None = None
     matrix: Matrix | None = None
     hospitals: Hospitals | None = None
+    priorities: Annotated[
+        Annotated[tuple[Priority, ...], Field(max_length=limits.MAX_PRIORITIES)] | None,
+        _UNLESS_EMPTY,
+    ] = None
+    dispatch_delay_minutes: Annotated[Duration | None, BeforeValidator(_number_as_duration)] = None
+    chute_from_base_only: Annotated[Flag | None, _UNLESS_EMPTY] = None
+    diversion: Annotated[dict[Name, tuple[Name, ...]] | None, _UNLESS_EMPTY] = None
+    ambulance_classes: tuple[Name, ...] | None = None
+    class_rewards: Annotated[dict[Name, dict[Name, Reward]] | None, _UNLESS_EMPTY] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if sum(table is not None for table in (self.grid, self.graph, self.matrix)) != 1:
             raise ValueError("give the map in exactly one table: [grid], [graph] or [matrix]")
-        if self.needs_all_pairs and self.geography.node_count > limits.MAX_NODES_ALL_PAIRS:
-            raise ValueError(
-                f"queues and en_route_dispatch have a limit of {limits.MAX_NODES_ALL_PAIRS:,} "
-                f"nodes, and the map has {self.geography.node_count:,}; use a coarser map"
-            )
+        self._check_nodes()
         if self.hospitals is not None:
             self.geography.nodes_of(self.hospitals.sites, "hospitals.sites")
         self._check_homes()
         self._check_calls()
+        self._check_thresholds()
+        if self.response_plan_keys:
+            self._check_response_plan()
         return self
+
+    def _check_thresholds(self) -> None:
+        inherited = any(each.threshold_minutes is None for each in self.call_priorities)
+        if inherited and self.threshold_minutes is None:
+            raise ValueError("threshold_minutes is missing; add it")
+        if not inherited and self.threshold_minutes is not None:
+            raise ValueError(
+                "threshold_minutes would have no effect, since every priority has its own; remove "
+                f"it, or set priorities.{self.call_priorities[0].name}.threshold_minutes"
+            )
+
+    def _check_response_plan(self) -> None:
+        for key, needed in (
+            ("diversion", "priorities"),
+            ("class_rewards", "priorities"),
+            ("class_rewards", "ambulance_classes"),
+        ):
+            if getattr(self, key) is not None and getattr(self, needed) is None:
+                raise ValueError(f"{key} needs {needed}; add that, or remove {key}")
+        classes, names = self.ambulance_classes, [each.name for each in self.call_priorities]
+        if classes is not None and len(classes) != self.ambulances:
+            raise ValueError(
+                f"ambulance_classes has {len(classes)} entries and ambulances is "
+                f"{self.ambulances}; give one for each ambulance"
+            )
+        check_priorities(self.call_priorities, self.geography.mode_names)
+        check_diversion(self.diversion or {}, names)
+        if self.class_rewards and classes:
+            check_class_rewards(self.class_rewards, classes, names)
+        if not np.array([each.share for each in self.call_priorities]) @ self.timely_rewards.max(1):
+            raise ValueError("no call can earn anything; give a positive weight and class reward")
+
+    def _check_nodes(self) -> None:
+        # Each speed of response holds its own time for every pair of nodes.
+        speeds = len({(each.travel_mode, each.travel_factor) for each in self.call_priorities})
+        most = int(limits.MAX_NODES_ALL_PAIRS / speeds**0.5)
+        rule = "queues and en_route_dispatch have"
+        if self.diversion:
+            most, rule = limits.MAX_NODES_DIVERSION, "diversion has"
+        if self.needs_all_pairs and self.geography.node_count > most:
+            raise ValueError(
+                f"{rule} a limit of {most:,} nodes, and the map has "
+                f"{self.geography.node_count:,}; use a coarser map"
+            )
 
     def _check_homes(self) -> None:
         if self.home_bases is None:
@@ -191,4 +269,29 @@ class RedeployScenario(Scenario):
     @property
     def needs_all_pairs(self) -> bool:
         """Whether an ambulance may be dispatched from somewhere other than a base."""
-        return self.when_all_busy == "queue" or self.en_route_dispatch
+        return self.when_all_busy == "queue" or self.en_route_dispatch or bool(self.diversion)
+
+    @property
+    def call_priorities(self) -> tuple[Priority, ...]:
+        """`priorities`, or where that is None, one priority that all calls have."""
+        return self.priorities or (Priority(name="all", share=1.0),)
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        """The longest timely response to each of `call_priorities`, in minutes."""
+        own = (each.threshold_minutes for each in self.call_priorities)
+        return tuple(self.threshold_minutes or 0.0 if each is None else each for each in own)
+
+    @property
+    def timely_rewards(self) -> np.ndarray:
+        """What a timely response earns, by priority and ambulance. Shape (P, A)."""
+        weights = np.array([[each.weight] for each in self.call_priorities])
+        if not (self.class_rewards and self.ambulance_classes):
+            return weights * np.ones(self.ambulances)
+        rows = [self.class_rewards[name] for name in self.ambulance_classes]
+        return weights * np.array([[row[p.name] for row in rows] for p in self.call_priorities])
+
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        """The classes that ambulances have, in alphabetical order."""
+        return tuple(sorted(set(self.ambulance_classes or ())))

@@ -54,7 +54,8 @@ def scenario_text(scenario: Scenario) -> str:
     """The scenario as TOML, to be read by people. A matrix's arrays are left out."""
 
     def without_arrays(matrix: Matrix) -> dict[str, Any]:
-        return {key: value for key, value in matrix.keys_given().items() if key not in ARRAY_KEYS}
+        arrays = (*ARRAY_KEYS, "travel_modes")
+        return {key: value for key, value in matrix.keys_given().items() if key not in arrays}
 
     return _toml(_plain(scenario, without_arrays))
 

@@ -21,6 +21,20 @@ Minutes = Annotated[NonNegative, Field(le=MAX_MINUTES)]
 PositiveMinutes = Annotated[Positive, Field(le=MAX_MINUTES)]
 Count = Annotated[int, Field(strict=True, ge=0)]
 Flag = Annotated[bool, Field(strict=True)]
+Name = Annotated[str, Field(strict=True, min_length=1, max_length=40)]
+
+# The keys of a response plan, which docs/priorities.md describes.
+RESPONSE_PLAN_KEYS = (
+    "priorities",
+    "dispatch_delay_minutes",
+    "chute_from_base_only",
+    "diversion",
+    "ambulance_classes",
+    "class_rewards",
+)
+# Stored grades and training runs hold fingerprints, so a key that is added to the format must
+# enter them only where it is given.
+_ADDED_KEYS = {*RESPONSE_PLAN_KEYS, "travel_modes"}
 
 
 class Table(BaseModel):
@@ -31,7 +45,7 @@ class Table(BaseModel):
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the content. A scenario's name is not content."""
-        return digest(type(self).__name__, self.model_dump(exclude={"name"}))
+        return digest(type(self).__name__, _without_absent(self.model_dump(exclude={"name"})))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and self.fingerprint == other.fingerprint
@@ -47,6 +61,14 @@ class Table(BaseModel):
         """This table's keys and values, without those that are left out."""
         values = {key: getattr(self, key) for key in type(self).model_fields}
         return {key: value for key, value in values.items() if value is not None}
+
+
+def _without_absent(keys: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_absent(value) if isinstance(value, dict) else value
+        for key, value in keys.items()
+        if value is not None or key not in _ADDED_KEYS
+    }
 
 
 class Scenario(Table):
@@ -83,6 +105,11 @@ class Scenario(Table):
             super().__init__(**keys)
         except ValidationError as error:
             raise InputError(explain(error, type(self))) from None
+
+    @property
+    def response_plan_keys(self) -> tuple[str, ...]:
+        """Which keys for priorities, delay, diversion and classes of ambulance it gives."""
+        return tuple(key for key in RESPONSE_PLAN_KEYS if getattr(self, key, None) is not None)
 
     def replace(self, overrides: dict[str, Any] | None = None, /, **keys: Any) -> Self:
         """Make a validated copy with some keys changed. A value of None removes its key.

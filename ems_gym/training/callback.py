@@ -11,7 +11,7 @@ from stable_baselines3.common.logger import Logger
 from ems_gym.agents.base import space_mismatch
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import env_for, task_for
-from ems_gym.grading.batches import EpisodeReward, PlayAgent
+from ems_gym.grading.batches import EpisodeReward, PlayAgent, episode_reward
 from ems_gym.grading.protocol import grade
 from ems_gym.grading.selection import select_agents
 from ems_gym.grading.statistics import estimate_score
@@ -139,4 +139,4 @@ class GapCallback(BaseCallback):
                 masks[index] = info["action_mask"]
                 if ended:
                     running.remove(index)
-        return list(map(EpisodeReward, totals, map(self._task.max_reward, episodes)))
+        return [episode_reward(self._task, *pair) for pair in zip(episodes, totals, strict=True)]

@@ -52,6 +52,47 @@ def tiny_city(seed, shape=None, hospitals=False, hourly=False, **keys):
     return RedeployScenario(**{**described, **keys})
 
 
+def with_response_plan(city, seed, keys=None):
+    """`city` with random priorities, delay, diversion and classes.
+
+    `keys` lists which of `RESPONSE_PLAN_KEYS` to give. By default seeds that are multiples of 3
+    give all, and the others a random choice.
+    """
+    rng = np.random.default_rng([seed, 1])
+    names = ["high", "medium", "low"] if rng.random() < 0.5 else ["high", "low"]
+    priorities = [
+        {
+            "name": name,
+            "share": float(share),
+            "weight": float(rng.choice([1, 1, 0.5, 3])),
+            "travel_factor": float(rng.choice([1, 0.75, 1.5])),
+        }
+        for name, share in zip(names, rng.dirichlet(np.full(len(names), 6)), strict=True)
+    ]
+    priorities[-1]["threshold_minutes"] = int(rng.integers(3, 14))
+    delay = {"distribution": "empirical", "values": [0, 0.7, 3]} if rng.random() < 0.5 else 0.7
+    plan = {
+        "priorities": priorities,
+        "dispatch_delay_minutes": delay,
+        "chute_from_base_only": True,
+        "diversion": {name: names[:rank] for rank, name in enumerate(names) if rank},
+        "ambulance_classes": [("ALS", "BLS")[each % 2] for each in range(city.ambulances)],
+        "class_rewards": {
+            "ALS": dict.fromkeys(names, 1),
+            "BLS": {name: float(rng.choice([0, 0.5, 1, 1.25])) for name in names},
+        },
+    }
+    if keys is None:
+        keys = [key for key in plan if seed % 3 == 0 or rng.random() < 0.6] or ["priorities"]
+    needs = {"diversion": ["priorities"], "class_rewards": ["priorities", "ambulance_classes"]}
+    given = {name: plan[name] for key in keys for name in (key, *needs.get(key, []))}
+    if city.matrix is not None and "priorities" in given:
+        usual = city.matrix.travel_minutes
+        given["matrix.travel_modes"] = {"sirens": usual * rng.choice([0.5, 1], usual.shape)}
+        priorities[0]["travel_mode"] = "sirens"
+    return city.replace(given)
+
+
 def _grid(rng, demand):
     table = {"cell_miles": int(rng.integers(2, 6)) / 2, "speed_mph": 30}
     columns = len(demand) // 2

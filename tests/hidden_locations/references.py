@@ -6,9 +6,10 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 
 from ems_gym.bounds.redeploy.hidden_locations.revealed import RevealedTimes
-from ems_gym.envs.redeploy.city import INSTANT, city_of
+from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.envs.redeploy.ticks import INSTANT
 
 
 def outcomes_of(scenario):

@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 import pulp
 
-from ems_gym.envs.redeploy.city import INSTANT
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.solvers.highs import solve_pulp
 
 

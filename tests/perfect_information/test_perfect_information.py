@@ -11,7 +11,7 @@ from ems_gym.agents.base import make_agent
 from ems_gym.bounds.base import make_bound
 from ems_gym.bounds.redeploy.perfect_information import column_generation, timely_calls
 from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.redeploy.city import INSTANT
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.envs.registry import env_for, task_for
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError, NotApplicable

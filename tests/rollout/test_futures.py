@@ -47,7 +47,7 @@ def test_what_is_not_hidden_is_rebuilt(rules, step):
     for env, observation, _ in decisions(scenario, 2):
         present, state = rebuild(env, observation), env.simulator.state
         (world,), (fleet,) = state.worlds, state.fleets
-        assert world["oldest_waiting"] == world["next_call"]
+        assert world["waiting"] == 0
         for name in ("now", "decision", "subject", "node"):
             assert present.worlds[0][name] == pytest.approx(world[name], abs=1e-4)
         for rebuilt, true in zip(present.fleet, fleet, strict=True):

@@ -5,7 +5,8 @@ There is an axis of statuses for each ambulance. No hospitals, moves or hourly r
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, city_of
+from ems_gym.envs.redeploy.city import city_of
+from ems_gym.envs.redeploy.ticks import INSTANT
 
 
 def nonanticipative_optimum(scenario):

@@ -10,8 +10,8 @@ import numpy as np
 from ems_gym.bounds.redeploy.value_penalty import PenalizedOptimum
 from ems_gym.bounds.redeploy.value_penalty.inner_problem import InnerProblemBuilder
 from ems_gym.bounds.redeploy.value_penalty.penalty import martingale_penalty
-from ems_gym.envs.redeploy.city import INSTANT
 from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.solvers.fleet_value.fitting import fit_value
 
 

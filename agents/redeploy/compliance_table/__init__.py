@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ems_gym.agents.redeploy._redeployer import Redeployer
-from ems_gym.envs.redeploy.city import city_of, cover_groups, offered_load
+from ems_gym.envs.redeploy.city import city_of, offered_load
 from ems_gym.envs.redeploy.layout import Status
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
@@ -58,7 +58,7 @@ class ComplianceTable(Redeployer):
             )
         city = city_of(scenario)
         chances = availability(scenario.ambulances, offered_load(scenario, city))
-        inputs = (*cover_groups(city.covers, city.demand), chances)
+        inputs = (*city.demand_groups, chances)
         with stage("Solving for the compliance table"):
             table = cached_arrays("nested-table", inputs, lambda: {"order": nested_order(*inputs)})
         self._order = table["order"]
@@ -89,4 +89,4 @@ class ComplianceTable(Redeployer):
 
 def _program_size(scenario: RedeployScenario) -> int:
     city = city_of(scenario)
-    return scenario.ambulances * len(cover_groups(city.covers, city.demand)[1])
+    return scenario.ambulances * len(city.demand_groups[1])

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.agents.redeploy._redeployer import closest_of
-from ems_gym.envs.redeploy.city import city_of, cover_groups
+from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.layout import RedeployLayout
 from ems_gym.envs.redeploy.observation import IN_QUESTION, ON_CALL
 from ems_gym.envs.redeploy.state import DISPATCH, MOVE_WHERE, MOVE_WHO
@@ -62,7 +62,7 @@ class CoverageMap(NamedTuple):
 
 def coverage_map(scenario: RedeployScenario) -> CoverageMap:
     city, layout = city_of(scenario), RedeployLayout(scenario)
-    covers, demand = cover_groups(city.covers, city.demand)
+    covers, demand = city.demand_groups
     return CoverageMap(
         demand,
         np.concatenate([[0], covers.sum(axis=0).cumsum()]).astype(np.uint32),

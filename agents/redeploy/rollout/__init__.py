@@ -70,6 +70,8 @@ class Rollout(Agent):
         effort = real_number("effort", effort, 0.1, 1000)
         if base is not None and not (isinstance(base, str) and base.partition(":")[0] in BASES):
             raise InputError(f"rollout's base is one of {', '.join(BASES)}, not {brief(base)}")
+        if keys := scenario.response_plan_keys:
+            raise NotApplicable(f"rollout cannot play with {', '.join(keys)}")
         if (operations := operations_per_playout(scenario)) > MAX_OPERATIONS_PER_PLAYOUT:
             raise NotApplicable(
                 f"rollout has a limit of {MAX_OPERATIONS_PER_PLAYOUT:,.0f} operations a playout, "

@@ -21,10 +21,9 @@ import numpy as np
 from ems_gym.agents.redeploy.mexclp.policy import CoverageMap, Parameters, choose_action
 from ems_gym.agents.redeploy.value_greedy import lookahead
 from ems_gym.envs.randomness import random_bits, uniform
-from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.dynamics import advance, decide
 from ems_gym.envs.redeploy.fleet import (
-    closest_available,
     is_available,
     is_idle,
     last_node_passed,
@@ -34,6 +33,7 @@ from ems_gym.envs.redeploy.futures import Present, draw_future
 from ems_gym.envs.redeploy.kernels import Model
 from ems_gym.envs.redeploy.observation import write_mask, write_observation
 from ems_gym.envs.redeploy.state import NONE
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.support.compiled import inlined, kernel
 
 _MOMENT = 1e-6  # ticks
@@ -152,12 +152,12 @@ def _base_action(
 
 @inlined
 def _is_covered(city: City, world: Any, fleet: np.ndarray, node: int) -> bool:
-    closest = closest_available(city, world, fleet, node)
-    if closest < 0:
-        return False
-    return (
-        city.chute + travel_to_call(city, world, fleet[closest], node) <= city.threshold + INSTANT
-    )
+    for ambulance in fleet:
+        if is_available(city, world, ambulance):
+            travel = travel_to_call(city, world, ambulance, node)
+            if city.chute + travel <= city.threshold + INSTANT:
+                return True
+    return False
 
 
 @inlined

@@ -16,13 +16,14 @@ from ems_gym.agents.redeploy.rollout.kernels import (
     score_actions,
 )
 from ems_gym.agents.redeploy.value_greedy import ValueGreedy, lookahead
-from ems_gym.envs.redeploy.city import INSTANT, city_of, cover_groups, offered_load
+from ems_gym.envs.redeploy.city import city_of, cover_groups, offered_load
 from ems_gym.envs.redeploy.episode import CALL
 from ems_gym.envs.redeploy.futures import Present, opening, present_of
 from ems_gym.envs.redeploy.kernels import Model
 from ems_gym.envs.redeploy.layout import RedeployLayout
 from ems_gym.envs.redeploy.rewards import reward_spec
 from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.scenario.redeploy import RedeployScenario
 
 _PROBES_PER_WINDOW = 16

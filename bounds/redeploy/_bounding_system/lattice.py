@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, City, city_of
+from ems_gym.envs.redeploy.city import City, city_of
 from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.scenario.durations import Duration
 from ems_gym.scenario.redeploy import RedeployScenario
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from ems_gym.bounds.redeploy._bounding_system.lattice import chance_below, service_lattice
 from ems_gym.bounds.redeploy._bounding_system.service_times import ServiceLaws, service_laws
-from ems_gym.envs.redeploy.city import INSTANT, city_of
+from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.location.covering import covering_bounds
 from ems_gym.support.cache import Arrays, cached_arrays

@@ -13,8 +13,9 @@ import numpy as np
 
 from ems_gym.bounds.redeploy.hidden_locations.districts import Districts
 from ems_gym.bounds.redeploy.hidden_locations.revealed import RevealedTimes
-from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.sampler import CallProcess
+from ems_gym.envs.redeploy.ticks import INSTANT
 
 
 class CallEndings(NamedTuple):

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import city_of, to_ticks
+from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.durations import draw_minutes
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.sampler import DRAWS_PER_CALL, HANDOVER, call_process_of
+from ems_gym.envs.redeploy.ticks import to_ticks
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.city import City
+from ems_gym.envs.redeploy.ticks import INSTANT
 
 LONGEST_LATE_DRIVE = 150  # in periods, of a near response
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.envs.randomness import uniform
-from ems_gym.envs.redeploy.city import city_of, to_ticks
+from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.durations import draw_minutes
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.sampler import (
@@ -16,6 +16,7 @@ from ems_gym.envs.redeploy.sampler import (
     CallProcess,
     call_process_of,
 )
+from ems_gym.envs.redeploy.ticks import to_ticks
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
 

@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.support.compiled import compiled, inlined
 
 DISPATCH, MOVE = range(2)

@@ -19,9 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.bounds.redeploy.value_penalty.aggregation import StateAggregation, aggregate_states
-from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.sampler import CallProcess
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.solvers.fleet_value.fitting import FleetValue, expected_calls_before
 from ems_gym.solvers.fleet_value.sets import IdleSets
 

@@ -1,7 +1,6 @@
 """A redeployment scenario as the plain arrays that kernels, agents and bounds read.
 
-Time is in ticks. A tick is a minute in continuous time, and a time step in discrete time, where
-every duration is a whole number of ticks.
+Time is in ticks (see `ticks.py`).
 """
 
 from functools import lru_cache
@@ -10,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.envs.redeploy.placement import place_fleet
+from ems_gym.envs.redeploy.response_plan import ResponsePlan, response_plan_of
+from ems_gym.envs.redeploy.ticks import INSTANT, horizon_ticks, to_ticks
 from ems_gym.scenario.redeploy import RedeployScenario
-
-# Times closer than this are the same instant, so rounding error never decides a tie.
-INSTANT = 1e-9
 
 
 class City(NamedTuple):
@@ -23,7 +21,7 @@ class City(NamedTuple):
     discrete: bool
     horizon: float  # calls arrive in [0, horizon); in discrete time at 0, 1, ..., horizon - 1
     chute: float
-    threshold: float
+    threshold: float  # of the most urgent priority
     agent_dispatch: bool
     queue: bool
     move_up: bool
@@ -33,24 +31,37 @@ class City(NamedTuple):
     home: np.ndarray  # (A,) the base where each ambulance starts
     outbound: np.ndarray  # (N, B) travel from each base to each node
     inbound: np.ndarray  # (N, B) travel from each node to each base
-    travel: np.ndarray  # (N, N) from row to column; empty unless calls queue or en_route is on
+    travel: np.ndarray  # (N, N) from row to column; empty unless `scenario.needs_all_pairs`
     next_hop: np.ndarray  # (B, N) the next node on the way to each base; empty unless en_route
+    plan: ResponsePlan | None  # with one, the drive to a call is timed by the plan's own tables
 
     @property
     def covers(self) -> np.ndarray:
-        """(N, B): whether an ambulance idle at a base reaches a node in time."""
+        """(N, B): whether an ambulance idle at a base reaches a node in time.
+
+        With a response plan, that is for the most urgent priority and the mean delay.
+        """
+        if self.plan is not None:
+            return self.covers_by_priority[0]
         return self.chute + self.outbound <= self.threshold + INSTANT
 
+    @property
+    def covers_by_priority(self) -> np.ndarray:
+        """(P, N, B): `covers` for each priority."""
+        if (plan := self.plan) is None:
+            return self.covers[None]
+        response = plan.mean_delay + self.chute + plan.outbound[plan.mode]
+        return response <= plan.threshold[:, None, None] + INSTANT
 
-def to_ticks(scenario: RedeployScenario, minutes: np.ndarray | float) -> np.ndarray:
-    """Durations in ticks, each rounded up on its own in discrete time."""
-    if scenario.time_step_minutes is None:
-        return np.round(np.asarray(minutes, dtype=float), 10)
-    return np.abs(np.ceil(np.asarray(minutes) / scenario.time_step_minutes - INSTANT))
+    @property
+    def demand_groups(self) -> tuple[np.ndarray, np.ndarray]:
+        """`cover_groups` of the bases, over every priority at every node.
 
-
-def horizon_ticks(scenario: RedeployScenario) -> float:
-    return max(float(to_ticks(scenario, scenario.horizon_hours * 60)), INSTANT)
+        A group's demand is its share of all that calls can earn.
+        """
+        worth = np.ones(1) if self.plan is None else self.plan.share * self.plan.best_reward
+        demand = np.outer(worth / worth.sum(), self.demand).ravel()
+        return cover_groups(np.concatenate(self.covers_by_priority), demand)
 
 
 def cover_groups(covers: np.ndarray, demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -94,7 +105,7 @@ def city_of(scenario: RedeployScenario) -> City:
         discrete=scenario.time_step_minutes is not None,
         horizon=horizon_ticks(scenario),
         chute=float(to_ticks(scenario, scenario.chute_minutes)),
-        threshold=scenario.threshold_minutes / tick,
+        threshold=scenario.thresholds[0] / tick,
         agent_dispatch=scenario.dispatch == "agent",
         queue=scenario.when_all_busy == "queue",
         move_up=scenario.move_up,
@@ -106,6 +117,7 @@ def city_of(scenario: RedeployScenario) -> City:
         inbound=ticks(geography.minutes_to(bases).T),
         travel=ticks(geography.minutes_from(everywhere)) if scenario.needs_all_pairs else nothing,
         next_hop=np.ascontiguousarray(next_hop, dtype=np.int32),
+        plan=response_plan_of(scenario) if scenario.response_plan_keys else None,
     )
     return city if scenario.home_bases else city._replace(home=_mexclp_homes(scenario, city))
 
@@ -119,4 +131,4 @@ def offered_load(scenario: RedeployScenario, city: City) -> float:
 
 def _mexclp_homes(scenario: RedeployScenario, city: City) -> np.ndarray:
     busy_fraction = min(max(offered_load(scenario, city) / scenario.ambulances, 0.01), 0.9)
-    return place_fleet(*cover_groups(city.covers, city.demand), scenario.ambulances, busy_fraction)
+    return place_fleet(*city.demand_groups, scenario.ambulances, busy_fraction)

@@ -3,39 +3,42 @@
 There are two kinds of event: a call arrives, and an ambulance becomes free. `advance` plays events
 in order of time until the agent has a decision to take, and `decide` carries out its action. At
 one instant, ambulances that become free are dealt with first, lowest index first, and then the
-call. The model is that of Chong (2016), chapters 4 and 5; docs/redeploy.md states the rules.
+call. A call that loses its ambulance to a diversion seeks another at once. The model is that of
+Chong (2016), chapters 4 and 5; docs/redeploy.md and docs/priorities.md state the rules.
 
 With B bases and A ambulances, action b < B names a base, B + a names ambulance a, and B + A
 passes. Throughout, `world` is a `WORLD` record, `fleet` holds an `AMBULANCE` record for each
-ambulance, and `calls` holds the episode's `CALL` records. Times are in ticks (see `city.py`).
+ambulance, and `calls` holds the episode's `CALL` records. Times are in ticks (see `ticks.py`).
 """
 
 from typing import Any
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, City
-from ems_gym.envs.redeploy.episode import LOST
-from ems_gym.envs.redeploy.fleet import (
-    closest_available,
-    is_available,
-    is_idle,
-    release,
-    send_to_base,
-    send_to_call,
-    travel_to_call,
+from ems_gym.envs.redeploy.candidates import (
+    approach,
+    approach_when_freed,
+    closest_candidate,
+    is_candidate,
 )
+from ems_gym.envs.redeploy.city import City
+from ems_gym.envs.redeploy.episode import LOST
+from ems_gym.envs.redeploy.fleet import is_available, is_idle, release, send_to_base, send_to_call
+from ems_gym.envs.redeploy.response_plan import ResponsePlan
 from ems_gym.envs.redeploy.rewards import RewardSpec, idle_coverage
 from ems_gym.envs.redeploy.state import DISPATCH, MOVE_WHERE, MOVE_WHO, NONE, REDEPLOY
+from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.envs.redeploy.waiting_calls import dequeue, enqueue
 from ems_gym.support.compiled import inlined
 
 
 @inlined
 def start(city: City, world: Any, fleet: np.ndarray) -> None:
     """Put every ambulance at home at time 0."""
-    world.now = world.step_reward = world.driving = world.time_on_calls = 0.0
-    world.next_call = world.oldest_waiting = world.moves = world.queued = world.declined = 0
-    world.decision, world.subject, world.node = NONE, -1, 0
+    world.now = world.step_reward = world.driving = world.time_on_calls = world.received = 0.0
+    world.next_call = world.waiting = world.call = world.priority = 0
+    world.moves = world.queued = world.declined = world.diversions = 0
+    world.decision, world.subject, world.node, world.displaced = NONE, -1, 0, -1
     for index in range(len(fleet)):
         ambulance = fleet[index]
         ambulance.on_call, ambulance.base, ambulance.call = False, city.home[index], 0
@@ -49,24 +52,28 @@ def advance(
 ) -> None:
     """Play forced events until a decision is due, the episode ends, or the time is `pause`."""
     while world.decision == NONE:
-        calls_wait = world.oldest_waiting < world.next_call
-        arrival = calls[world.next_call].time
-        # Reaching a base is an event only if a call is waiting for it.
-        soonest, free_at = -1, np.inf
-        for index in range(len(fleet)):
-            until = fleet[index].until if fleet[index].on_call | calls_wait else np.inf
-            if until < free_at:
-                soonest, free_at = index, until
-        next_event = max(world.now, min(free_at, arrival))
-        if next_event > pause or (next_event >= city.horizon and not calls_wait):
-            world.now = min(pause, max(world.now, city.horizon))
-            world.subject = -1
-            return
-        world.now = next_event
-        if free_at <= arrival + INSTANT:
-            _ambulance_is_free(city, rewards, world, fleet, calls, soonest)
-        else:
-            _call_arrives(city, rewards, world, fleet, calls)
+        call, world.displaced = world.displaced, -1
+        if call < 0:
+            calls_wait = world.waiting > 0
+            arrival = calls[world.next_call].time
+            # Reaching a base is an event only if a call is waiting for it.
+            soonest, free_at = -1, np.inf
+            for index in range(len(fleet)):
+                until = fleet[index].until if fleet[index].on_call | calls_wait else np.inf
+                if until < free_at:
+                    soonest, free_at = index, until
+            next_event = max(world.now, min(free_at, arrival))
+            if next_event > pause or (next_event >= city.horizon and not calls_wait):
+                world.now = min(pause, max(world.now, city.horizon))
+                world.subject = -1
+                return
+            world.now = next_event
+            if free_at <= arrival + INSTANT:
+                _ambulance_is_free(city, rewards, world, fleet, calls, soonest)
+                continue
+            call = world.next_call
+            world.next_call += 1
+        _seek_ambulance(city, rewards, world, fleet, calls, call)
 
 
 @inlined
@@ -74,16 +81,15 @@ def _ambulance_is_free(
     city: City, rewards: RewardSpec, world: Any, fleet: np.ndarray, calls: np.ndarray, index: int
 ) -> None:
     ambulance = fleet[index]
-    if ambulance.on_call:
-        release(rewards, world, ambulance, calls)
-    else:
+    at_base = not ambulance.on_call
+    if at_base:
         ambulance.node = city.base_node[ambulance.base]
-    if world.oldest_waiting < world.next_call:
-        oldest = world.oldest_waiting
-        world.oldest_waiting += 1
-        world.node = calls[oldest].node
-        travel = city.travel[ambulance.node, world.node]
-        send_to_call(city, rewards, world, ambulance, calls, oldest, travel)
+    else:
+        release(rewards, world, ambulance, calls)
+    if world.waiting:
+        _put_in_question(world, calls, dequeue(city.plan, world, calls))
+        chute, drive = approach_when_freed(city, city.plan, world, ambulance.node, at_base)
+        send_to_call(city, rewards, world, fleet, calls, index, (ambulance.node, chute, drive))
         _ask_move_up(city, world, fleet)
     elif len(city.base_node) == 1:
         send_to_base(city, rewards, world, ambulance, ambulance.node, 0)
@@ -92,21 +98,23 @@ def _ambulance_is_free(
 
 
 @inlined
-def _call_arrives(
-    city: City, rewards: RewardSpec, world: Any, fleet: np.ndarray, calls: np.ndarray
+def _put_in_question(world: Any, calls: np.ndarray, index: int) -> None:
+    call = calls[index]
+    world.call, world.node, world.priority = index, call.node, call.priority
+    world.received = call.time - call.delay
+
+
+@inlined
+def _seek_ambulance(
+    city: City, rewards: RewardSpec, world: Any, fleet: np.ndarray, calls: np.ndarray, call: int
 ) -> None:
-    call = calls[world.next_call]
-    world.next_call += 1
-    world.node = call.node
+    """Deal with a call that has just arrived, or has just lost its ambulance to a diversion."""
+    _put_in_question(world, calls, call)
     if rewards.use_coverage:
         world.step_reward += idle_coverage(rewards, world, fleet)
-    closest = closest_available(city, world, fleet, call.node)
-    if closest < 0 and city.queue:
-        world.queued += 1
-        return
-    world.oldest_waiting = world.next_call
+    closest = closest_candidate(city, world, fleet)
     if closest < 0:
-        call.response = LOST
+        _leave_unanswered(city, world, calls)
     elif city.agent_dispatch:
         world.decision, world.subject = DISPATCH, -1
     else:
@@ -114,12 +122,38 @@ def _call_arrives(
 
 
 @inlined
+def _leave_unanswered(city: City, world: Any, calls: np.ndarray) -> None:
+    """The call in question finds no ambulance available."""
+    if city.queue:
+        enqueue(city.plan, world, calls, world.call)
+    else:
+        calls[world.call].response = LOST
+
+
+@inlined
 def _dispatch(
     city: City, rewards: RewardSpec, world: Any, fleet: np.ndarray, calls: np.ndarray, index: int
 ) -> None:
-    travel = travel_to_call(city, world, fleet[index], world.node)
-    send_to_call(city, rewards, world, fleet[index], calls, world.next_call - 1, travel)
-    _ask_move_up(city, world, fleet)
+    trip = approach(city, city.plan, world, fleet[index])
+    send_to_call(city, rewards, world, fleet, calls, index, trip)
+    if world.displaced < 0:
+        _ask_move_up(city, world, fleet)
+
+
+@inlined
+def _decline(
+    city: City, plan: ResponsePlan | None, world: Any, fleet: np.ndarray, calls: np.ndarray
+) -> None:
+    """Lose the call in question, unless all that the agent has declined is a diversion."""
+    if plan is not None:
+        available = 0
+        for index in range(len(fleet)):
+            available += is_available(city, world, fleet[index])
+        if available == 0:
+            _leave_unanswered(city, world, calls)
+            return
+    calls[world.call].response = LOST
+    world.declined += 1
 
 
 @inlined
@@ -127,7 +161,7 @@ def _ask_move_up(city: City, world: Any, fleet: np.ndarray) -> None:
     """After a dispatch, ask for a move-up if the rules allow one and an ambulance is idle."""
     if not city.move_up or len(city.base_node) == 1:
         return
-    if world.now < city.horizon and world.oldest_waiting == world.next_call:
+    if world.now < city.horizon and not world.waiting:
         for index in range(len(fleet)):
             if is_idle(world, fleet[index]):
                 world.decision, world.subject = MOVE_WHO, -1
@@ -144,7 +178,7 @@ def is_legal(city: City, world: Any, fleet: np.ndarray, action: int) -> bool:
     if action < bases or action == bases + len(fleet):
         return action >= bases
     if world.decision == DISPATCH:
-        return is_available(city, world, fleet[action - bases])
+        return is_candidate(city, city.plan, world, fleet[action - bases])
     return is_idle(world, fleet[action - bases])
 
 
@@ -153,7 +187,7 @@ def fallback(city: City, world: Any, fleet: np.ndarray) -> int:
     """What a masked action becomes: the closest ambulance, no move, or the nearest legal base."""
     bases = len(city.base_node)
     if world.decision == DISPATCH:
-        return bases + closest_available(city, world, fleet, world.node)
+        return bases + closest_candidate(city, world, fleet)
     if world.decision == MOVE_WHO:
         return bases + len(fleet)
     excluded = fleet[world.subject].base if world.decision == MOVE_WHERE else -1
@@ -173,8 +207,7 @@ def decide(
     passes = action == bases + len(fleet)
     world.decision = NONE
     if decision == DISPATCH and passes:
-        calls[world.next_call - 1].response = LOST
-        world.declined += 1
+        _decline(city, city.plan, world, fleet, calls)
     elif decision == DISPATCH:
         _dispatch(city, rewards, world, fleet, calls, action - bases)
     elif decision == MOVE_WHO and not passes:

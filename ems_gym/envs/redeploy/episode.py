@@ -1,6 +1,6 @@
 """A redeployment episode: when and where its calls arrive, and how long each takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -17,12 +17,16 @@ CALL = np.dtype(
         ("transport", "f8"),
         ("handover", "f8"),
         ("response", "f8"),
+        ("delay", "f8"),
         ("node", "i4"),
         ("end_node", "i4"),
+        ("heap_entry", "i4"),  # belongs to the queue, not to this call
+        ("priority", "i1"),
+        ("has_queued", "?"),
     ],
     align=True,
 )
-FIELDS = ("time", "node", "scene", "transport", "handover", "end_node")
+FIELDS = ("time", "node", "scene", "transport", "handover", "end_node", "priority", "delay")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +37,14 @@ class RedeployEpisode(Episode):
 
     Attributes:
         key: The key that the episode was sampled from.
-        time: When each call arrives.
+        time: When each call arrives, which with a dispatch delay is when that ends.
         node: Where it is.
         scene: The time on scene.
         transport: The drive to hospital, or 0.
         handover: The time at hospital, or 0.
         end_node: Where the ambulance becomes free: the hospital's node, or `node`.
+        priority: Its index in the scenario's `priorities`. It is 0 if left out.
+        delay: Its dispatch delay, so that it was received at `time - delay`. It is 0 if left out.
 
     Example:
         >>> import gymnasium as gym
@@ -53,6 +59,14 @@ class RedeployEpisode(Episode):
     transport: np.ndarray
     handover: np.ndarray
     end_node: np.ndarray
+    priority: np.ndarray = field(default_factory=lambda: np.empty(0, np.int8))
+    delay: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        # Also resizes them in an episode that was cut short by `dataclasses.replace`.
+        for name, kind in (("priority", np.int8), ("delay", float)):
+            if not np.any(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(np.size(self.time), kind))
 
     @classmethod
     def from_calls(cls, key: int, calls: np.ndarray) -> Self:

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, City
-from ems_gym.envs.redeploy.rewards import RewardSpec
+from ems_gym.envs.redeploy.city import City
+from ems_gym.envs.redeploy.response_plan import ResponsePlan
+from ems_gym.envs.redeploy.rewards import RewardSpec, call_reward
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.support.compiled import inlined
 
 
@@ -35,26 +37,10 @@ def last_node_passed(city: City, world: Any, ambulance: Any) -> int:
 
 @inlined
 def travel_to_call(city: City, world: Any, ambulance: Any, node: int) -> float:
-    """The ticks that an available ambulance would drive to reach a node."""
+    """The ticks that an available ambulance would drive to a node, without a response plan."""
     if city.en_route and not is_idle(world, ambulance):
         return city.travel[last_node_passed(city, world, ambulance), node]
     return city.outbound[node, ambulance.base]
-
-
-@inlined
-def closest_available(city: City, world: Any, fleet: np.ndarray, node: int) -> int:
-    """The available ambulance that is closest to a node, or -1 if there is none.
-
-    Ties go to the lowest base, then to the lowest ambulance.
-    """
-    closest, shortest, lowest_base = -1, np.inf, -1
-    for index in range(len(fleet)):
-        ambulance = fleet[index]
-        if is_available(city, world, ambulance):
-            travel = travel_to_call(city, world, ambulance, node)
-            if (travel < shortest) | ((travel == shortest) & (ambulance.base < lowest_base)):
-                closest, shortest, lowest_base = index, travel, ambulance.base
-    return closest
 
 
 @inlined
@@ -78,23 +64,54 @@ def send_to_call(
     city: City,
     rewards: RewardSpec,
     world: Any,
-    ambulance: Any,
+    fleet: np.ndarray,
     calls: np.ndarray,
     index: int,
-    travel: float,
+    approach: tuple[int, float, float],
 ) -> None:
-    """Assign call `index` to an ambulance that is `travel` ticks away, and score the call."""
-    call = calls[index]
+    """Send ambulance `index` to the call in question, and score the call.
+
+    `approach` is the node from which it starts, its chute time and its drive.
+    """
+    ambulance, call = fleet[index], calls[world.call]
+    origin, chute, drive = approach
+    _divert(city, city.plan, rewards, world, ambulance, calls, index)
     trip_cut_short = max(ambulance.until - world.now, 0.0) if city.en_route else 0.0
-    count_driving(rewards, world, travel - trip_cut_short)
-    ambulance.on_call, ambulance.call, ambulance.node = True, index, call.node
-    ambulance.since, ambulance.response = world.now, city.chute + travel
+    count_driving(rewards, world, drive - trip_cut_short)
+    ambulance.on_call, ambulance.call, ambulance.node = True, world.call, call.node
+    ambulance.origin, ambulance.priority = origin, call.priority
+    ambulance.since, ambulance.departure = world.now, world.now + chute
+    ambulance.response = chute + drive
     work = call.scene + call.transport + call.handover
     ambulance.until = world.now + ambulance.response + work
     world.time_on_calls += max(min(ambulance.until, city.horizon) - world.now, 0.0)
-    call.response = (world.now - call.time) + ambulance.response
+    call.response = call.delay + (world.now - call.time) + ambulance.response
     if not rewards.use_coverage:
-        world.step_reward += call.response <= city.threshold + INSTANT
+        world.step_reward += call_reward(city, city.plan, call, index)
+
+
+@inlined
+def _divert(
+    city: City,
+    plan: ResponsePlan | None,
+    rewards: RewardSpec,
+    world: Any,
+    ambulance: Any,
+    calls: np.ndarray,
+    index: int,
+) -> None:
+    """Take an ambulance off its call, if it has one, and undo what was counted in advance."""
+    if plan is None:
+        return
+    if ambulance.on_call:
+        call = calls[ambulance.call]
+        world.step_reward -= call_reward(city, plan, call, index)
+        arrival = ambulance.since + ambulance.response
+        count_driving(rewards, world, max(world.now, ambulance.departure) - arrival)
+        world.time_on_calls -= max(min(ambulance.until, city.horizon) - world.now, 0.0)
+        call.response, ambulance.until = np.nan, world.now
+        world.displaced = ambulance.call
+        world.diversions += 1
 
 
 @inlined

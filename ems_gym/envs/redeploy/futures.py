@@ -6,7 +6,7 @@ whose ambulance has been busy for a time t, of which the chute and drive take r,
 that it exceeds t - r, by rejection. No call waits when a decision is due, so the queue is empty.
 
 With A ambulances, a future's `calls` hold ambulance a's call in progress at a, the call that is
-being dispatched at A, and the calls to come from A + 1 on. Times are in ticks (see `city.py`).
+being dispatched at A, and the calls to come from A + 1 on. Times are in ticks (see `ticks.py`).
 """
 
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ems_gym.envs.randomness import random_bits
-from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.layout import RedeployLayout, Status
 from ems_gym.envs.redeploy.sampler import (
     DRAWS_PER_CALL,
@@ -33,6 +33,7 @@ from ems_gym.envs.redeploy.state import (
     REDEPLOY,
     WORLD,
 )
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.support.compiled import inlined, kernel
 
 # A call that outlasts this many draws, as one of a replay may, is taken to end at once.
@@ -66,7 +67,7 @@ def present_of(
     worlds = np.zeros(1, WORLD)
     worlds["now"], worlds["decision"], worlds["node"] = now, seen.decision, seen.node
     worlds["subject"] = seen.status.argmax() if seen.status.max() == Status.IN_QUESTION else -1
-    worlds["next_call"] = worlds["oldest_waiting"] = len(fleet) + 1
+    worlds["call"], worlds["next_call"], worlds["displaced"] = len(fleet), len(fleet) + 1, -1
     # A time step holds one call at most, and only redeployments come before it.
     start = now + (city.discrete and seen.decision in (DISPATCH, MOVE_WHO, MOVE_WHERE))
     return Present(worlds, fleet, float(start), float(window), _cut(process, start, start + window))
@@ -77,7 +78,7 @@ def opening(city: City, process: CallProcess) -> Present:
     worlds, fleet = np.zeros(1, WORLD), np.zeros(len(city.home), AMBULANCE)
     fleet["base"], fleet["node"] = city.home, city.base_node[city.home]
     worlds["decision"], worlds["subject"] = NONE, -1
-    worlds["next_call"] = worlds["oldest_waiting"] = len(fleet) + 1
+    worlds["next_call"], worlds["displaced"] = len(fleet) + 1, -1
     return Present(worlds, fleet, 0.0, np.inf, process)
 
 

@@ -1,6 +1,6 @@
 """The parts of a redeployment observation, and the meaning of each action."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from itertools import accumulate
 
@@ -44,6 +44,12 @@ class RedeployObservation:
         trip_minutes: Shape (A,). The drive left to its base or, on a call, the chute and drive.
         minutes_to_call: Shape (A,), or empty without `dispatch = "agent"`. Its drive to the call;
             meaningful only for the ambulances that the action mask allows.
+        priority: The latest call's index in the scenario's `priorities`, or 0 if it has none.
+        call_priority: Shape (A,), or empty without `priorities`. The priority of each ambulance's
+            call, or -1 if it is not on one.
+        waited_minutes: The time since the call that is being dispatched was received, or 0.
+        ambulance_class: Shape (A,), or empty without `ambulance_classes`. Each ambulance's index
+            in the scenario's `class_names`.
 
     Example:
         >>> import gymnasium as gym
@@ -65,6 +71,10 @@ class RedeployObservation:
     busy_minutes: np.ndarray
     trip_minutes: np.ndarray
     minutes_to_call: np.ndarray
+    priority: int = 0
+    call_priority: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    waited_minutes: float = 0.0
+    ambulance_class: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
 
 
 class RedeployLayout:
@@ -91,6 +101,11 @@ class RedeployLayout:
         call_rate: Length 1 if the call rate varies. This hour's rate over the highest.
         decision: Length 4 with `dispatch = "agent"` or `move_up`. One-hot: what is asked.
         to_call: Length A with `dispatch = "agent"`. Each available ambulance's drive to the call.
+        priority: One entry for each of `priorities`. One-hot: that of the latest call.
+        call_priority: Length A with `priorities`. The priority of each ambulance's call.
+        waited: Length 1 with `dispatch = "agent"` and a dispatch delay or diversion. The time
+            since the call that is being dispatched was received.
+        ambulance_class: Length A with `ambulance_classes`. Each ambulance's class.
         size: The length of an observation.
         first_ambulance: B. Action `first_ambulance + a` names ambulance a.
         pass_action: B + A, the action that declines a call or a move.
@@ -112,6 +127,9 @@ class RedeployLayout:
         has_choices = city.agent_dispatch or city.move_up
         widths = [1, 1, *[bases] * 3, *[fleet] * 5]
         widths += [rate_varies, NONE * has_choices, fleet * city.agent_dispatch]
+        parts = _plan_parts(scenario)
+        widths += [parts.priorities, fleet * bool(parts.priorities), parts.shows_wait]
+        widths += [len(parts.ambulance_class)]
         ends = list(accumulate(widths, initial=0))
         (
             self.time_left,
@@ -127,12 +145,19 @@ class RedeployLayout:
             self.call_rate,
             self.decision,
             self.to_call,
+            self.priority,
+            self.call_priority,
+            self.waited,
+            self.ambulance_class,
         ) = map(slice, ends, ends[1:])
         self.size = ends[-1]
         self.first_ambulance = bases
         self.pass_action = bases + fleet
         self.action_count = self.pass_action + 1 if has_choices else bases
-        longest = max(times.max(initial=0) for times in (city.outbound, city.inbound, city.travel))
+        tables = [city.outbound, city.inbound, city.travel]
+        tables += [] if city.plan is None else [city.plan.outbound, city.plan.travel]
+        longest = max(times.max(initial=0) for times in tables)
+        self._class_scale = 1 / max(len(scenario.class_names) - 1, 1)
         self.scales = observation.Scales(
             horizon=1 / city.horizon,
             node=1 / max(len(city.demand) - 1, 1),
@@ -141,6 +166,7 @@ class RedeployLayout:
             travel=1 / max(float(longest) + city.chute, 1.0),
             typical_busy_time=max(mean_work_minutes(scenario) / city.tick_minutes, 1.0),
             relative_rates=rates / rates.max() if rate_varies else np.empty(0),
+            plan_parts=None if city.plan is None else parts,
         )
 
     def decision_of(self, observation: np.ndarray) -> Decision:
@@ -186,7 +212,11 @@ class RedeployLayout:
         def whole(part: slice, scale: float) -> np.ndarray:
             return np.rint(values[part] / scale).astype(np.int64)
 
-        squashed = np.minimum(values[self.busy_time], 1 - 1e-9)
+        def minutes_since(part: slice) -> np.ndarray:
+            squashed = np.minimum(values[part], 1 - 1e-9)
+            return squashed / (1 - squashed) * scales.typical_busy_time * tick
+
+        priority = values[self.priority]
         return RedeployObservation(
             decision=self.decision_of(observation),
             minutes_left=float(values[0]) / scales.horizon * tick,
@@ -197,7 +227,22 @@ class RedeployLayout:
             status=whole(self.status, 1 / Status.IN_QUESTION),
             base=whole(self.base, scales.base),
             place=whole(self.place, scales.node),
-            busy_minutes=squashed / (1 - squashed) * scales.typical_busy_time * tick,
+            busy_minutes=minutes_since(self.busy_time),
             trip_minutes=values[self.trip] / scales.travel * tick,
             minutes_to_call=values[self.to_call] / scales.travel * tick,
+            priority=int(priority.argmax()) if priority.size else 0,
+            call_priority=whole(self.call_priority, 1 / max(priority.size, 1)) - 1,
+            waited_minutes=float(minutes_since(self.waited).sum()),
+            ambulance_class=whole(self.ambulance_class, self._class_scale),
         )
+
+
+def _plan_parts(scenario: RedeployScenario) -> observation.PlanParts:
+    names = scenario.class_names
+    classes = np.array([names.index(name) for name in scenario.ambulance_classes or ()])
+    may_be_old = bool(scenario.dispatch_delay_minutes or scenario.diversion)
+    return observation.PlanParts(
+        priorities=len(scenario.priorities or ()),
+        shows_wait=may_be_old and scenario.dispatch == "agent",
+        ambulance_class=classes / max(len(names) - 1, 1),
+    )

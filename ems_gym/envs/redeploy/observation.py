@@ -4,17 +4,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.candidates import distance, is_candidate
+from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.dynamics import is_legal
-from ems_gym.envs.redeploy.fleet import is_available, last_node_passed, travel_to_call
+from ems_gym.envs.redeploy.fleet import last_node_passed
+from ems_gym.envs.redeploy.response_plan import ResponsePlan
 from ems_gym.envs.redeploy.state import DISPATCH, MOVE_WHO, NONE
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.support.compiled import inlined
 
 IDLE, TO_BASE, ON_CALL, IN_QUESTION = range(4)
 
 
+class PlanParts(NamedTuple):
+    """Which parts a response plan adds to the observation. There are A ambulances."""
+
+    priorities: int  # 0 if the scenario gives none
+    shows_wait: bool
+    ambulance_class: np.ndarray  # (A,) as observed; empty if the scenario gives no classes
+
+
 class Scales(NamedTuple):
-    """The factors that bring each quantity into [0, 1]. The last two fields are not factors."""
+    """The factors that bring each quantity into [0, 1]. The last three fields are not factors."""
 
     horizon: float
     node: float
@@ -23,6 +34,7 @@ class Scales(NamedTuple):
     travel: float
     typical_busy_time: float  # a busy time t is shown as t / (t + typical_busy_time)
     relative_rates: np.ndarray  # each hour's rate over the highest; empty if it never changes
+    plan_parts: PlanParts | None
 
 
 @inlined
@@ -65,9 +77,21 @@ def write_observation(
         out[at + size + size] = place * scales.node
         out[at + size + size + size] = busy / (busy + scales.typical_busy_time)
         out[at + size + size + size + size] = trip * scales.travel
+    if about_a_call:
+        _time_in_mode_of_call(city.plan, scales, world, out[travel_at:idle_at])
     for count in range(idle_at, status_at):
         out[count] *= scales.fleet
     _write_optional_parts(city, scales, world, fleet, out, 2 + 3 * len(travel) + 5 * len(fleet))
+
+
+@inlined
+def _time_in_mode_of_call(
+    plan: ResponsePlan | None, scales: Scales, world: Any, travel: np.ndarray
+) -> None:
+    if plan is None:
+        return
+    for base in range(len(travel)):
+        travel[base] = plan.outbound[plan.mode[world.priority], world.node, base] * scales.travel
 
 
 @inlined
@@ -85,9 +109,31 @@ def _write_optional_parts(
     if city.agent_dispatch:
         for index in range(len(fleet)):
             out[at + index] = 1.0
-            if world.decision == DISPATCH and is_available(city, world, fleet[index]):
-                travel = travel_to_call(city, world, fleet[index], world.node)
-                out[at + index] = travel * scales.travel
+            if world.decision == DISPATCH and is_candidate(city, city.plan, world, fleet[index]):
+                out[at + index] = distance(city, city.plan, world, fleet[index]) * scales.travel
+        at += len(fleet)
+    _write_plan_parts(scales, scales.plan_parts, world, fleet, out, at)
+
+
+@inlined
+def _write_plan_parts(
+    scales: Scales, parts: PlanParts | None, world: Any, fleet: np.ndarray, out: np.ndarray, at: int
+) -> None:
+    if parts is None:
+        return
+    if parts.priorities:
+        for priority in range(parts.priorities):
+            out[at + priority] = priority == world.priority
+        at += parts.priorities
+        for index in range(len(fleet)):
+            out[at + index] = fleet[index].on_call * (fleet[index].priority + 1) / parts.priorities
+        at += len(fleet)
+    if parts.shows_wait:
+        waited = max(world.now - world.received, 0.0) * (world.decision == DISPATCH)
+        out[at] = waited / (waited + scales.typical_busy_time)
+        at += 1
+    for index in range(len(parts.ambulance_class)):
+        out[at + index] = parts.ambulance_class[index]
 
 
 @inlined

@@ -69,7 +69,7 @@ class RedeployPicture(Picture):
         )[0]
 
     def _add_legends(self, scenario: RedeployScenario) -> None:
-        reach = f"Within {scenario.threshold_minutes:g} min of an\navailable ambulance"
+        reach = f"Within {scenario.thresholds[0]:g} min of an\navailable ambulance"
         calls = [
             line for name, line in self._calls.items() if name != "waiting" or self._city.queue
         ]

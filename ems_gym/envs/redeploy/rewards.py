@@ -1,16 +1,19 @@
 """The rewards of redeployment: timely calls, or their expectation, less the prices of moving.
 
-The timely reward is 1 for each call that is reached in time. The coverage reward is, at each
-call, the share of demand that the idle ambulances would reach in time. With closest dispatch from
-bases and no queue, that is the probability that the call is timely, so both rewards have the same
-mean and coverage has less variance.
+The timely reward is 1 for each call that is reached in time, or what a response plan gives for its
+priority and its ambulance. The coverage reward is, at each call, the share of demand that the idle
+ambulances would reach in time. With closest dispatch from bases and no queue, that is the
+probability that the call is timely, so both rewards have the same mean and coverage has less
+variance.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, City, cover_groups
+from ems_gym.envs.redeploy.city import City, cover_groups
+from ems_gym.envs.redeploy.response_plan import ResponsePlan
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.support.checks import real_number
 from ems_gym.support.compiled import inlined
 from ems_gym.support.errors import InputError, suggestion
@@ -55,7 +58,18 @@ def coverage_refusal(city: City) -> str | None:
         return "needs when_all_busy = 'lose': a call that waits can still be timely"
     if city.en_route:
         return "needs en_route_dispatch = false: ambulances on the road answer calls too"
+    if city.plan is not None:
+        return "needs calls and ambulances all alike: no priorities, delay, diversion or classes"
     return None
+
+
+@inlined
+def call_reward(city: City, plan: ResponsePlan | None, call: Any, ambulance: int) -> float:
+    """What a call earns, once the ambulance of this index has been sent to it."""
+    if plan is None:
+        return 1.0 * (call.response <= city.threshold + INSTANT)
+    timely = call.response <= plan.threshold[call.priority] + INSTANT
+    return plan.reward[call.priority, ambulance] * timely
 
 
 @inlined

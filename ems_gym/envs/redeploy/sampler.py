@@ -6,7 +6,12 @@ time a step has a call with probability p. The hazard is then -log(1 - p) and th
 down, which makes it geometric.
 
 Call k owns `DRAWS_PER_CALL` consecutive positions of the key's random stream, one for each of its
-attributes, so changing one distribution leaves the other attributes as they were.
+attributes, so changing one distribution leaves the other attributes as they were. Priorities and
+dispatch delays come from a second stream.
+
+The times that are drawn are those at which calls reach the dispatcher, and each call was received
+one delay earlier. A Poisson process stays one if its points are moved independently, so at a
+constant rate this is the same as drawing the receipts and adding the delays.
 """
 
 import math
@@ -15,10 +20,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.randomness import uniform
-from ems_gym.envs.redeploy.city import INSTANT, city_of, to_ticks
+from ems_gym.envs.randomness import random_bits, uniform
+from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.durations import draw_minutes, encode_durations
 from ems_gym.envs.redeploy.episode import CALL, RedeployEpisode
+from ems_gym.envs.redeploy.ticks import INSTANT, to_ticks
+from ems_gym.scenario.durations import Duration
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import inlined, kernel
 
@@ -26,6 +33,7 @@ from ems_gym.support.compiled import inlined, kernel
 GAP, PLACE, SCENE, TRANSPORTED, HOSPITAL, HANDOVER, DRAWS_PER_CALL = range(7)
 
 _CERTAIN_HAZARD = 1e12
+_NO_DELAY = Duration(distribution="constant", value=0.0)
 
 
 class CallProcess(NamedTuple):
@@ -38,14 +46,14 @@ class CallProcess(NamedTuple):
     hazard: np.ndarray  # (P,) the rate of an exponential wait whose floor is the discrete one
     alias_cut: np.ndarray  # Walker's alias table over the nodes with demand
     alias_nodes: np.ndarray
-    distributions: (
-        np.ndarray
-    )  # (1 + H,) DISTRIBUTION: the scene time, then each hospital's handover time
+    # DISTRIBUTION: the scene time, each hospital's handover and, with a response plan, the delay
+    distributions: np.ndarray
     listed_minutes: np.ndarray  # the values of constant and empirical distributions
     transport_probability: float
     hospital_node: np.ndarray  # (H,)
     hospital_cdf: np.ndarray  # (N, H) where a transported patient goes, cumulated
     to_hospital: np.ndarray  # (N, H)
+    priority_cdf: np.ndarray | None  # the priorities' shares, cumulated; None without a plan
 
     @property
     def expected_calls(self) -> float:
@@ -73,6 +81,11 @@ def call_process_of(scenario: RedeployScenario) -> CallProcess:
         shares = np.broadcast_to(hospitals.shares or nearest, to_hospital.shape)
         shares = shares / shares.max()
     cumulated = shares.cumsum(axis=1)
+    durations = [scenario.scene_minutes, *(hospitals.handovers if hospitals else ())]
+    priority_cdf = None
+    if city.plan is not None:
+        durations.append(scenario.dispatch_delay_minutes or _NO_DELAY)
+        priority_cdf = city.plan.share.cumsum() / city.plan.share.cumsum()[-1]
     return CallProcess(
         city.tick_minutes,
         city.discrete,
@@ -80,11 +93,12 @@ def call_process_of(scenario: RedeployScenario) -> CallProcess:
         rate,
         hazard,
         *_alias_table(city.demand),
-        *encode_durations([scenario.scene_minutes, *(hospitals.handovers if hospitals else ())]),
+        *encode_durations(durations),
         float(hospitals.transport_probability if hospitals else 0),
         hospital_node,
         np.ascontiguousarray(cumulated / cumulated[:, -1:]),
         np.ascontiguousarray(to_hospital),
+        priority_cdf,
     )
 
 
@@ -126,12 +140,28 @@ def sample_calls(process: CallProcess, key: int, calls: np.ndarray) -> int:
         call, side = calls[index], np.uint64(scaled - int(scaled) >= process.alias_cut[slot])
         call.node = call.end_node = process.alias_nodes[slot, side]
         call.transport = call.handover = 0.0
-        call.response = np.nan
+        call.response, call.has_queued = np.nan, False
     for index in range(count):
         calls[index].scene = draw_ticks(process, 0, key, index * DRAWS_PER_CALL + SCENE)
     for index in range(count if process.transport_probability > 0.0 else 0):
         draw_transport(process, key, index * DRAWS_PER_CALL, calls[index])
+    _draw_priorities_and_delays(process, process.priority_cdf, key, calls[:count])
     return count
+
+
+@inlined
+def _draw_priorities_and_delays(
+    process: CallProcess, priority_cdf: np.ndarray | None, key: int, calls: np.ndarray
+) -> None:
+    if priority_cdf is None:
+        return
+    stream, delay = random_bits(key, -1), len(process.distributions) - 1
+    for index in range(len(calls)):
+        draw, priority = uniform(stream, 2 * index), 0
+        while draw >= priority_cdf[priority]:
+            priority += 1
+        calls[index].priority = priority
+        calls[index].delay = draw_ticks(process, delay, stream, 2 * index + 1)
 
 
 @inlined
@@ -172,5 +202,5 @@ def draw_ticks(process: CallProcess, distribution: int, key: int, position: int)
 
 def sample_episode(process: CallProcess, key: int) -> RedeployEpisode:
     """The episode of a key."""
-    calls = np.empty(process.max_calls, CALL)
+    calls = np.zeros(process.max_calls, CALL)
     return RedeployEpisode.from_calls(key, calls[: sample_calls(process, key, calls)])

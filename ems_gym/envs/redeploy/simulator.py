@@ -42,5 +42,5 @@ class RedeploySimulator(Simulator):
         calls = self.state.calls[0]
         for name in FIELDS:
             calls[name][:count] = getattr(episode, name)
-        calls["response"][:count] = np.nan
+        calls["response"][:count], calls["has_queued"][:count] = np.nan, False
         calls["time"][count] = np.inf

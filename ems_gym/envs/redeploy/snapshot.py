@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, City
+from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.dynamics import advance, decide, fallback, is_legal, start
 from ems_gym.envs.redeploy.fleet import last_node_passed
 from ems_gym.envs.redeploy.kernels import Model
 from ems_gym.envs.redeploy.layout import Status
 from ems_gym.envs.redeploy.state import NONE, State
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.support.compiled import kernel
 
 OUTCOMES = ("timely", "late", "lost", "waiting")
@@ -77,7 +78,7 @@ def replay_snapshots(
 ) -> Iterator[RedeploySnapshot]:
     """Play a finished episode again, pausing at evenly spaced times."""
     state = State(*(array[:1].copy() for array in finished))
-    state.calls["response"] = np.nan
+    state.calls["response"], state.calls["has_queued"] = np.nan, False
     chosen, taken = np.array(actions, dtype=np.int64), 0
     pauses = np.linspace(0, model.city.horizon, count)
     pauses[-1] = np.inf  # calls may still wait at the horizon

@@ -24,9 +24,12 @@ AMBULANCE = np.dtype(
         ("since", "f8"),  # when its call or its trip began
         ("until", "f8"),  # when that ends; for a call this is the future, and never shown
         ("response", "f8"),  # on a call: chute and travel to the scene
+        ("departure", "f8"),  # on a call, with a response plan: when its chute time ends
         ("base", "i4"),
         ("node", "i4"),  # where its call is, or where its trip began
         ("call", "i4"),
+        ("origin", "u2"),  # on a call, with a response plan: where it set out from
+        ("priority", "i1"),  # likewise: that of its call
         ("on_call", "?"),
     ],
     align=True,
@@ -38,14 +41,19 @@ WORLD = np.dtype(
         ("step_reward", "f8"),  # reward earned since the last step
         ("driving", "f8"),  # ticks, over the whole fleet
         ("time_on_calls", "f8"),  # within the horizon
+        ("received", "f8"),  # when the call in question was received, before its delay
         ("next_call", "i4"),
-        ("oldest_waiting", "i4"),  # the queue holds the calls from here up to next_call
+        ("waiting", "i4"),  # how many calls wait
+        ("call", "i4"),  # the call in question: the latest for which an ambulance was sought
+        ("priority", "i4"),  # its priority
         ("decision", "i4"),
         ("subject", "i4"),  # the ambulance in question, or -1
-        ("node", "i4"),  # where that ambulance is, or else the latest call
+        ("node", "i4"),  # where that ambulance is, or else the call in question
         ("moves", "i4"),
         ("queued", "i4"),
         ("declined", "i4"),
+        ("diversions", "i4"),
+        ("displaced", "i4"),  # a call that has just lost its ambulance to a diversion, or -1
     ],
     align=True,
 )

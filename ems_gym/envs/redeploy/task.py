@@ -1,14 +1,15 @@
-"""How redeployment is scored: expected timely calls over expected calls."""
+"""How redeployment is scored: expected reward, or timely calls, over expected calls."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import INSTANT, city_of
+from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.episode import FIELDS, RedeployEpisode
 from ems_gym.envs.redeploy.sampler import call_process_of, sample_episode
 from ems_gym.envs.redeploy.simulator import RedeploySimulator
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.envs.task import ServiceReport, Task
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError
@@ -18,45 +19,55 @@ class RedeployStatistics(NamedTuple):
     world: np.ndarray  # (1,) the final WORLD record
     nodes: np.ndarray  # (calls,)
     responses: np.ndarray  # (calls,) infinite for a call that was lost or declined
+    priorities: np.ndarray  # (calls,)
 
 
 class RedeployTask(Task):
-    metric = "timely_fraction"
     episode_type = RedeployEpisode
 
     def __init__(self, scenario: RedeployScenario) -> None:
         self.scenario = scenario
         self.city = city_of(scenario)
         self.process = call_process_of(scenario)
-        self.scale = self.expected_calls = self.mean_max_reward = self.process.expected_calls
+        self.scale = self.expected_calls = self.process.expected_calls
+        rewards, plan = scenario.timely_rewards, self.city.plan
+        self.metric = "timely_fraction" if (rewards == 1).all() else "reward_per_call"
+        self._best_reward = rewards.max(axis=1)
+        self.mean_max_reward = self.scale * float(plan.share @ self._best_reward if plan else 1)
         if self.expected_calls == 0:
             raise InputError(f"{scenario.name}: no time step starts in an hour that has calls")
-        self.episode_signature = np.array([len(self.city.demand), self.city.tick_minutes])
+        signature = [len(self.city.demand), self.city.tick_minutes]
+        if len(rewards) > 1 or scenario.dispatch_delay_minutes:
+            signature += [len(rewards), bool(scenario.dispatch_delay_minutes)]
+        self.episode_signature = np.array(signature)
 
     def max_reward(self, episode: RedeployEpisode) -> float:
-        return len(episode)
+        return float(self._best_reward[episode.priority].sum())
 
-    def replay_scale(self, max_reward: float) -> float:
-        return max_reward
+    def replay_scale(self, episode: RedeployEpisode) -> float:
+        return len(episode)
 
     def episode(self, key: int) -> RedeployEpisode:
         return sample_episode(self.process, key)
 
     def _problem_with(self, episode: RedeployEpisode) -> str | None:
+        nodes = len(self.city.demand)
+        counts = {"node": nodes, "end_node": nodes, "priority": len(self._best_reward)}
         for name in FIELDS:
-            values, is_node = getattr(episode, name), name.endswith("node")
+            values, is_index = getattr(episode, name), name in counts
             if not isinstance(values, np.ndarray) or values.shape != (np.size(episode.time),):
                 return f"{name} must be an array with one entry a call"
-            if values.dtype.kind not in ("iu" if is_node else "iuf"):
-                return f"{name} must hold {'whole ' * is_node}numbers"
-            limit = len(self.city.demand) if is_node else np.inf
-            limit = self.city.horizon if name == "time" else limit
+            if values.dtype.kind not in ("iu" if is_index else "iuf"):
+                return f"{name} must hold {'whole ' * is_index}numbers"
+            limit = self.city.horizon if name == "time" else counts.get(name, np.inf)
             if not ((values >= 0) & (values < limit)).all():
                 return f"every {name} must be at least 0 and below {limit:g}"
             if self.city.discrete and (values % 1).any():
                 return f"every {name} must be a whole number of time steps"
         if (episode.time[1:] < episode.time[:-1]).any():
             return "its calls are out of order"
+        if episode.delay.any() and not self.scenario.dispatch_delay_minutes:
+            return "its calls have delays, and the scenario has no dispatch_delay_minutes"
         return None
 
     def simulator(self, worlds: int, **options: Any) -> RedeploySimulator:
@@ -65,13 +76,12 @@ class RedeployTask(Task):
     def record(self, simulator: RedeploySimulator) -> RedeployStatistics:
         state = simulator.state
         calls = state.calls[0, : state.worlds["next_call"][0]]
-        return RedeployStatistics(
-            state.worlds.copy(), calls["node"].copy(), calls["response"].copy()
-        )
+        columns = (calls[name].copy() for name in ("node", "response", "priority"))
+        return RedeployStatistics(state.worlds.copy(), *columns)
 
     def service(self, records: Sequence[RedeployStatistics]) -> ServiceReport:
-        city = self.city
-        worlds, nodes, responses = (np.concatenate(column) for column in zip(*records, strict=True))
+        city, scenario = self.city, self.scenario
+        worlds, nodes, responses, priorities = map(np.concatenate, zip(*records, strict=True))
         minutes = responses[np.isfinite(responses)] * city.tick_minutes
         calls, shifts = max(len(responses), 1), len(worlds) * len(city.home)
         figures = {
@@ -84,11 +94,30 @@ class RedeployTask(Task):
             "moves_per_ambulance": worlds["moves"].sum() / shifts,
             "driving_minutes_per_ambulance": worlds["driving"].sum() * city.tick_minutes / shifts,
         }
-        missed = responses > city.threshold + INSTANT
+        missed = responses > np.array(scenario.thresholds)[priorities] / city.tick_minutes + INSTANT
+        if self.metric != "timely_fraction":
+            figures["timely_fraction"] = np.count_nonzero(~missed) / calls
+        if scenario.diversion:
+            figures["diverted_fraction"] = worlds["diversions"].sum() / calls
         return ServiceReport(
             {name: None if value is None else float(value) for name, value in figures.items()},
             {
                 "calls": np.bincount(nodes, minlength=len(city.demand)),
                 "missed": np.bincount(nodes[missed], minlength=len(city.demand)),
             },
+            {
+                priority.name: _figures_of_calls(
+                    responses[priorities == index] * city.tick_minutes, missed[priorities == index]
+                )
+                for index, priority in enumerate(scenario.priorities or ())
+            },
         )
+
+
+def _figures_of_calls(minutes: np.ndarray, missed: np.ndarray) -> dict[str, float | None]:
+    reached = np.isfinite(minutes)
+    return {
+        "timely_fraction": float(np.mean(~missed)) if missed.size else None,
+        "mean_response_minutes": float(minutes[reached].mean()) if reached.any() else None,
+        "lost_fraction": float(np.mean(~reached)) if missed.size else None,
+    }

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ems_gym.envs.randomness import Purpose, episode_key
-from ems_gym.envs.redeploy.city import INSTANT, horizon_ticks, to_ticks
 from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.envs.redeploy.ticks import INSTANT, horizon_ticks, to_ticks
 from ems_gym.importers.earth import to_miles
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.rates import DAY

@@ -6,7 +6,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from ems_gym.envs.redeploy.city import INSTANT, cover_groups, to_ticks
+from ems_gym.envs.redeploy.city import cover_groups
+from ems_gym.envs.redeploy.ticks import INSTANT, to_ticks
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError
 
@@ -75,8 +76,13 @@ def candidate_nodes(city: RedeployScenario, anywhere: bool) -> np.ndarray:
 @lru_cache(maxsize=2)
 def coverage_of(city: RedeployScenario, anywhere: bool) -> CoverageMatrix:
     """A site covers a node if a call there would be timely in the redeployment environment."""
+    if keys := city.response_plan_keys:
+        raise InputError(
+            f"{city.name}: deploy has its own model of priorities and classes, and would ignore "
+            f"{', '.join(keys)}; use a city without them"
+        )
     geography, nodes = city.geography, candidate_nodes(city, anywhere)
-    threshold = city.threshold_minutes / (city.time_step_minutes or 1.0)
+    threshold = city.thresholds[0] / (city.time_step_minutes or 1.0)
     allowed = threshold - to_ticks(city, city.chute_minutes) + INSTANT
     batches = np.split(nodes, range(_SITES_AT_ONCE, len(nodes), _SITES_AT_ONCE))
     covers = np.vstack([to_ticks(city, geography.minutes_from(b)) <= allowed for b in batches]).T

@@ -58,6 +58,8 @@ def table_size(scenario: RedeployScenario) -> int:
 
 def value_refusal(scenario: RedeployScenario) -> str | None:
     """Why the approximation cannot be fitted to a scenario, or None if it can."""
+    if keys := scenario.response_plan_keys:
+        return f"needs calls and ambulances all alike: its states know nothing of {', '.join(keys)}"
     if scenario.when_all_busy == "queue":
         return "needs when_all_busy = 'lose': its states hold no calls that wait"
     if scenario.en_route_dispatch:
