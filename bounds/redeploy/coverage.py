@@ -1,7 +1,8 @@
 """The `coverage` bound: no call is timely unless an ambulance can start close enough to it.
 
-A node is *coverable* if the chute plus the drive from some possible starting place is within the
-threshold. The bound counts an episode's calls at such nodes. docs/bounds/coverage.md has the proof.
+A call is *coverable* if its dispatch delay, plus the least chute and drive from any possible
+starting place, is within its threshold. The bound adds up the most that each coverable call of an
+episode can earn. docs/bounds/coverage.md has the proof.
 """
 
 from functools import partial
@@ -9,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.bounds.redeploy._responses import PROVED_KEYS, least_responses, plan_of
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.sampler import call_process_of
@@ -21,7 +23,8 @@ _OVERHEAD_IN_CALLS = 500
 class Coverage(Bound):
     """The number of an episode's calls that an ambulance could reach in time from somewhere.
 
-    It ignores the size of the fleet. It holds on each episode and under every rule.
+    With weights or class rewards, each counts for the most that it can earn. The bound ignores the
+    size of the fleet. It holds on each episode and under every rule.
 
     Args:
         scenario: A redeployment scenario.
@@ -36,6 +39,7 @@ class Coverage(Bound):
 
     name = "coverage"
     holds_per_episode = True
+    proved_keys = PROVED_KEYS
 
     def refusal(self) -> None:
         return None
@@ -46,12 +50,13 @@ class Coverage(Bound):
 
     def _prepare(self) -> Evaluator:
         city = city_of(self.scenario)
-        if self.scenario.needs_all_pairs:  # an ambulance may start from the call's own node
-            coverable = np.full(len(city.demand), city.chute <= city.threshold + INSTANT)
-        else:
-            coverable = np.asarray(city.covers.any(axis=1))
-        return partial(_coverable_calls, coverable)
+        plan = plan_of(city)
+        return partial(_coverable_reward, least_responses(city), plan.threshold, plan.best_reward)
 
 
-def _coverable_calls(coverable: np.ndarray, episode: RedeployEpisode) -> float:
-    return float(np.count_nonzero(coverable[episode.node]))
+def _coverable_reward(
+    responses: np.ndarray, threshold: np.ndarray, reward: np.ndarray, episode: RedeployEpisode
+) -> float:
+    priority = episode.priority
+    coverable = episode.delay + responses[priority, episode.node] <= threshold[priority] + INSTANT
+    return float(reward[priority[coverable]].sum())

@@ -1,8 +1,10 @@
 """Play episodes through the public environment."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.envs.redeploy.episode import FIELDS, RedeployEpisode
 
 
 def play(env, agent, episode):
@@ -41,3 +43,15 @@ def scripted_calls(calls, key=0):
     time, node, scene = np.array(calls, dtype=float).reshape(-1, 3).T
     node, none = node.astype(np.int32), np.zeros(len(time))
     return RedeployEpisode(key, time.copy(), node, scene.copy(), none, none, node)
+
+
+def ranked_calls(calls):
+    """The same from (time, node, scene time, priority, dispatch delay)."""
+    columns = np.array(calls, dtype=float).reshape(-1, 5)
+    episode = scripted_calls(columns[:, :3])
+    return replace(episode, priority=columns[:, 3].astype(np.int8), delay=columns[:, 4].copy())
+
+
+def first_calls(episode, count):
+    """An episode cut short."""
+    return replace(episode, **{name: getattr(episode, name)[:count] for name in FIELDS})
