@@ -57,13 +57,18 @@ def matrix_table(sites: CitySites, nodes: Demand, to_calls: Travel, to_sites: Tr
 def describe(
     scenario: RedeployScenario, sites: CitySites, points: Demand, travel: Travel, report: Report
 ) -> None:
-    """Report the scenario's size, and how much pooling changed the demand that bases can reach."""
-    geography = scenario.geography
-    reach = scenario.thresholds[0] - scenario.chute_minutes
+    """Report the scenario's size, and how much pooling changed the demand that bases can reach.
+
+    That is for the most urgent priority, whose calls are reached by `travel`, and the mean delay.
+    """
+    geography, urgent = scenario.geography, scenario.call_priorities[0]
+    delay = scenario.dispatch_delay_minutes
+    waiting = scenario.chute_minutes + (delay.mean_minutes if delay else 0)
+    reach = (scenario.thresholds[0] - waiting) / urgent.travel_factor
     stride = -(-len(points.xy) // _POINTS_TO_CHECK)
     from_base = travel.minutes_from_nearest(sites.bases, points.xy[::stride])
     before = np.average(from_base <= reach, weights=points.weights[::stride])
-    from_base = geography.minutes_from(geography.base_nodes).min(axis=0)
+    from_base = geography.mode_minutes_from(urgent.travel_mode, geography.base_nodes).min(axis=0)
     after = np.average(from_base <= reach, weights=geography.weights)
     nodes = int(np.count_nonzero(geography.weights))
     report.read(

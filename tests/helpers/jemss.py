@@ -78,6 +78,6 @@ class Town:
             values, [(33550, "d", 3, (0.01, 0.01, 0)), (33922, "d", 6, (0, 0, 0, 2.995, 3.01, 0))]
         )
 
-    def load(self, nodes=8):
-        self.report = import_jemss(self.config, self.out, root=self.root, nodes=nodes)
+    def load(self, nodes=8, **options):
+        self.report = import_jemss(self.config, self.out, root=self.root, nodes=nodes, **options)
         return load_scenario(self.out)

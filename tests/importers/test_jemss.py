@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image, TiffImagePlugin
 
+from ems_gym import load_scenario
 from ems_gym.importers.jemss.distributions import read_distribution
 from ems_gym.support.errors import InputError
 from tests.helpers.jemss import MINUTE, PLACED, Town
@@ -18,9 +19,9 @@ def town(tmp_path):
     return Town(tmp_path / "jemss")
 
 
-def test_the_town_is_converted(town, cli):
+def test_the_town_is_converted_with_one_priority(town, cli):
     town.concentrate()
-    city = town.load()
+    city = town.load(one_priority=True)
     assert (city.home_bases, city.calls_per_hour) == ((1, 0, 1), 3)
     assert (city.threshold_minutes, city.chute_minutes) == (8, 0.5)
     assert (city.scene_minutes.distribution, city.scene_minutes.parameters) == ("gamma", (7, 2))
@@ -32,8 +33,9 @@ def test_the_town_is_converted(town, cli):
     minutes = city.matrix.travel_minutes
     assert minutes[:2, 4:] == pytest.approx(np.array([[0, 8], [9, 1]]), abs=0.08)
     assert minutes[4, :4] == pytest.approx([0, 14, 6, 0], abs=0.15)
-    assert "lowPriority calls (40.0%, target 12 minutes)" in str(town.report)
-    report = cli("import", "jemss", town.config, "--out", town.out, "--json").json
+    assert "low priority (40.0% of calls, within 12 minutes)" in str(town.report)
+    report = cli("import", "jemss", town.config, "--out", town.out, "--one-priority", "--json").json
+    assert load_scenario(town.out).response_plan_keys == city.response_plan_keys
     assert (report["bases"], report["hospitals"], report["ambulances"]) == (2, 2, 3)
 
 
@@ -130,7 +132,8 @@ def test_a_file_of_calls_is_fitted(town):
     header += "hospitalIndex,handoverDuration\n"
     town.add("calls", f"miscData,,\nstartTime\n0\n\ncalls,,\n{header}{''.join(rows)}")
     city = town.load()
-    assert (city.calls_per_hour, city.chute_minutes, city.threshold_minutes) == (4, 1, 10)
+    assert (city.calls_per_hour, city.dispatch_delay_minutes.value) == (4, 1)
+    assert [(each.name, each.threshold_minutes) for each in city.priorities] == [("medium", 10)]
     assert (city.scene_minutes.value, city.hospitals.handover_minutes.value) == (11, 9)
     assert (city.hospitals.transport_probability, city.hospitals.shares) == (0.5, (0, 1))
     assert city.matrix.demand[4:].tolist() == [48, 144]
@@ -140,7 +143,7 @@ def test_the_travel_set_in_force_longest_and_the_mobilisation_delay_are_used(tow
     town.concentrate()
     town.edit("travel.csv", "\n0,1\n", "\n0,1\n0.25,2\n1,1\n1.25,2\n")
     town.add("mobilisationDelay", 'mobilisationDelay,\nuse,distribution\ntrue,"Uniform(0, 1/720)"')
-    city = town.load()
+    city = town.load(one_priority=True)
     assert city.matrix.travel_minutes[0, 5] == pytest.approx(12, abs=0.15)
     assert city.chute_minutes == 1.5
     assert "2 travel sets that change with time" in str(town.report)

@@ -28,7 +28,7 @@ def test_edmonton(real_data, tmp_path):
     figures = import_jemss(config, tmp_path / "edmonton.toml", root=root, nodes=100).figures
     city = load_scenario(tmp_path / "edmonton.toml")
     assert (len(city.matrix.bases), len(city.hospitals.sites)) == (17, 5)
-    assert (city.ambulances, city.calls_per_hour, city.threshold_minutes) == (16, 8, 8)
+    assert (city.ambulances, city.calls_per_hour, city.thresholds) == (16, 8, (8, 12))
     assert (city.when_all_busy, city.en_route_dispatch, city.move_up) == ("queue", True, False)
     assert city.matrix.origin == pytest.approx((53.55, -113.49), abs=0.01)
     before, after = (figures[f"reachable_{when}_pooling"] for when in ("before", "after"))

@@ -158,12 +158,20 @@ def jemss(
         _flag("DIR", "What $jemssDir stands for. [default: the folder above with data/cities]"),
     ] = None,
     nodes: Nodes = options.DEFAULT_NODES,
+    one_priority: Annotated[
+        bool,
+        typer.Option(
+            "--one-priority",
+            help="Treat all calls as the most urgent, and the delays as a chute time.",
+        ),
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Convert a city of the JEMSS simulator, zipped or not, with the rules that it implies."""
     from ems_gym.importers.jemss import import_jemss
 
-    _show(import_jemss(config, out, root=root, nodes=nodes), as_json, str(out))
+    report = import_jemss(config, out, root=root, nodes=nodes, one_priority=one_priority)
+    _show(report, as_json, str(out))
 
 
 def _roles(assignments: list[str] | None) -> dict[str, str]:

@@ -4,17 +4,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ems_gym.importers import maps
 from ems_gym.importers.jemss.configuration import SimConfig
 from ems_gym.importers.jemss.demand import read_calls
-from ems_gym.importers.jemss.network import read_roads
-from ems_gym.importers.jemss.rules import read_chute, read_rules, read_target
+from ems_gym.importers.jemss.response import with_one_priority, with_priorities
+from ems_gym.importers.jemss.rules import read_rules
 from ems_gym.importers.jemss.tables import JemssTable
 from ems_gym.importers.options import DEFAULT_NODES, MAX_NODES
 from ems_gym.importers.outputs import check_outputs, scenario_files
-from ems_gym.importers.pooling import pool
 from ems_gym.importers.report import Report
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.scenario.saving import save_scenario
@@ -33,6 +30,7 @@ def import_jemss(
     *,
     root: str | PathLike[str] | None = None,
     nodes: int = DEFAULT_NODES,
+    one_priority: bool = False,
 ) -> Report:
     """Convert a city of the JEMSS simulator to a scenario, and write it.
 
@@ -44,6 +42,8 @@ def import_jemss(
         root: The folder that `$jemssDir` stands for. None means the nearest folder above `config`
             that holds `data/cities`, or else the folder of `config`.
         nodes: The most nodes into which demand is pooled.
+        one_priority: Give every call the target and the speed of the most urgent, and count the
+            delays as a chute time. More bounds hold then, but scores are farther from JEMSS's.
 
     Returns:
         What was read, guessed, dropped and could not be represented.
@@ -63,7 +63,7 @@ def import_jemss(
     outputs, report = scenario_files(Path(out)), Report()
     check_outputs(outputs, [Path(config)])
     setup = SimConfig(Path(config), None if root is None else Path(root))
-    scenario = _scenario(setup, nodes, report)
+    scenario = _scenario(setup, nodes, one_priority, report)
     listed = setup.config.root.iterfind("simFiles/*")
     unused = [file.tag for file in listed if file.tag not in _USED]
     text = f"file{{s}} that only JEMSS's policies, statistics or cache use: {', '.join(unused)}"
@@ -74,7 +74,7 @@ def import_jemss(
     return report
 
 
-def _scenario(setup: SimConfig, nodes: int, report: Report) -> RedeployScenario:
+def _scenario(setup: SimConfig, nodes: int, one_priority: bool, report: Report) -> RedeployScenario:
     stations, hospitals = (setup.tables(name)[name] for name in ("stations", "hospitals"))
     sites = maps.CitySites(setup.places(stations), setup.places(hospitals), setup.origin)
     report.read("station{s}", len(stations))
@@ -82,21 +82,16 @@ def _scenario(setup: SimConfig, nodes: int, report: Report) -> RedeployScenario:
     homes = _homes(setup.tables("ambulances")["ambulances"], stations, report)
     calls = read_calls(setup, hospitals, report)
     report.read(f"{calls.transport_probability:.1%} of patients go to hospital")
-    threshold, priority = read_target(setup, calls.priority_shares, report)
-    chute = read_chute(setup, calls.delay_minutes, report)
-    rules = read_rules(setup, bool(np.count_nonzero(calls.priority_shares) > 1), report)
-    to_calls, to_sites = read_roads(setup, priority, report)
-    matrix = maps.matrix_table(sites, pool(calls.points, nodes), to_calls, to_sites)
+    rules = read_rules(setup, report)
+    read_response = with_one_priority if one_priority else with_priorities
+    response, to_calls = read_response(setup, sites, calls, nodes, report)
     report.guessed("an episode lasts 24 hours and starts with every ambulance at its station")
     keys: dict[str, Any] = {
         "ambulances": len(homes),
         "home_bases": homes,
         "calls_per_hour": calls.per_hour,
         "horizon_hours": 24,
-        "threshold_minutes": threshold,
-        "chute_minutes": chute,
         "scene_minutes": calls.scene,
-        "matrix": matrix,
         "hospitals": {
             "sites": sites.hospital_nodes,
             "transport_probability": calls.transport_probability,
@@ -105,7 +100,7 @@ def _scenario(setup: SimConfig, nodes: int, report: Report) -> RedeployScenario:
         },
     }
     try:
-        scenario = RedeployScenario(**keys, **rules)
+        scenario = RedeployScenario(**keys, **rules, **response)
     except InputError as error:
         raise InputError(f"{setup.config.path}: {error} (JEMSS's times are in days)") from None
     maps.describe(scenario, sites, calls.points, to_calls, report)
@@ -115,9 +110,6 @@ def _scenario(setup: SimConfig, nodes: int, report: Report) -> RedeployScenario:
 def _homes(ambulances: JemssTable, stations: JemssTable, report: Report) -> list[int]:
     homes = ambulances.rows_in(stations, "stationIndex")
     report.read(f"ambulance{{s}}, at {len(set(homes))} of the stations", len(homes))
-    if ambulances.has("class") and (classes := ambulances.texts("class").nunique()) > 1:
-        report.unrepresented("classes of ambulance: all are alike", classes)
     if stations.has("capacity"):
-        limited = (stations.numbers("capacity") < len(homes)).sum()
-        report.unrepresented("station{s} with a capacity: a base holds any number", limited)
+        report.dropped("the stations' capacities, which JEMSS's simulator does not enforce")
     return homes.tolist()

@@ -1,5 +1,6 @@
 """A JEMSS city's calls: from the generator that makes them, or fitted to a file of them."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +9,10 @@ from scipy.special import chdtrc
 from ems_gym.importers import rates
 from ems_gym.importers.fitting import LEAST_SAMPLE, duration, fit_duration, rounded, summary_of
 from ems_gym.importers.jemss.configuration import SimConfig
+from ems_gym.importers.jemss.density import read_density
 from ems_gym.importers.jemss.distributions import QUANTILES, Distribution, read_distribution
 from ems_gym.importers.jemss.expressions import parse
 from ems_gym.importers.jemss.files import XmlFile
-from ems_gym.importers.jemss.raster import read_raster, subdivide
 from ems_gym.importers.jemss.tables import PRIORITIES, JemssTable
 from ems_gym.importers.pooling import Demand
 from ems_gym.importers.report import Report
@@ -28,7 +29,9 @@ class CallModel:
     points: Demand
     per_hour: float | list[float]
     priority_shares: np.ndarray
-    delay_minutes: float
+    period: tuple[float, float]  # in which they arrive, in JEMSS's days
+    mean_delay_minutes: float  # not rounded, as the parameters of `delay` are
+    delay: Duration
     scene: Duration
     transport_probability: float
     handover: Duration
@@ -85,50 +88,29 @@ def _generated(setup: SimConfig, generator: XmlFile, report: Report) -> CallMode
     if gaps.family != "Exponential" or gaps.is_truncated:
         report.unrepresented(f"{gaps.family} gaps between calls: they are exponential, as long")
     return CallModel(
-        _density(setup, generator, report),
+        read_density(setup, generator, report),
         per_hour,
         shares,
+        _period(generator, gaps.mean),
         rates.DAY * distribution("dispatchDelay").mean,
+        minutes("dispatch delays", "dispatchDelay"),
         minutes("scene times", "onSceneDuration"),
         rounded(transport.mean),
         minutes("handover times", "handoverDuration", "transferDuration"),
     )
 
 
-def _density(setup: SimConfig, generator: XmlFile, report: Report) -> Demand:
-    """Where the generator puts its calls: by its raster, or else evenly over its map."""
-    low, high = _own_map(generator) or (setup.low, setup.high)
-    if not (name := generator.text("sim/callDensityRaster/filename")):
-        report.read("no raster, so calls are spread evenly over the map")
-        xy, weights = subdivide(np.array([low + high]) / 2, np.ones(1), high - low)
-        return Demand(setup.miles(xy), weights)
-    here = generator.path
-    folder = setup.files.path(generator.text("inputPath"), here.parent, here)
-    path = setup.files.path(name, folder, here)
-    xy, weights, sides = read_raster(setup.files.read(path), path)
-    report.read(f"cell{{s}} with demand in {path.name}", len(xy))
-    kept = setup.on_map(xy)
-    if generator.text("sim/callDensityRaster/cropRaster") == "true":
-        kept &= ((xy >= low) & (xy <= high)).all(axis=1)
-    if not kept.any():
-        raise InputError(f"{path}: lies outside the map; give it the map's coordinates")
-    lost = weights[~kept].sum() / weights.sum()
-    report.dropped(f"raster cell{{s}} outside the map, with {lost:.2%} of demand", (~kept).sum())
-    xy, weights = subdivide(xy[kept], weights[kept], sides)
-    return Demand(setup.miles(xy), weights / weights.mean())
+def _period(generator: XmlFile, mean_gap: float) -> tuple[float, float]:
+    """From when to when the generator makes calls, in days. Without a limit, it never stops."""
 
+    def number(default: float, *names: str) -> float:
+        text = generator.text(*(f"sim/{name}" for name in names))
+        value = parse(text, f"{generator.path}: <{names[0]}>") if text else None
+        return value if isinstance(value, float) and value >= 0 else default
 
-def _own_map(generator: XmlFile) -> tuple[np.ndarray, np.ndarray] | None:
-    """The corners of the generator's map, which may be smaller than the city's."""
-    if not generator.text("sim/map/xMin"):
-        return None
-    keys = ("xMin", "yMin", "xMax", "yMax")
-    limits = [parse(generator.required(f"sim/map/{key}"), str(generator.path)) for key in keys]
-    if all(isinstance(limit, float) for limit in limits):
-        low, high = np.reshape(limits, (2, 2))
-        if np.isfinite(limits).all() and (low < high).all():
-            return low, high
-    raise InputError(f"{generator.path}: in <map>, xMin and yMin must be below xMax and yMax")
+    start = number(0.0, "startTime")
+    by_count = start + number(math.inf, "numCalls") * mean_gap
+    return start, number(by_count, "maxCallArrivalTime", "minLastCallArrivalTime")
 
 
 def _fitted(
@@ -156,12 +138,17 @@ def _fitted(
     if goes.any():
         days = taken.numbers("handoverDuration", "transferDuration", least=0)
         handover = fit_duration(rates.DAY * days)
+    delays = minutes("dispatchDelay")
+    delay = fit_duration(delays)
+    report.read(f"dispatch delays: {summary_of(delay)}")
     report.read(f"scene times: {summary_of(scene)}; handover times: {summary_of(handover)}")
     return CallModel(
         Demand.of_calls(setup.places(table)),
         rates.hourly_rates(times, spans) if varies else rounded(mean),
         np.bincount(table.priorities("priority"), minlength=len(PRIORITIES)) / len(table),
-        float(minutes("dispatchDelay").mean()),
+        (times[0] / rates.DAY, times[-1] / rates.DAY),
+        float(delays.mean()),
+        delay,
         scene,
         rounded(goes.mean()),
         handover,

@@ -16,6 +16,17 @@ from ems_gym.support.errors import InputError, brief
 QUANTILES = 200
 
 _POINTS_A_QUANTILE = 100
+_MOST_CATEGORIES = 1000
+
+
+def _categorical(*arguments: Any) -> Any:
+    """Over 1, 2, ...: given their probabilities, or how many equally likely ones there are."""
+    masses = np.ravel(arguments)
+    if np.shape(arguments) == (1,) and masses[0] in range(1, _MOST_CATEGORIES):
+        masses = np.full(int(masses[0]), 1 / masses[0])
+    return stats.rv_discrete(values=(np.arange(len(masses)) + 1, masses))
+
+
 _FAMILIES: dict[str, Callable[..., Any]] = {
     "Exponential": lambda scale=1.0: stats.expon(scale=scale),
     "Weibull": lambda shape=1.0, scale=1.0: stats.weibull_min(shape, scale=scale),
@@ -32,9 +43,7 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
     ),
     "DiscreteUniform": lambda low, high: stats.randint(low, high + 1),
     "DiscreteNonParametric": lambda values, masses: stats.rv_discrete(values=(values, masses)),
-    "Categorical": lambda *masses: stats.rv_discrete(
-        values=(np.arange(np.size(masses)) + 1, np.ravel(masses))
-    ),
+    "Categorical": _categorical,
     "Bernoulli": lambda p=0.5: stats.bernoulli(p),
     "Binomial": lambda trials, p: stats.binom(int(trials), p),
 }

@@ -42,14 +42,19 @@ class JemssFiles:
         self.opened: list[Path] = []
 
     def path(self, text: str, folder: Path, named_in: Path) -> Path:
-        """Where a path in the file `named_in` leads, if it is relative to `folder`."""
-        values = {"jemssDir": self.root, "configFileDir": named_in.parent}
+        """Where a path leads, if it is relative to `folder`.
+
+        `named_in` is the configuration, or else its generator of calls.
+        """
+        values = {"jemssDir": self.root, "configFileDir": self.config.parent}
+        if named_in != self.config:
+            values["genConfigFileDir"] = named_in.parent
 
         def value(match: re.Match[str]) -> str:
             if (name := (match[1] or match[2] or "").strip()) not in values:
                 raise InputError(
                     f"{named_in}: {brief(match[0])} is not evaluated; "
-                    "use only $jemssDir and $configFileDir in a path"
+                    f"use only ${', $'.join(values)} in its paths"
                 )
             return str(values[name])
 

@@ -1,9 +1,12 @@
 """A JEMSS city's roads, under the travel modes that its ambulances use."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ems_gym.importers.earth import KM_PER_MILE
 from ems_gym.importers.jemss.configuration import SimConfig
+from ems_gym.importers.jemss.priorities import Level
 from ems_gym.importers.jemss.tables import PRIORITIES, JemssCsv
 from ems_gym.importers.rates import DAY
 from ems_gym.importers.report import Report
@@ -13,10 +16,18 @@ from ems_gym.support.errors import InputError
 _LOW_PRIORITY = len(PRIORITIES) - 1
 
 
-def read_roads(setup: SimConfig, priority: int, report: Report) -> tuple[RoadTravel, RoadTravel]:
-    """The roads to a call, driven at `priority`, and the roads to a hospital or a station."""
+class TravelMode(NamedTuple):
+    name: str
+    roads: RoadTravel
+
+
+def read_roads(
+    setup: SimConfig, levels: list[Level], period: tuple[float, float], report: Report
+) -> tuple[list[TravelMode], TravelMode]:
+    """The mode toward the calls of each level, and the mode toward a hospital or a station."""
     travel = setup.tables("travel")
-    response, ordinary = _modes(travel, priority, report)
+    wanted = [*(level.travel_level for level in levels), _LOW_PRIORITY]
+    *responses, usual = _modes(travel, wanted, period, report)
     nodes, arcs_file = setup.tables("nodes")["nodes"], setup.tables("arcs")
     arcs, misc = arcs_file["arcs"], arcs_file["miscData"]
     form = misc.texts("arcForm").str.lower()
@@ -32,23 +43,29 @@ def read_roads(setup: SimConfig, priority: int, report: Report) -> tuple[RoadTra
     indices, speeds = modes.numbers("travelModeIndex"), modes.positive("offRoadSpeed")
     km_a_day = dict(zip(indices, speeds, strict=True))
 
-    def roads(mode: int) -> RoadTravel:
-        minutes = np.tile(DAY * arcs.numbers(f"mode_{mode}", least=0), ways)
-        return RoadTravel(network, component, minutes, km_a_day[mode] / 24 / KM_PER_MILE)
+    used = {}
+    for mode in {*responses, usual}:
+        name = f"mode_{mode}"
+        minutes = np.tile(DAY * arcs.numbers(name, least=0), ways)
+        off_road_mph = km_a_day[mode] / 24 / KM_PER_MILE
+        used[mode] = TravelMode(name, RoadTravel(network, component, minutes, off_road_mph))
+    pairs = zip(responses, levels, strict=True)
+    to_calls = ", ".join(f"{mode} to {level.name} calls" for mode, level in pairs)
+    report.read(f"travel mode {to_calls}, and {usual} to hospitals and stations")
+    report.dropped("other travel mode{s}", len(modes) - len(used))
+    return [used[mode] for mode in responses], used[usual]
 
-    report.read(f"travel mode {response} to calls, and mode {ordinary} to hospitals and stations")
-    report.dropped("other travel mode{s}", len(modes) - len({response, ordinary}))
-    to_calls = roads(response)
-    return to_calls, to_calls if ordinary == response else roads(ordinary)
 
-
-def _modes(travel: JemssCsv, priority: int, report: Report) -> tuple[int, int]:
-    """From the set of modes that is in force for longest."""
+def _modes(
+    travel: JemssCsv, levels: list[int], period: tuple[float, float], report: Report
+) -> list[int]:
+    """Each level's mode, in the set that is in force for longest while calls arrive."""
     sets, timing = travel["travelSets"], travel["travelSetsTiming"]
     sets.rows_in(travel["travelModes"], "travelModeIndex", "travelModeIndex")
     starts, timed = timing.numbers("startTime"), timing.numbers("travelSetIndex")
-    # The last set has no end, so it counts for as long as the others usually last.
-    lengths = np.append(np.diff(starts), np.median(np.diff(starts)) if len(starts) > 1 else 1)
+    timing.refuse(np.diff(starts, prepend=-np.inf) < 0, ("startTime",), "after the one above")
+    # The timetable does not repeat: its last set stays in force.
+    lengths = np.diff(np.clip(np.append(starts, np.inf), *period))
     chosen = max(dict.fromkeys(timed), key=lambda index: lengths[timed == index].sum())
     if len(set(timed)) > 1:
         text = f"travel sets that change with time: set {chosen:g}, in force longest, is used"
@@ -63,4 +80,4 @@ def _modes(travel: JemssCsv, priority: int, report: Report) -> tuple[int, int]:
             )
         return int(found[0])
 
-    return mode_at(priority), mode_at(_LOW_PRIORITY)
+    return [mode_at(level) for level in levels]

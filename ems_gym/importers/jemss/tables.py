@@ -55,6 +55,11 @@ class JemssTable:
         self.refuse(values <= 0, columns, "above 0")
         return values
 
+    def flags(self, *columns: str) -> np.ndarray:
+        values = self.numbers(*columns)
+        self.refuse((values != 0) & (values != 1), columns, "true or false, or 1 or 0")
+        return values == 1
+
     def priorities(self, column: str) -> np.ndarray:
         """From 0, the highest."""
         known = {name.lower(): at for at, name in enumerate(PRIORITIES)}
