@@ -5,11 +5,13 @@ from ems_gym.grading.results import Grade
 Rows = list[list[str]]  # the headings, then a row for each agent or bound
 
 _SERVICE_HEADINGS = {
+    "timely_fraction": "Timely",
     "mean_response_minutes": "Mean\nresponse",
     "p90_response_minutes": "90th pct\nresponse",
     "lost_fraction": "Lost",
     "declined_fraction": "Declined",
     "queued_fraction": "Queued",
+    "diverted_fraction": "Diverted",
     "utilization": "Utilization",
     "moves_per_ambulance": "Moves\na unit",
     "driving_minutes_per_ambulance": "Driving\na unit",
@@ -44,10 +46,10 @@ def summary(grade: Grade) -> str:
 
 
 def tables(grade: Grade) -> list[Rows]:
-    """The optimum, scores, bounds and service, without any that would be empty."""
+    """The optimum, scores, bounds, service and priorities, without any that would be empty."""
     metric = grade.metric.replace("_", " ").capitalize()
     every_table = [table(grade, metric) for table in (_optimum, _scores, _bounds)]
-    every_table.append(_service(grade))
+    every_table += [_service(grade), _priorities(grade)]
     return [rows for rows in every_table if len(rows) > 1]
 
 
@@ -114,6 +116,16 @@ def _service(grade: Grade) -> Rows:
         for label, each in services.items()
     ]
     return [["Service", *(_SERVICE_HEADINGS[key] for key in keys)], *rows]
+
+
+def _priorities(grade: Grade) -> Rows:
+    keys = ("timely_fraction", "mean_response_minutes", "lost_fraction")
+    rows = [
+        [label, name, *(_service_cell(key, figures[key]) for key in keys)]
+        for label in ranked_agents(grade)
+        for name, figures in grade.agents[label].priorities.items()
+    ]
+    return [["By priority", "Priority", *(_SERVICE_HEADINGS[key] for key in keys)], *rows]
 
 
 def _service_cell(key: str, value: float | None) -> str:

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.city_map import CityMap
 from ems_gym.envs.redeploy.layout import Status
+from ems_gym.envs.redeploy.marker_labels import MarkerLabels, initials
 from ems_gym.envs.redeploy.snapshot import RECENT_MINUTES, RedeploySnapshot
 from ems_gym.envs.viewer import Picture, clock
 from ems_gym.scenario.redeploy import RedeployScenario
@@ -59,6 +60,11 @@ class RedeployPicture(Picture):
             outcome: self._markers(outcome.capitalize(), *look, 0.85)
             for outcome, look in _CALLS.items()
         }
+        classes, priorities = scenario.class_names, [p.name for p in scenario.priorities or ()]
+        self._class = np.array([classes.index(name) for name in scenario.ambulance_classes or ()])
+        self._class_labels = MarkerLabels(axes, initials(classes), classes, 0.6 * self._size)
+        numbers = [str(rank + 1) for rank in range(len(priorities))]
+        self._priority_labels = MarkerLabels(axes, numbers, priorities, 0.5 * self._size)
         self._heading = axes.set_title("", size="medium")
         self._add_legends(scenario)
 
@@ -83,6 +89,9 @@ class RedeployPicture(Picture):
             self.figure.legend(
                 handles=handles, title=title, loc=2, bbox_to_anchor=(0.72, top), **look
             )
+        keys = {"Class": self._class_labels.key, "Priority": self._priority_labels.key}
+        caption = ". ".join(f"{title}: {key}" for title, key in keys.items() if key)
+        self.figure.text(0.4, 0.925, drawing.literal(caption, 90), ha="center", size="small")
 
     def _update(self, snapshot: RedeploySnapshot) -> Iterator[Any]:
         positions, city = self._map.positions, self._city
@@ -95,16 +104,23 @@ class RedeployPicture(Picture):
         # Markers that share a place stand side by side, and calls stand below ambulances.
         step, taken = self._map.span * self._size / 330, Counter[Any]()
         for status, line in self._ambulances.items():
-            line.set_data(*_side_by_side(places[snapshot.status == status], step, taken).T)
+            chosen = snapshot.status == status
+            places[chosen] = _side_by_side(places[chosen], step, taken)
+            line.set_data(*places[chosen].T)
+        calls = []
         for outcome, line in self._calls.items():
             below = positions[snapshot.recent[outcome]] - [0, 1.1 * step]
-            line.set_data(*_side_by_side(below, 0.7 * step, taken).T)
+            calls.append(_side_by_side(below, 0.7 * step, taken))
+            line.set_data(*calls[-1].T)
+        priorities = np.concatenate([snapshot.recent_priority[name] for name in self._calls])
         self._heading.set_text(
             f"{clock(snapshot.minutes)}    {snapshot.totals_text}    "
             f"{city.demand @ snapshot.covered:.0%} of demand covered"
         )
         yield from (self._coverage, *self._sites, self._routes, *self._calls.values())
-        yield from (*self._ambulances.values(), self._heading)
+        yield from self._priority_labels.placed(np.concatenate(calls), priorities)
+        yield from self._ambulances.values()
+        yield from (*self._class_labels.placed(places, self._class), self._heading)
 
 
 def _side_by_side(places: np.ndarray, step: float, taken: Counter[Any]) -> np.ndarray:

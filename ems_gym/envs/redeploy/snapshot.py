@@ -27,9 +27,11 @@ class RedeploySnapshot:
     base: np.ndarray  # (A,)
     node: np.ndarray  # (A,) its base's node, its call's, or the one where its trip began
     progress: np.ndarray  # (A,) the share of its trip to a base that is done, or 0
-    covered: np.ndarray  # (N,) whether an available ambulance would be in time
+    covered: np.ndarray  # (N,) whether an available ambulance would be in time for an urgent call
     totals: dict[str, int]  # calls so far, by outcome
     recent: dict[str, np.ndarray]  # the nodes of recent calls, by outcome
+    recent_priority: dict[str, np.ndarray]  # their priorities
+    call_priority: np.ndarray  # (A,) that of its call; meaningful only on a call
 
     @property
     def totals_text(self) -> str:
@@ -46,13 +48,9 @@ def snapshot_of(city: City, state: State) -> RedeploySnapshot:
     node = np.where(status == Status.IDLE, city.base_node[fleet.base], fleet.node)
     if world.decision != NONE and world.subject >= 0:
         status[world.subject], node[world.subject] = Status.IN_QUESTION, world.node
-    travel = [city.outbound[:, base] for base in set(fleet.base[status == Status.IDLE])]
-    if city.en_route:
-        on_the_road = map(_by_attribute, state.fleets[0][driving])
-        travel += [city.travel[last_node_passed(city, world, each)] for each in on_the_road]
-    nearest = np.min([np.full(len(city.demand), np.inf), *travel], axis=0)
     response = calls["response"]
-    timely, reached = response <= city.threshold + INSTANT, np.isfinite(response)
+    threshold = city.threshold if city.plan is None else city.plan.threshold[calls["priority"]]
+    timely, reached = response <= threshold + INSTANT, np.isfinite(response)
     masks = timely, reached & ~timely, np.isinf(response), np.isnan(response)
     by_outcome = dict(zip(OUTCOMES, masks, strict=True))
     is_recent = ((now - calls["time"]) * city.tick_minutes <= RECENT_MINUTES) | np.isnan(response)
@@ -62,10 +60,29 @@ def snapshot_of(city: City, state: State) -> RedeploySnapshot:
         base=fleet.base.copy(),
         node=node,
         progress=driving * (now - fleet.since) / np.maximum(fleet.until - fleet.since, INSTANT),
-        covered=city.chute + nearest <= city.threshold + INSTANT,
+        covered=_soonest_response(city, world, state.fleets[0], status) <= city.threshold + INSTANT,
         totals={name: int(mask.sum()) for name, mask in by_outcome.items()},
         recent={name: calls["node"][mask & is_recent] for name, mask in by_outcome.items()},
+        recent_priority={
+            name: calls["priority"][mask & is_recent] for name, mask in by_outcome.items()
+        },
+        call_priority=fleet.priority.copy(),
     )
+
+
+def _soonest_response(city: City, world: Any, fleet: np.ndarray, status: np.ndarray) -> np.ndarray:
+    """(N,): of an available ambulance to a call of the first priority, with the mean delay."""
+    plan = city.plan
+    outbound = city.outbound if plan is None else plan.outbound[plan.mode[0]]
+    ticks = [city.chute + outbound[:, base] for base in set(fleet["base"][status == Status.IDLE])]
+    for ambulance in map(_by_attribute, fleet[(status == Status.TO_BASE) & city.en_route]):
+        node = last_node_passed(city, world, ambulance)
+        if plan is None:
+            ticks.append(city.chute + city.travel[node])
+        else:
+            ticks.append(plan.rolling_chute + plan.travel[plan.mode[0], node])
+    delay = 0.0 if plan is None else plan.mean_delay
+    return delay + np.min([np.full(len(city.demand), np.inf), *ticks], axis=0)
 
 
 def _by_attribute(records: Any) -> SimpleNamespace:

@@ -36,9 +36,13 @@ class RedeployViewer(Viewer):
             for status, symbol in _SYMBOLS.items():
                 cells[snapshot.node[snapshot.status == status]] = symbol
             lines += [*(" ".join(row) for row in cells.reshape(grid.shape)), _LEGEND]
+        priorities, classes = self.scenario.priorities, self.scenario.ambulance_classes
         for number, status in enumerate(snapshot.status):
             doing = _DOING[status].format(base=snapshot.base[number], node=snapshot.node[number])
-            lines.append(f"ambulance {number}: {doing}")
+            if priorities and status == Status.ON_CALL:
+                doing += f", priority {priorities[snapshot.call_priority[number]].name}"
+            kind = f" ({classes[number]})" if classes else ""
+            lines.append(f"ambulance {number}{kind}: {doing}")
         return "\n".join(lines) + "\n"
 
     def _new_picture(self, title: str) -> Picture:
