@@ -9,6 +9,7 @@ is one episode in progress: a single environment has one, and a vector environme
 - `simulator`: the state of a batch of worlds, and the kernels that advance it.
 - `batch`: the compiled loop over a batch, with automatic resets.
 - `single`, `vector`: the Gymnasium interfaces over a simulator.
+- `configurable`, `reset_options`, `spec`: what a user may set on either, and its record in JSON.
 - `registry`: finds the task and the environment of a scenario.
 - `episode_files`: saves and loads episodes.
 - `viewer`, `display`: text, images and Gymnasium's render modes.

@@ -6,23 +6,18 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box, Discrete
 
+from ems_gym.envs.configurable import Configurable, spaces_of
 from ems_gym.envs.display import Display
 from ems_gym.envs.randomness import Purpose, episode_key, root_of
-from ems_gym.envs.simulator import LOADED_EPISODE, Simulator
+from ems_gym.envs.reset_options import checked_episode, only_option
+from ems_gym.envs.simulator import LOADED_EPISODE
 from ems_gym.envs.task import Task
 from ems_gym.support.compiled import specialised
 from ems_gym.support.errors import InputError, brief, suggestion
 
 
-def spaces_of(simulator: Simulator) -> tuple[Box, Discrete]:
-    """The observation and action spaces of one world."""
-    box = Box(0.0, 1.0, (simulator.observation_size,), np.float32)
-    return box, Discrete(simulator.action_count)
-
-
-class SingleEnv(gymnasium.Env):
+class SingleEnv(Configurable, gymnasium.Env):
     """The Gymnasium interface to one world of a simulator.
 
     Args:
@@ -34,21 +29,27 @@ class SingleEnv(gymnasium.Env):
     metadata = {"render_modes": ["rgb_array", "ansi", "human"], "render_fps": 8}
 
     def __init__(self, task: Task, render_mode: str | None, **options: Any) -> None:
-        modes = self.metadata["render_modes"]
-        if render_mode is not None and render_mode not in modes:
-            cure = suggestion(str(render_mode), modes)
-            raise InputError(f"no render_mode {render_mode!r}; {cure}")
-        self.task = task
-        self.scenario = task.scenario
+        self._display: Display | None = None
+        self.metadata = dict(self.metadata)  # vector envs and recorders write to it
         self.render_mode = render_mode
-        self.simulator = task.simulator(1, **options)
+        self._configure(task, 1, options)
         self.observation_space, self.action_space = spaces_of(self.simulator)
         self._mask = np.ones(self.simulator.action_count, np.int8)
-        self._root: int | None = None
-        self._episodes = 0
+        self._root = self._episodes = 0
+        self._started = False
         self._running = False
-        self._display: Display | None = None
         self._step_one: Any = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "render_mode":
+            if value is not None and value not in (modes := self.metadata["render_modes"]):
+                raise InputError(f"no render_mode {value!r}; {suggestion(str(value), modes)}")
+            self.close()
+        super().__setattr__(name, value)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        # Left to itself, a wrapper would keep a name that this environment must refuse.
+        return super().set_wrapper_attr(name, value, force=force or name in self._refused)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -57,8 +58,9 @@ class SingleEnv(gymnasium.Env):
 
         Args:
             seed: Starts that seed's sequence of episodes. None takes the next episode of the
-                current sequence; on the first reset it draws a seed from the system.
-            options: `{"episode": episode}` plays that episode instead of sampling one.
+                current sequence; the first reset then starts that of `np_random_seed`.
+            options: `{"episode": episode}` plays that episode instead of sampling one. It may
+                also be an episode's key, or a dict of its fields.
 
         Returns:
             The observation, and an info dict with `action_mask` and `illegal_action`.
@@ -70,14 +72,16 @@ class SingleEnv(gymnasium.Env):
             >>> observation.shape, info["action_mask"].tolist()
             ((18,), [1, 1])
         """
-        if unknown := set(options or ()) - {"episode"}:
-            raise InputError(f"reset takes the option 'episode' only, not {brief(unknown)}")
-        episode = (options or {}).get("episode")
+        self._check_wrappers()
+        episode = only_option(options, "episode")
         if episode is not None:
-            self.task.check_episode(episode)
+            episode = checked_episode(self.task, episode)
         super().reset(seed=seed)
-        if seed is not None or self._root is None:
+        if (seed := self._sequence_seed(seed)) is not None:
             self._root, self._episodes = root_of(seed), 0
+        if self._take_next_simulator():
+            self._step_one = None
+            self.close()
         simulator = self.simulator
         if episode is None:
             key = episode_key(self._root, self._episodes, int(Purpose.PLAY))
@@ -89,7 +93,7 @@ class SingleEnv(gymnasium.Env):
         simulator.kernels.start_one(
             simulator.model, simulator.source, simulator.state, key, observation, self._mask
         )
-        self._running = True
+        self._started = self._running = True
         if self.render_mode == "human":
             self.render()
         return observation, {"action_mask": self._mask.copy(), "illegal_action": False}
@@ -132,7 +136,8 @@ class SingleEnv(gymnasium.Env):
         if self._step_one is None:
             self._step_one = specialised(simulator.kernels.step_one, *arguments)
         reward, ended, illegal = self._step_one(*arguments)
-        self._running = not ended
+        if ended:
+            self._running = False
         if self.render_mode == "human":
             self.render()
         info = {"action_mask": self._mask.copy(), "illegal_action": illegal}
@@ -169,7 +174,7 @@ class SingleEnv(gymnasium.Env):
         """
         if self.render_mode is None:
             return None
-        if self._root is None:
+        if not self._started:
             raise ResetNeeded("there is nothing to draw yet; call reset() first")
         if self._display is None:
             self._display = Display(self.simulator, self.render_mode, self.metadata["render_fps"])

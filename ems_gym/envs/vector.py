@@ -9,17 +9,22 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ems_gym.envs import batch
+from ems_gym.envs.configurable import Configurable, spaces_of
 from ems_gym.envs.randomness import root_of
-from ems_gym.envs.single import spaces_of
+from ems_gym.envs.reset_options import only_option
 from ems_gym.envs.task import Task
 from ems_gym.support.checks import whole_number
 from ems_gym.support.compiled import specialised
 from ems_gym.support.errors import InputError, brief
 
-_MODES = {AutoresetMode.NEXT_STEP: batch.NEXT_STEP, AutoresetMode.SAME_STEP: batch.SAME_STEP}
+_MODES = {
+    AutoresetMode.NEXT_STEP: batch.NEXT_STEP,
+    AutoresetMode.SAME_STEP: batch.SAME_STEP,
+    AutoresetMode.DISABLED: batch.NEXT_STEP,  # `step` refuses to go on where that would reset
+}
 
 
-class NativeVectorEnv(VectorEnv):
+class NativeVectorEnv(Configurable, VectorEnv):
     """The Gymnasium interface to many worlds, which one compiled call steps together.
 
     Sub-environment i plays what the single environment plays from `seed + i`, across resets.
@@ -28,12 +33,13 @@ class NativeVectorEnv(VectorEnv):
     Args:
         task: The scenario's task.
         num_envs: The number of sub-environments.
-        autoreset_mode: `"NextStep"` or `"SameStep"`, or the `AutoresetMode` of that name.
+        autoreset_mode: `"NextStep"`, `"SameStep"` or `"Disabled"`, or that `AutoresetMode`.
         render_mode: Must be None, since a batch is not drawn.
         **options: The model's own arguments, which go to its simulator.
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}
+    _read_only = (*Configurable._read_only, "num_envs", "autoreset_mode", "render_mode")
 
     def __init__(
         self,
@@ -45,13 +51,14 @@ class NativeVectorEnv(VectorEnv):
     ) -> None:
         mode = next((m for m in _MODES if autoreset_mode in (m, m.value)), None)
         if mode is None:
-            raise InputError(f"autoreset_mode is 'NextStep' or 'SameStep', not {autoreset_mode!r}")
+            known = "'NextStep', 'SameStep' or 'Disabled'"
+            raise InputError(f"autoreset_mode is {known}, not {autoreset_mode!r}")
         if render_mode is not None:
             raise InputError("the native vector env does not render; use vectorization_mode='sync'")
         self.num_envs = whole_number("num_envs", num_envs, 1)
         self.metadata = {**self.metadata, "autoreset_mode": mode}
-        self.scenario = task.scenario
-        self.simulator = task.simulator(self.num_envs, **options)
+        self.autoreset_mode = mode
+        self._configure(task, self.num_envs, options)
         self.single_observation_space, self.single_action_space = spaces_of(self.simulator)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -60,6 +67,7 @@ class NativeVectorEnv(VectorEnv):
         self._masks = np.ones((self.num_envs, self.simulator.action_count), np.int8)
         self._all_worlds = np.ones(self.num_envs, bool)
         self._started = False
+        self._generator_in_use: np.random.Generator | None = None
         self._step_many: Any = None
 
     def reset(
@@ -85,9 +93,17 @@ class NativeVectorEnv(VectorEnv):
             >>> observations.shape
             (3, 7)
         """
-        chosen = self._worlds_to_reset(options or {})
+        self._check_wrappers()
+        chosen = self._worlds_to_reset(only_option(options, "reset_mask"))
         seeds = self._seed_of_each(seed)
         super().reset(seed=seeds[0])
+        first = self._sequence_seed(seeds[0])
+        if seeds[0] is not None or chosen.all():
+            self._generator_in_use = self._np_random
+        if seeds[0] is None and first is not None:
+            seeds = [first + world if own is None else own for world, own in enumerate(seeds)]
+        if self._take_next_simulator():
+            self._step_many = None
         for world in np.flatnonzero(chosen):
             if seeds[world] is not None or not self._started:
                 self._cursors[world] = root_of(seeds[world]), 0, True
@@ -119,8 +135,7 @@ class NativeVectorEnv(VectorEnv):
             >>> terminated.tolist()
             [False, False, False]
         """
-        if not self._started:
-            raise ResetNeeded("no episodes are in progress; call reset() first")
+        self._prepare_step()
         chosen = np.asarray(actions)
         ended = -1
         if chosen.shape == (self.num_envs,) and chosen.dtype.kind in "iub":
@@ -154,6 +169,17 @@ class NativeVectorEnv(VectorEnv):
         """
         return self._masks.copy()
 
+    def _prepare_step(self) -> None:
+        if not self._started:
+            raise ResetNeeded("no episodes are in progress; call reset() first")
+        if self._next_simulator is not None:
+            raise ResetNeeded("an argument that all sub-environments share was set; call reset()")
+        if self.autoreset_mode is AutoresetMode.DISABLED and self._cursors["needs_reset"].any():
+            raise ResetNeeded("an episode has ended; call reset(options={'reset_mask': ...})")
+        if self._np_random is not self._generator_in_use:  # automatic resets must follow it too
+            self._generator_in_use = self.np_random
+            self._cursors["root"] = self.np_random.integers(2**63, size=self.num_envs)
+
     def _advance(self, mode: int, actions: np.ndarray) -> tuple[batch.BatchOutputs, int]:
         simulator, worlds = self.simulator, self.num_envs
         finals = worlds if mode == batch.SAME_STEP else 0
@@ -183,14 +209,12 @@ class NativeVectorEnv(VectorEnv):
             "_illegal_action": present.copy(),
         }
 
-    def _worlds_to_reset(self, options: dict[str, Any]) -> np.ndarray:
-        if unknown := set(options) - {"reset_mask"}:
-            raise InputError(f"reset takes the option 'reset_mask' only, not {brief(unknown)}")
-        chosen = np.asarray(options.get("reset_mask", self._all_worlds))
+    def _worlds_to_reset(self, mask: Any) -> np.ndarray:
+        chosen = self._all_worlds if mask is None else np.asarray(mask)
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must hold {self.num_envs} booleans")
-        if not self._started and not chosen.all():
-            raise ResetNeeded("the first reset must be of every sub-environment")
+        if (not self._started or self._next_simulator is not None) and not chosen.all():
+            raise ResetNeeded("at first, and after an argument is set, reset every sub-environment")
         return chosen
 
     def _seed_of_each(self, seed: Any) -> list[int | None]:

@@ -70,7 +70,7 @@ def select_agents(entries: Any, scenario: Scenario, allow_pickle: bool = False) 
     agents, to_tune = {}, {}
     entries = _by_label(entries)
     for label, entry in entries.items():
-        if isinstance(entry, str) and _is_built_in(entry, scenario.kind):
+        if isinstance(entry, str) and is_built_in(entry, scenario.kind):
             name, options = split_options(entry)
             agent_class(name, scenario.kind)  # refuses an unknown name now
             to_tune[label] = partial(make_agent, name, scenario, **options)
@@ -79,7 +79,7 @@ def select_agents(entries: Any, scenario: Scenario, allow_pickle: bool = False) 
     return {label: agents[label] if label in agents else to_tune[label]() for label in entries}
 
 
-def _is_built_in(spec: str, kind: str) -> bool:
+def is_built_in(spec: str, kind: str) -> bool:
     """True for `name` and `name:options`; false for `module:attribute` and for paths."""
     name, colon, rest = spec.partition(":")
     if colon:

@@ -83,6 +83,11 @@ def load_kind(
     return scenario
 
 
+def scenario_from_keys(keys: Mapping[str, Any]) -> Scenario:
+    """The scenario that has these keys, `format` and `kind` among them."""
+    return _class_for(keys)(**keys)
+
+
 def _locate(source: str | PathLike[str]) -> Path:
     if not isinstance(source, str | PathLike):
         raise InputError(f"a scenario is a name, a path or a Scenario, not {brief(source)}")

@@ -21,6 +21,7 @@ from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError
 from ems_gym.support.progress import showing_progress, stage
 from ems_gym.training import folder as run_folder
+from ems_gym.training import references
 from ems_gym.training.callback import GapCallback
 from ems_gym.training.learner import PpoLearner
 from ems_gym.training.settings import (
@@ -76,7 +77,8 @@ def train(
             seed of the run being resumed.
         steps: Decisions to learn from, rounded up to whole rollouts. It overrides `config`.
         config: The path of a TOML file, or a dict, with the hyperparameters to change.
-        resume: Whether to go on from the checkpoint in `out`, with the settings stored there.
+        resume: Whether to go on from the checkpoint in `out`, with the settings stored there, and
+            with its baselines and bounds unless others are given.
         overwrite: Whether a run in `out` may be replaced.
         baselines: Agents to log beside the score, as in `GapCallback`. They do not affect learning.
         bounds: Bounds for the logged gap, as in `GapCallback`. They do not affect learning.
@@ -101,6 +103,7 @@ def train(
         raise InputError("--resume keeps a run and --overwrite replaces it; pass one of them")
     if resume:
         settings, seed = _stored_settings_and_seed(folder, scenario, seed, steps, config)
+        baselines, bounds = references.resumed(folder, scenario.kind, baselines, bounds)
     else:
         settings = changed_settings(default_settings(scenario.kind), config, steps)
     run_folder.check_free(folder, overwrite or resume)
@@ -119,7 +122,9 @@ def train(
         if not resume:
             run_folder.clear(folder)
             run_folder.save(folder, scenario, learner)
+        references.store(folder, scenario.kind, baselines, bounds)
         _learn(folder, scenario, learner, callback)
+        (folder / references.FILE).unlink(missing_ok=True)
     return TrainingResult(load_agent(folder, scenario), learner.num_timesteps, callback.latest)
 
 

@@ -98,6 +98,11 @@ class NativeVecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise AttributeError(f"cannot set {attr_name!r}: a scenario is fixed; make a new env")
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("scenario", "reward", "move_price", "driving_price_per_hour"):
+            self.set_attr(name, value)
+        super().__setattr__(name, value)
+
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 

@@ -5,6 +5,7 @@ import copy
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 
 import ems_gym
@@ -19,7 +20,7 @@ def native_and_looped(env_id, arguments, mode=AutoresetMode.NEXT_STEP):
     native = gymnasium.make_vec(f"ems_gym:{env_id}", 3, autoreset_mode=mode, **arguments)
     looped = gymnasium.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **arguments)
     assert isinstance(native, NativeVectorEnv)
-    assert native.metadata["autoreset_mode"] == mode
+    assert native.metadata["autoreset_mode"] == native.autoreset_mode == looped.autoreset_mode
     assert native.observation_space == looped.observation_space
     assert native.action_space == looped.action_space
     return native, looped
@@ -70,6 +71,22 @@ def test_some_sub_environments_can_be_reset_with_their_own_seeds(env_id):
     )
     assert np.array_equal(ours[0], theirs[0])
     step_together(native, looped, 100)
+
+
+@every_id
+def test_without_automatic_resets_an_ended_episode_waits_for_its_own(env_id):
+    native, looped = native_and_looped(env_id, {}, AutoresetMode.DISABLED)
+    native.reset(seed=0), looped.reset(seed=0)
+    for _ in range(4):
+        ended = np.zeros(3, bool)
+        while not ended.any():
+            ours, theirs = native.step([1, 1, 1]), looped.step([1, 1, 1])
+            assert_same(dict(enumerate(ours[:4])), dict(enumerate(theirs[:4])))
+            ended = ours[2]
+        with pytest.raises(ResetNeeded):
+            native.step([1, 1, 1])
+        ours, theirs = (env.reset(options={"reset_mask": ended}) for env in (native, looped))
+        assert np.array_equal(ours[0], theirs[0])
 
 
 @every_id

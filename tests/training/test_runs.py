@@ -13,6 +13,7 @@ import tomli_w
 from ems_gym import load_scenario
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import read_arrays, write_arrays
+from ems_gym.training import references
 from ems_gym.training.learner import PpoLearner
 from tests.helpers.training import STORED_RUN, TINY, scalars, train_tiny
 
@@ -59,15 +60,34 @@ def test_a_run_stopped_by_ctrl_c_resumes_to_the_same_end(
         quick = ["--baseline", "random", "--bound", "coverage"]
         stop = cli("train", "toy", "--out", out, "--seed", 3, "--config", config, *quick)
     assert stop.code == 130
-    assert f"ems-gym train toy --out '{out}' --resume" in stop.err
+    assert f"train toy --out '{out}' --resume --baseline=random --bound=coverage" in stop.err
     with pytest.raises(InputError, match="unfinished run; pass --resume"):
         train_tiny("toy", out)
-    assert "ems-gym grade toy --agent" in cli("train", "toy", "--out", out, "--resume", *quick).out
+    assert "ems-gym grade toy --agent" in cli("train", "toy", "--out", out, "--resume").out
+    logged = scalars(out / "tensorboard")
+    assert [tag for tag in logged if tag.startswith("baselines/")] == ["baselines/random"]
+    assert logged["grade/bound"].keys() == logged["grade/score"].keys()
+    assert len(set(logged["grade/bound"].values())) == 1
     np.testing.assert_equal(weights(out), weights(finished))
     assert (
         scalars(out / "tensorboard")["grade/score"]
         == (scalars(finished / "tensorboard")["grade/score"])
     )
+
+
+def test_stored_baselines_and_bounds_yield_to_given_ones_and_name_no_code(tmp_path, caplog):
+    frozen = STORED_RUN.parent / "references-format-1.json"
+    shutil.copy(frozen, tmp_path / references.FILE)
+    assert references.resumed(tmp_path, "redeploy", None, None) == (["home"], {"b": "coverage"})
+    assert not caplog.text
+    assert references.resumed(tmp_path, "redeploy", [], ["exact"]) == ([], ["exact"])
+    assert "changes its meaning" in caplog.text
+    references.store(tmp_path, "redeploy", ["mine:agent"], [])
+    assert references.resumed(tmp_path, "redeploy", None, None) == (None, [])
+    assert "baselines were not stored" in caplog.text
+    (tmp_path / references.FILE).write_text('{"format": 1, "baselines": ["mine:agent"]}')
+    with pytest.raises(InputError, match="must be built-in names"):
+        references.resumed(tmp_path, "redeploy", None, None)
 
 
 def test_a_format_1_checkpoint_resumes(stopped):

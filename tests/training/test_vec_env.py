@@ -53,6 +53,8 @@ def test_attributes_arguments_and_refusals():
     assert [each.name for each in env.get_attr("scenario", [0, 2])] == ["small-city"] * 2
     assert len(env.env_method("action_masks", indices=1)) == 1
     assert not env.has_attr("colour")
+    with pytest.raises(AttributeError, match="make a new env"):
+        env.scenario = "toy"
     with pytest.raises(InputError, match="outside the action space"):
         env.step(np.full(4, 4))
     env.set_options({"episode": None})

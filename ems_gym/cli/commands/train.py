@@ -57,7 +57,9 @@ def train(
                 bounds=bound or None,
             )
     except KeyboardInterrupt:
-        _say_how_to_resume(scenario_arguments, out)
+        flags = [f"--baseline={each}" for each in baseline or ()]
+        flags += [f"--bound={each}" for each in bound or ()] + ["--json"] * as_json
+        _say_how_to_resume(scenario_arguments, out, flags)
         raise typer.Exit(INTERRUPTED) from None
     if as_json:
         print_json({"scenario": loaded.name, "steps": result.steps, "figures": result.figures})
@@ -73,10 +75,10 @@ def train(
     print(" ", shlex.join(["tensorboard", "--logdir", str(out)]))
 
 
-def _say_how_to_resume(scenario_arguments: list[str], out: Path) -> None:
+def _say_how_to_resume(scenario_arguments: list[str], out: Path, flags: list[str]) -> None:
     if (out.expanduser() / "checkpoint.npz").exists():
         command = shlex.join(
-            ["ems-gym", "train", *scenario_arguments, "--out", str(out), "--resume"]
+            ["ems-gym", "train", *scenario_arguments, "--out", str(out), "--resume", *flags]
         )
         print(f"Stopped. Go on from the last checkpoint with:\n  {command}", file=sys.stderr)
 

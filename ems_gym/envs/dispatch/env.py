@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from ems_gym.envs.configurable import scenario_argument
 from ems_gym.envs.dispatch.layout import DispatchLayout
 from ems_gym.envs.dispatch.task import DispatchTask
 from ems_gym.envs.single import SingleEnv
 from ems_gym.envs.vector import NativeVectorEnv
 from ems_gym.scenario.dispatch import DispatchScenario
-from ems_gym.scenario.loading import ScenarioLike, load_kind
+from ems_gym.scenario.loading import ScenarioLike
 
 DEFAULT_SCENARIO = "congested"
 
@@ -30,7 +31,7 @@ class DispatchEnv(SingleEnv):
         render_mode: `"rgb_array"`, `"ansi"`, `"human"` or None.
 
     Attributes:
-        scenario: The `DispatchScenario`.
+        scenario: The `DispatchScenario`. One that is set here is played from the next reset.
         layout: Its `DispatchLayout`.
         task: Its `Task`, which samples episodes.
 
@@ -46,11 +47,12 @@ class DispatchEnv(SingleEnv):
         264.6
     """
 
+    layout: DispatchLayout
+
     def __init__(
         self, scenario: ScenarioLike = DEFAULT_SCENARIO, *, render_mode: str | None = None
     ) -> None:
-        super().__init__(DispatchTask(load_kind(DispatchScenario, scenario)), render_mode)
-        self.layout = DispatchLayout(self.scenario)
+        super().__init__(DispatchTask(scenario_argument(DispatchScenario, scenario)), render_mode)
 
 
 class DispatchVectorEnv(NativeVectorEnv):
@@ -59,10 +61,11 @@ class DispatchVectorEnv(NativeVectorEnv):
     Args:
         num_envs: The number of sub-environments.
         scenario: A shipped name, the path of a TOML file, or a `DispatchScenario`.
-        **arguments: `autoreset_mode`, which is `"NextStep"` (the default) or `"SameStep"`.
+        **arguments: `autoreset_mode`, which is `"NextStep"` (the default), `"SameStep"` or
+            `"Disabled"`.
 
     Attributes:
-        scenario: The `DispatchScenario`.
+        scenario: The `DispatchScenario`. One that is set here is played from the next reset.
         layout: Its `DispatchLayout`.
 
     Example:
@@ -73,8 +76,10 @@ class DispatchVectorEnv(NativeVectorEnv):
         (4, 7)
     """
 
+    layout: DispatchLayout
+
     def __init__(
         self, num_envs: int = 1, scenario: ScenarioLike = DEFAULT_SCENARIO, **arguments: Any
     ) -> None:
-        super().__init__(DispatchTask(load_kind(DispatchScenario, scenario)), num_envs, **arguments)
-        self.layout = DispatchLayout(self.scenario)
+        task = DispatchTask(scenario_argument(DispatchScenario, scenario))
+        super().__init__(task, num_envs, **arguments)

@@ -13,7 +13,6 @@ from ems_gym.envs.dispatch.service import service_levels, service_totals
 from ems_gym.envs.dispatch.simulator import DispatchSimulator
 from ems_gym.envs.task import ServiceReport, Task
 from ems_gym.scenario.dispatch import DispatchScenario
-from ems_gym.support.errors import InputError
 
 MAX_STATES_MAPPED = 1_000_000
 
@@ -64,8 +63,6 @@ class DispatchTask(Task):
         return None
 
     def simulator(self, worlds: int, **options: Any) -> DispatchSimulator:
-        if options:
-            raise InputError(f"EMSDispatch-v0 has no argument {min(options)!r}; leave it out")
         return DispatchSimulator(self.scenario, worlds)
 
     def record(self, simulator: DispatchSimulator) -> DispatchStatistics:

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from ems_gym.envs.configurable import scenario_argument
 from ems_gym.envs.redeploy.layout import RedeployLayout
 from ems_gym.envs.redeploy.task import RedeployTask
 from ems_gym.envs.single import SingleEnv
 from ems_gym.envs.vector import NativeVectorEnv
-from ems_gym.scenario.loading import ScenarioLike, load_kind
+from ems_gym.scenario.loading import ScenarioLike
 from ems_gym.scenario.redeploy import RedeployScenario
 
 DEFAULT_SCENARIO = "small-city"
@@ -35,7 +36,7 @@ class RedeployEnv(SingleEnv):
         render_mode: `"rgb_array"`, `"ansi"`, `"human"` or None.
 
     Attributes:
-        scenario: The `RedeployScenario`.
+        scenario: The `RedeployScenario`. One that is set here is played from the next reset.
         layout: Its `RedeployLayout`.
         task: Its `Task`, which samples episodes.
 
@@ -52,6 +53,8 @@ class RedeployEnv(SingleEnv):
         28.0
     """
 
+    layout: RedeployLayout
+
     def __init__(
         self,
         scenario: ScenarioLike = DEFAULT_SCENARIO,
@@ -62,13 +65,12 @@ class RedeployEnv(SingleEnv):
         render_mode: str | None = None,
     ) -> None:
         super().__init__(
-            RedeployTask(load_kind(RedeployScenario, scenario)),
+            RedeployTask(scenario_argument(RedeployScenario, scenario)),
             render_mode,
             reward=reward,
             move_price=move_price,
             driving_price_per_hour=driving_price_per_hour,
         )
-        self.layout = RedeployLayout(self.scenario)
 
 
 class RedeployVectorEnv(NativeVectorEnv):
@@ -77,11 +79,11 @@ class RedeployVectorEnv(NativeVectorEnv):
     Args:
         num_envs: The number of sub-environments.
         scenario: A shipped name, the path of a TOML file, or a `RedeployScenario`.
-        **arguments: `autoreset_mode`, which is `"NextStep"` (the default) or `"SameStep"`, and
-            the reward arguments of `RedeployEnv`.
+        **arguments: `autoreset_mode`, which is `"NextStep"` (the default), `"SameStep"` or
+            `"Disabled"`, and the reward arguments of `RedeployEnv`.
 
     Attributes:
-        scenario: The `RedeployScenario`.
+        scenario: The `RedeployScenario`. One that is set here is played from the next reset.
         layout: Its `RedeployLayout`.
 
     Example:
@@ -92,8 +94,10 @@ class RedeployVectorEnv(NativeVectorEnv):
         (4, 18)
     """
 
+    layout: RedeployLayout
+
     def __init__(
         self, num_envs: int = 1, scenario: ScenarioLike = DEFAULT_SCENARIO, **arguments: Any
     ) -> None:
-        super().__init__(RedeployTask(load_kind(RedeployScenario, scenario)), num_envs, **arguments)
-        self.layout = RedeployLayout(self.scenario)
+        task = RedeployTask(scenario_argument(RedeployScenario, scenario))
+        super().__init__(task, num_envs, **arguments)
