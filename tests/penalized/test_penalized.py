@@ -65,7 +65,7 @@ def penalties(scenario, minutes, episodes, seed):
         for policy in POLICIES:
             reward, arcs = arcs_played(env, policy, episode)
             arcs = np.ravel_multi_index(arcs.T, by_gamma[0][0].by_arc.shape)
-            found += [reward - rewards.of(arcs).sum() + initial for rewards, initial in by_gamma]
+            found += [reward - rewards.of(arcs, 3).sum() + initial for rewards, initial in by_gamma]
     return np.reshape(found, (-1, len(POLICIES), len(gammas)))
 
 

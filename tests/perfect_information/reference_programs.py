@@ -51,6 +51,37 @@ def ip2(city, episode, integer):
     return solve_pulp(problem).value if rewards else 0.0
 
 
+def ip2_by_ambulance(scenario, episode, integer):
+    """The same under a response plan, in continuous time, with a flow for each ambulance."""
+    problem, geography, objective = _problem(), scenario.geography, []
+    bases, category = geography.base_nodes, "Integer" if integer else "Continuous"
+    answers = defaultdict(list)
+    for a, home in enumerate(scenario.home_bases):
+        leaving, arriving = defaultdict(list), defaultdict(list)
+        for c, j, k in np.ndindex(len(episode), len(bases), len(bases)):
+            rank = episode.priority[c]
+            priority = scenario.call_priorities[rank]
+            drive = geography.mode_minutes_from(priority.travel_mode, bases)[j, episode.node[c]]
+            response = scenario.chute_minutes + priority.travel_factor * drive
+            back = episode.time[c] + response + episode.work[c]
+            back += geography.minutes_to(bases)[k, episode.end_node[c]]
+            x = problem.add_variable(f"x_{a}_{c}_{j}_{k}", 0, 1, category)
+            answers[c].append(x)
+            leaving[c, j].append(x)
+            arriving[max(np.searchsorted(episode.time, back - INSTANT), c + 1), k].append(x)
+            if episode.delay[c] + response <= scenario.thresholds[rank] + INSTANT:
+                objective.append(float(scenario.timely_rewards[rank, a]) * x)
+        for j in range(len(bases)):
+            present = pulp.lpSum([int(j == home)])
+            for c in range(len(episode)):
+                present = present + pulp.lpSum(arriving[c, j]) - pulp.lpSum(leaving[c, j])
+                problem += present >= 0
+    for options in answers.values():
+        problem += pulp.lpSum(options) <= 1
+    problem += pulp.lpSum(objective)
+    return solve_pulp(problem).value if objective else 0.0
+
+
 def pip(city, episode, gamma, call_probabilities):
     """The linear relaxation of PIP in discrete time. `gamma` has a row for each time step."""
     problem, bases = _problem(), range(len(city.base_node))

@@ -13,36 +13,13 @@ from ems_gym.bounds.redeploy.perfect_information import column_generation, timel
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.envs.registry import env_for, task_for
-from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError, NotApplicable
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import best_play, play, scripted_calls
 from tests.perfect_information import reference_programs
+from tests.perfect_information.cities import bound_of, line, matrix_city
 
 pytestmark = pytest.mark.solver
-
-
-def bound_of(scenario, **options):
-    return make_bound("perfect-information", scenario, **options).evaluator()
-
-
-def matrix_city(minutes, bases, home_bases, **keys):
-    described = {
-        "ambulances": len(home_bases),
-        "home_bases": home_bases,
-        "calls_per_hour": 4,
-        "horizon_hours": 2,
-        "threshold_minutes": 5,
-        "chute_minutes": 1,
-        "dispatch": "agent",
-        "scene_minutes": {"distribution": "constant", "value": 1},
-        "matrix": {"travel_minutes": minutes, "demand": [1] * len(minutes), "bases": bases},
-    }
-    return RedeployScenario(**{**described, **keys})
-
-
-def line(bases, home_bases, **keys):
-    return matrix_city(abs(np.arange(13) - np.arange(13)[:, None]), bases, home_bases, **keys)
 
 
 def test_the_linear_program_can_exceed_the_integer_one():

@@ -19,7 +19,7 @@ def test_no_sequence_of_actions_beats_a_bound_under_a_response_plan(rules):
         city = with_response_plan(tiny_city(seed, None, seed % 4 < 2, ambulances=2, **keys), seed)
         bounds = [ems_gym.make_bound(name, city) for name in PER_EPISODE]
         evaluators = {bound.name: bound.evaluator() for bound in bounds if not bound.refusal()}
-        assert set(evaluators) >= {"coverage"}
+        assert set(evaluators) >= {"coverage", "perfect-information"}
         env = env_for(city)
         for key in range(3):
             episode = first_calls(task_for(city).episode(key), 4 - rules["move_up"])

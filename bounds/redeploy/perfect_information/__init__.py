@@ -1,4 +1,4 @@
-"""`perfect-information`: the most timely calls for a fleet that knows the whole episode.
+"""`perfect-information`: the most that a fleet can earn if it knows the whole episode.
 
 Whatever a policy does on an episode, a decision maker who knows that episode in advance can do
 too. So the best that the latter can do bounds every policy on every episode. The model is from
@@ -11,14 +11,22 @@ When calls are lost and ambulances answer from bases, this is a flow problem wit
 - `column_generation` solves the linear program over the network.
 - `timely_calls` runs those steps for one episode, and the integer program if it is asked for.
 
-With a queue or dispatch en route, `assignment` solves a further relaxation instead. In both cases
-`problem_size` refuses episodes that are too large.
+With a queue, dispatch en route or diversion, `assignment` solves a further relaxation instead. In
+both cases `classes` groups the ambulances that earn alike, and `problem_size` refuses episodes that
+are too large.
 """
 
 from functools import partial
 
+import numpy as np
+
 from ems_gym.bounds.base import Bound, Evaluator
-from ems_gym.bounds.redeploy.perfect_information.problem_size import ProblemSize, utilization
+from ems_gym.bounds.redeploy._responses import PROVED_KEYS, plan_of
+from ems_gym.bounds.redeploy.perfect_information.problem_size import (
+    ProblemSize,
+    class_count,
+    utilization,
+)
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
@@ -32,13 +40,14 @@ _MIN_QUICK_EPISODES = 10
 class PerfectInformation(Bound):
     """The most timely calls for a fleet that knows the whole episode in advance.
 
-    It holds on every episode and under all rules.
+    With weights or class rewards, it is the most that they can earn. It holds on every episode and
+    under all rules.
 
     Args:
         scenario: A redeployment scenario.
         integer: Solve the integer program and not its linear relaxation. That is slower, and
-            seldom lower. It changes nothing with a queue or dispatch en route, where the bound is
-            an assignment problem whose optimum is integral anyway.
+            seldom lower. It changes nothing with a queue, dispatch en route or diversion, where
+            the bound is an assignment problem whose optimum is integral anyway.
 
     Example:
         >>> import ems_gym
@@ -50,6 +59,7 @@ class PerfectInformation(Bound):
 
     name = "perfect-information"
     holds_per_episode = True
+    proved_keys = PROVED_KEYS
 
     def __init__(self, scenario: RedeployScenario, *, integer: bool = False) -> None:
         super().__init__(scenario)
@@ -78,9 +88,12 @@ class PerfectInformation(Bound):
         """A rough fit to measured times."""
         scenario, size = self.scenario, self._size
         calls, city = size.expected_calls, city_of(scenario)
+        classes = class_count(scenario)
         if scenario.needs_all_pairs:
-            return 1 + calls * len(city.demand) / 50_000 + (calls + len(city.home)) ** 2 / 10_000
-        timely_pairs = calls * float(city.demand @ city.covers.sum(axis=1))
+            assigning = (classes + 2 if classes > 1 else 1) * (calls + len(city.home)) ** 2 / 10_000
+            return 1 + calls * len(city.demand) / 50_000 + assigning
+        covering_bases = np.tensordot(plan_of(city).share, city.covers_by_priority.sum(axis=2), 1)
+        timely_pairs = classes * calls * float(city.demand @ covering_bases)
         solving = calls * timely_pairs * utilization(scenario) * (1 + scenario.move_up) / 600
         return 2 + size.expected_arcs / 40_000 + solving
 
@@ -89,7 +102,7 @@ class PerfectInformation(Bound):
             from ems_gym.bounds.redeploy.perfect_information.assignment import AssignmentRelaxation
 
             return self._size.guard(AssignmentRelaxation.of(self.scenario))
-        from ems_gym.bounds.redeploy.perfect_information.timely_calls import most_timely_calls
+        from ems_gym.bounds.redeploy.perfect_information.timely_calls import most_reward
 
-        solve = partial(most_timely_calls, city_of(self.scenario), integer=self._integer)
+        solve = partial(most_reward, city_of(self.scenario), integer=self._integer)
         return self._size.guard(solve)

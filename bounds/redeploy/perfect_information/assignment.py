@@ -3,29 +3,34 @@
 Under those rules the end of a call depends on all that came before, so no time-space network holds
 every policy's actions. This relaxation lets an ambulance drive anywhere between calls. Let
 
-- least_travel(c) be the shortest trip to call c from any node that an ambulance could be sent from;
-- response(c) = chute + least_travel(c);
+- allowed(c) be the threshold of call c less its dispatch delay;
+- chute be the least chute time, which is 0 with `chute_from_base_only`;
+- response(c) be the least chute plus drive to c from any node that an ambulance could be sent from;
 - free_at(c) = time(c) + response(c) + the scene, transport and handover times of c;
-- shortest(a, b) be the time of the quickest chain of trips from node a to node b.
+- shortest(a, b) be the time of the quickest chain of trips from node a to node b, in any modes.
 
-Under any policy, two timely calls c and d that one ambulance answers in turn satisfy::
+Under any policy, two timely calls c and d that one ambulance serves in that order satisfy::
 
-    response(d) <= threshold
-    free_at(c) + chute + shortest(where c ends, where d is) <= time(d) + threshold
-    free_at(c) <= time(d), unless calls queue
+    response(d) <= allowed(d)
+    free_at(c) + chute + shortest(where c ends, where d is) <= time(d) + allowed(d)
+    free_at(c) <= time(d), unless d can queue or lose its ambulance to a diversion
+    c arrived before d, unless a call can overtake another
 
-Then d "can follow" c. A home counts as a call that ends there at time 0. The most calls that one
+Then d "can follow" c. A home counts as a call that ends there at time 0. The most reward that one
 such sequence for each ambulance can hold is an assignment problem. The proof is in
 `docs/bounds/perfect-information.md`.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Self
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csgraph
 
+from ems_gym.bounds.redeploy._responses import least_responses, plan_of
+from ems_gym.bounds.redeploy.perfect_information.classes import reward_classes
 from ems_gym.envs.redeploy.city import City, city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.scenario.redeploy import RedeployScenario
@@ -44,40 +49,51 @@ class AssignmentRelaxation:
 
     city: City
     shortest: np.ndarray  # (nodes, nodes) in ticks, from row to column
+    least_responses: np.ndarray  # (priorities, nodes)
 
     @classmethod
     def of(cls, scenario: RedeployScenario) -> Self:
-        """Only a matrix needs a search: on a grid or a graph, no chain beats the direct trip."""
         city = city_of(scenario)
-        if scenario.matrix is not None:
-            return cls(city, _shortest_chains(city.travel))
-        if not city.discrete:
-            return cls(city, city.travel)
-        # Each trip is rounded up with a tolerance, and along a chain the tolerances add up.
-        minutes = scenario.geography.minutes_from(np.arange(len(city.demand)))
-        return cls(city, np.ceil(minutes / city.tick_minutes - _CHAIN_GRACE))
+        return cls(city, _shortest(scenario, city), least_responses(city))
 
     def __call__(self, episode: RedeployEpisode) -> float:
-        """Assign each call or home a successor: a later call, an end, or (if missed) itself."""
+        """The lesser of two bounds, which are the same if all ambulances earn alike.
+
+        In one, every ambulance earns as the best class does. In the other it earns as the worst
+        does, and each class adds its surplus over that on calls of its own choice.
+        """
         can_follow = self._can_follow(episode)
-        calls, fleet = len(episode), len(self.city.home)
-        rewards = np.zeros((calls + fleet, calls + fleet))
-        rewards[:, :calls] = np.where(can_follow, 1.0, -np.inf)
-        rewards[np.diag_indices(calls)] = 0.0
-        return float(rewards[linear_sum_assignment(rewards, maximize=True)].sum())
+        class_of, class_reward = reward_classes(plan_of(self.city).reward)
+        rewards, fleet = class_reward[episode.priority], np.arange(len(class_of))
+        as_best = _best_sequences(can_follow, rewards.max(axis=1), fleet)
+        if class_reward.shape[1] == 1:
+            return as_best
+        worst = rewards.min(axis=1)
+        surplus = sum(
+            _best_sequences(can_follow, reward - worst, fleet[class_of == index])
+            for index, reward in enumerate(rewards.T)
+        )
+        return min(as_best, _best_sequences(can_follow, worst, fleet) + surplus)
 
     def _can_follow(self, episode: RedeployEpisode) -> np.ndarray:
         """(calls + ambulances, calls): whether a call can be timely after a call, or from home."""
-        city, calls = self.city, len(episode)
-        nodes, end_nodes = episode.node.astype(np.int64), episode.end_node.astype(np.int64)
-        response = city.chute + _least_travel(city, nodes, end_nodes)
+        city, plan, calls = self.city, plan_of(self.city), len(episode)
+        priority, in_order = episode.priority, _served_in_order(city, episode)
+        allowed = plan.threshold[priority] - episode.delay
+        response = self.least_responses[priority, episode.node]
+        if in_order:
+            nodes, end_nodes = episode.node.astype(np.int64), episode.end_node.astype(np.int64)
+            drive = _least_travel(city, plan.travel, plan.mode[priority], nodes, end_nodes)
+            response = np.maximum(response, plan.rolling_chute + drive)
         free_at = np.append(episode.time + response + episode.work, np.zeros(len(city.home)))
-        arrival = free_at[:, None] + city.chute + self._transfer_times(episode)
-        can_follow = arrival <= episode.time + city.threshold + _GRACE
-        can_follow &= response <= city.threshold + _GRACE
+        arrival = free_at[:, None] + plan.rolling_chute + self._transfer_times(episode)
+        can_follow = arrival <= episode.time + allowed + _GRACE
+        can_follow &= response <= allowed + _GRACE
         if not city.queue:
-            can_follow &= free_at[:, None] <= episode.time + _GRACE
-        can_follow[:calls] = np.triu(can_follow[:calls], 1)  # calls are answered in their order
+            may_be_displaced = plan.may_divert[priority].any(axis=1)
+            can_follow &= (free_at[:, None] <= episode.time + _GRACE) | may_be_displaced
+        if in_order:
+            can_follow[:calls] = np.triu(can_follow[:calls], 1)
         return can_follow
 
     def _transfer_times(self, episode: RedeployEpisode) -> np.ndarray:
@@ -93,9 +109,32 @@ class AssignmentRelaxation:
         return transfer
 
 
+def _best_sequences(can_follow: np.ndarray, reward: np.ndarray, ambulances: np.ndarray) -> float:
+    """Assign each call or home a successor: a later call, an end, or (if missed) itself."""
+    calls = np.flatnonzero(reward)
+    rows = np.append(calls, len(reward) + ambulances)
+    earned = np.zeros((len(rows), len(rows)))
+    earned[:, : len(calls)] = np.where(can_follow[rows][:, calls], reward[calls], -np.inf)
+    earned[np.diag_indices(len(calls))] = 0.0
+    return float(earned[linear_sum_assignment(earned, maximize=True)].sum())
+
+
+def _served_in_order(city: City, episode: RedeployEpisode) -> bool:
+    """Whether under every policy the calls get their ambulances in the order of arrival."""
+    if plan_of(city).may_divert.any():
+        return False
+    queue_order = np.lexsort((episode.time.astype(float) - episode.delay, episode.priority))
+    return not city.queue or np.array_equal(queue_order, np.arange(len(episode)))
+
+
 @compiled
-def _least_travel(city: City, nodes: np.ndarray, end_nodes: np.ndarray) -> np.ndarray:
-    """(calls,) the trip from the nearest node that any ambulance could be sent to each from."""
+def _least_travel(
+    city: City, travel: np.ndarray, modes: np.ndarray, nodes: np.ndarray, end_nodes: np.ndarray
+) -> np.ndarray:
+    """(calls,) the drive to each from the nearest node that any ambulance could be sent from.
+
+    The calls must be served in order. `travel` is by mode, and `modes` has each call's.
+    """
     is_origin, least = np.zeros(len(city.demand), np.bool_), np.empty(len(nodes))
     for node in city.base_node:
         is_origin[node] = True
@@ -105,7 +144,7 @@ def _least_travel(city: City, nodes: np.ndarray, end_nodes: np.ndarray) -> np.nd
         least[call] = np.inf
         for origin in range(len(is_origin)):
             if is_origin[origin]:
-                least[call] = min(least[call], city.travel[origin, node])
+                least[call] = min(least[call], travel[modes[call], origin, node])
         _add_origins(city, end_nodes[call], is_origin)
     return least
 
@@ -119,6 +158,19 @@ def _add_origins(city: City, start: int, is_origin: np.ndarray) -> None:
         while node != city.base_node[base]:
             node = city.next_hop[base, node]
             is_origin[node] = True
+
+
+def _shortest(scenario: RedeployScenario, city: City) -> np.ndarray:
+    """Only a matrix needs a search: on a grid or a graph, no chain beats the fastest trip."""
+    if scenario.matrix is not None:
+        modes = () if city.plan is None else city.plan.travel
+        return _shortest_chains(reduce(np.minimum, modes, city.travel))
+    factor = min(1.0, *(priority.travel_factor for priority in scenario.call_priorities))
+    if not city.discrete:
+        return city.travel if factor == 1 else city.travel * factor
+    # Each trip is rounded up with a tolerance, and along a chain the tolerances add up.
+    minutes = scenario.geography.minutes_from(np.arange(len(city.demand))) * factor
+    return np.ceil(minutes / city.tick_minutes - _CHAIN_GRACE)
 
 
 def _shortest_chains(travel: np.ndarray) -> np.ndarray:

@@ -28,6 +28,8 @@ from ems_gym.bounds.redeploy.perfect_information.network import (
     ArcRewards,
     TimeSpaceNetwork,
     arc_heads,
+    head_post,
+    post_at,
 )
 from ems_gym.solvers.highs import Program, Solver
 from ems_gym.support.compiled import compiled
@@ -66,7 +68,7 @@ class ColumnGeneration:
         """Maximise the arc rewards. `bound` is an upper bound that is known already."""
         for iteration in range(1, _MAX_ITERATIONS + 1):
             objective = np.zeros(self._column_count)
-            objective[: len(self.arcs)] = rewards.of(self.arcs)
+            objective[: len(self.arcs)] = rewards.of(self.arcs, self.heads.shape[-1])
             self._solver.set_objective(objective)
             master = self._solver.solve()
             flows = master.columns[: len(self.arcs)]
@@ -103,31 +105,31 @@ class ColumnGeneration:
 
     def _entering_arcs(self, used: np.ndarray, best_arcs: np.ndarray) -> np.ndarray:
         """The arcs of the longest paths from the homes and from the heads of the arcs in use."""
-        calls, bases = best_arcs.shape
-        visited = np.zeros((calls + 1, bases), bool)
+        calls, _, posts, bases = self.heads.shape
+        visited = np.zeros((calls + 1, posts), bool)
         visited[0] = self.fleet > 0
-        visited[self.heads.take(used), used % bases] = True
+        visited[self.heads.take(used), head_post(used, posts, bases)] = True
         return _follow_paths(self.heads, best_arcs, visited)
 
 
 def master_problem(heads: np.ndarray, fleet: np.ndarray, arcs: np.ndarray) -> Program:
-    """The program over some arcs, with a zero objective. `fleet` counts ambulances by home base.
+    """The program over some arcs, with a zero objective. `fleet` counts ambulances by home post.
 
-    Its columns are those arcs, then the ambulances that wait at a base from one node to the next.
+    Its columns are those arcs, then the ambulances that wait at a post from one node to the next.
     Its rows allow one dispatch a call, then (with move-up) no more moves than dispatches at each
     call, then no more flow out of a node than into it. Only the tails of the arcs need such a row.
     """
-    calls, kinds, bases, _ = heads.shape
-    call, kind, base, next_base = np.unravel_index(arcs, heads.shape)
-    nodes, tail = np.unique(base * (calls + 1) + call, return_inverse=True)
-    node_base = np.append(nodes // (calls + 1), bases)
-    head = np.searchsorted(nodes, next_base * (calls + 1) + heads.take(arcs))
-    same_base = node_base[1:] == node_base[:-1]
-    waits, first_node_row = np.flatnonzero(same_base), calls * kinds
+    calls, kinds, posts, bases = heads.shape
+    call, kind, post, next_base = np.unravel_index(arcs, heads.shape)
+    next_post = post_at(next_base, post, bases)
+    nodes, tail = np.unique(post * (calls + 1) + call, return_inverse=True)
+    node_post = np.append(nodes // (calls + 1), posts)
+    head = np.searchsorted(nodes, next_post * (calls + 1) + heads.take(arcs))
+    waits, first_node_row = np.flatnonzero(node_post[1:] == node_post[:-1]), calls * kinds
 
     column = np.arange(len(arcs))
     wait_column = len(arcs) + np.arange(len(waits))
-    dispatches, has_head = kind == DISPATCH, node_base[head] == next_base
+    dispatches, has_head = kind == DISPATCH, node_post[head] == next_post
     entries = [
         (call[dispatches], column[dispatches], 1.0),
         (first_node_row + tail, column, 1.0),
@@ -146,7 +148,7 @@ def master_problem(heads: np.ndarray, fleet: np.ndarray, arcs: np.ndarray) -> Pr
     )
     limits = np.zeros(height)
     limits[:calls] = 1.0
-    limits[first_node_row:] = fleet[node_base[:-1]]
+    limits[first_node_row:] = fleet[node_post[:-1]]
     limits[first_node_row + waits + 1] = 0.0
     # No column can reach its upper limit, so the row duals alone price the calls.
     upper = np.full(width, fleet.sum() + 1.0)
@@ -155,38 +157,38 @@ def master_problem(heads: np.ndarray, fleet: np.ndarray, arcs: np.ndarray) -> Pr
 
 @compiled
 def _longest_paths(heads: np.ndarray, rewards: ArcRewards) -> tuple[np.ndarray, np.ndarray]:
-    """The length of the longest path from each base, and the best arc or _WAIT at each node."""
-    calls, kinds, bases, _ = heads.shape
-    lengths, best_arcs = np.zeros((calls + 1, bases)), np.empty((calls, bases), np.int64)
+    """The length of the longest path from each post, and the best arc or _WAIT at each node."""
+    calls, kinds, posts, bases = heads.shape
+    lengths, best_arcs = np.zeros((calls + 1, posts)), np.empty((calls, posts), np.int64)
     has_by_arc = rewards.by_arc.size > 0
     for call in range(calls - 1, -1, -1):
-        for base in range(bases):
-            best, best_arc = lengths[call + 1, base], _WAIT
+        for post in range(posts):
+            best, best_arc, first_post = lengths[call + 1, post], _WAIT, post_at(0, post, bases)
             for kind in range(kinds):
                 for next_base in range(bases):
-                    length = lengths[heads[call, kind, base, next_base], next_base]
-                    length += rewards.by_tail[call, kind, base]
+                    length = lengths[heads[call, kind, post, next_base], first_post + next_base]
+                    length += rewards.by_tail[call, kind, post]
                     if has_by_arc:
-                        length += rewards.by_arc[call, kind, base, next_base]
+                        length += rewards.by_arc[call, kind, post, next_base]
                     if length > best + _MIN_IMPROVEMENT:
-                        best_arc = ((call * kinds + kind) * bases + base) * bases + next_base
+                        best_arc = ((call * kinds + kind) * posts + post) * bases + next_base
                     best = max(best, length)
-            lengths[call, base], best_arcs[call, base] = best, best_arc
+            lengths[call, post], best_arcs[call, post] = best, best_arc
     return lengths[0], best_arcs
 
 
 @compiled
 def _follow_paths(heads: np.ndarray, best_arcs: np.ndarray, visited: np.ndarray) -> np.ndarray:
-    """The arcs of the longest paths from the nodes set in `visited`, (C + 1, B), which it fills."""
-    calls, bases = best_arcs.shape
-    arcs, count, flat_heads = np.empty(calls * bases, np.int64), 0, heads.reshape(-1)
+    """The arcs of the longest paths from the nodes set in `visited`, (C + 1, posts); it grows."""
+    calls, _, posts, bases = heads.shape
+    arcs, count, flat_heads = np.empty(calls * posts, np.int64), 0, heads.reshape(-1)
     for call in range(calls):
-        for base in range(bases):
-            arc = best_arcs[call, base]
-            if visited[call, base] and arc == _WAIT:
-                visited[call + 1, base] = True
-            elif visited[call, base]:
-                visited[flat_heads[arc], arc % bases] = True
+        for post in range(posts):
+            arc = best_arcs[call, post]
+            if visited[call, post] and arc == _WAIT:
+                visited[call + 1, post] = True
+            elif visited[call, post]:
+                visited[flat_heads[arc], head_post(arc, posts, bases)] = True
                 arcs[count] = arc
                 count += 1
     return arcs[:count]

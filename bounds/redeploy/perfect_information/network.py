@@ -1,22 +1,25 @@
 """An episode as a time-space network, in which each ambulance follows a path.
 
-There are C calls and B bases. Node (c, j) is base j just before call c. Three sorts of arc leave
-it:
+There are C calls, B bases and K classes of ambulance. Each class has its own copy of the bases: a
+*post* is a class and a base, numbered class * B + base, so with one class the posts are the bases.
+Node (c, j) is post j just before call c. Three sorts of arc leave it:
 
 - An ambulance may always wait, which leads to (c + 1, j).
 - Arc (c, DISPATCH, j, k) answers call c, in time or not, and then drives to base k.
 - With move-up, arc (c, MOVE, j, k) drives to base k right after call c.
 
-The head of the last two is (c', k), where c' is the first later call that finds the ambulance at
-k. They are the one or two kinds of arc that are stored, and an arc's number is its flat index in
-an array of shape (C, kinds, B, B). The arcs of kind DISPATCH are the variables x[c, j, k] of
-program IP2 in Chong (2016), section 5.5, with late dispatches added.
+The head of the last two is the same class's post at base k, just before the first later call that
+finds the ambulance there. They are the one or two kinds of arc that are stored, and an arc's number
+is its flat index in an array of shape (C, kinds, posts, B). The arcs of kind DISPATCH are the
+variables x[c, j, k] of program IP2 in Chong (2016), section 5.5, with late dispatches added.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ems_gym.bounds.redeploy._responses import plan_of
+from ems_gym.bounds.redeploy.perfect_information.classes import reward_classes
 from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.ticks import INSTANT
@@ -31,79 +34,102 @@ GRACE = 3 * INSTANT
 class TimeSpaceNetwork(NamedTuple):
     """The data from which every arc follows. Times are in ticks."""
 
-    home: np.ndarray  # (ambulances,) the base where each starts
+    home: np.ndarray  # (ambulances,) the post where each starts
     time: np.ndarray  # (C,)
-    timely: np.ndarray  # (C, B) whether a base covers a call
-    departure: np.ndarray  # (C, kinds, B) when an arc's ambulance sets out for its next base
-    origin: np.ndarray  # (C, kinds, B) the map node that it sets out from
+    reward: np.ndarray  # (C, posts) what a dispatch earns, which is 0 if it is late
+    departure: np.ndarray  # (C, kinds, posts) when an arc's ambulance sets out for its next base
+    origin: np.ndarray  # (C, kinds, posts) the map node that it sets out from
     inbound: np.ndarray  # (map nodes, B) the travel time to each base
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of an array with an entry for each arc."""
-        return (*self.origin.shape, self.origin.shape[-1])
+        return (*self.origin.shape, self.inbound.shape[1])
+
+    @property
+    def timely(self) -> np.ndarray:
+        """(C, posts) whether a dispatch is in time, and worth something."""
+        return self.reward > 0
 
     @property
     def fleet(self) -> np.ndarray:
-        """(B,) how many ambulances start at each base."""
-        return np.bincount(self.home, minlength=self.shape[-1])
+        """(posts,) how many ambulances start at each post."""
+        return np.bincount(self.home, minlength=self.origin.shape[-1])
 
     def arrivals(self) -> np.ndarray:
-        """(C, kinds, B, B) when each arc's ambulance reaches its next base."""
+        """(C, kinds, posts, B) when each arc's ambulance reaches its next base."""
         return self.departure[..., None] + self.inbound[self.origin]
 
 
 class ArcRewards(NamedTuple):
     """An arc's reward is the sum of two parts. Waiting earns nothing."""
 
-    by_tail: np.ndarray  # (C, kinds, B) the part that does not depend on the next base
-    by_arc: np.ndarray  # (C, kinds, B, B) the rest, or empty if that is all zero
+    by_tail: np.ndarray  # (C, kinds, posts) the part that does not depend on the next base
+    by_arc: np.ndarray  # (C, kinds, posts, B) the rest, or empty if that is all zero
 
-    def of(self, arcs: np.ndarray) -> np.ndarray:
-        rewards = self.by_tail.take(arcs // self.by_tail.shape[-1])
+    def of(self, arcs: np.ndarray, bases: int) -> np.ndarray:
+        rewards = self.by_tail.take(arcs // bases)
         return rewards + self.by_arc.take(arcs) if self.by_arc.size else rewards
 
 
 def timely_rewards(network: TimeSpaceNetwork) -> ArcRewards:
-    """A reward of 1 for each timely dispatch."""
+    """What each timely dispatch earns."""
     by_tail = np.zeros(network.origin.shape)
-    by_tail[:, DISPATCH] = network.timely
+    by_tail[:, DISPATCH] = network.reward
     return ArcRewards(by_tail, np.empty((0, 0, 0, 0)))
 
 
 def network_of(city: City, episode: RedeployEpisode) -> TimeSpaceNetwork:
     """Build the network. Times are summed in the environment's order, so both round alike."""
-    time, outbound = episode.time.astype(float), city.outbound[episode.node]
-    shape = (len(time), 1 + city.move_up, len(city.base_node))
+    plan, priority, bases = plan_of(city), episode.priority, len(city.base_node)
+    class_of, class_reward = reward_classes(plan.reward)
+    post_class, post_base = np.divmod(np.arange(class_reward.shape[1] * bases), bases)
+    time = episode.time.astype(float)
+    response = city.chute + plan.outbound[plan.mode[priority], episode.node].take(post_base, axis=1)
+    shape = (len(time), 1 + city.move_up, len(post_base))
     departure, origin = np.empty(shape), np.empty(shape, np.int64)
-    departure[:, DISPATCH] = time[:, None] + (city.chute + outbound) + episode.work[:, None]
+    departure[:, DISPATCH] = time[:, None] + response + episode.work[:, None]
     origin[:, DISPATCH] = episode.end_node[:, None]
     if city.move_up:
-        departure[:, MOVE], origin[:, MOVE] = time[:, None], city.base_node
-    timely = city.chute + outbound <= city.threshold + INSTANT
-    return TimeSpaceNetwork(city.home, time, timely, departure, origin, city.inbound)
+        departure[:, MOVE], origin[:, MOVE] = time[:, None], city.base_node[post_base]
+    timely = episode.delay[:, None] + response <= plan.threshold[priority, None] + INSTANT
+    reward = timely * class_reward[priority].take(post_class, axis=1)
+    home = class_of * bases + city.home
+    return TimeSpaceNetwork(home, time, reward, departure, origin, city.inbound)
 
 
 @inlined
-def arrival_of(network: TimeSpaceNetwork, call: int, kind: int, base: int, next_base: int) -> float:
-    trip = network.inbound[network.origin[call, kind, base], next_base]
-    return network.departure[call, kind, base] + trip
+def post_at(base: Any, post: Any, bases: int) -> Any:
+    """The post at `base` of the class that `post` belongs to. From Python it takes arrays too."""
+    return post - post % bases + base
+
+
+@inlined
+def head_post(arc: Any, posts: int, bases: int) -> Any:
+    """The post that an arc leads to. From Python it takes an array of arcs too."""
+    return post_at(arc % bases, arc // bases % posts, bases)
+
+
+@inlined
+def arrival_of(network: TimeSpaceNetwork, call: int, kind: int, post: int, next_base: int) -> float:
+    trip = network.inbound[network.origin[call, kind, post], next_base]
+    return network.departure[call, kind, post] + trip
 
 
 @compiled
 def arc_heads(network: TimeSpaceNetwork) -> np.ndarray:
-    """(C, kinds, B, B) the call c' at each arc's head, or C if it arrives after the last call."""
-    calls, kinds, bases = network.origin.shape
-    heads = np.empty((calls, kinds, bases, bases), np.int32)
+    """(C, kinds, posts, B) the call at each arc's head, or C if it arrives after the last call."""
+    (calls, kinds, posts), bases = network.origin.shape, network.inbound.shape[1]
+    heads = np.empty((calls, kinds, posts, bases), np.int32)
     for call in range(calls):
         for kind in range(kinds):
             for next_base in range(bases):
                 first = call + 1  # each search starts where the last one ended
-                for base in range(bases):
-                    arrival = arrival_of(network, call, kind, base, next_base)
+                for post in range(posts):
+                    arrival = arrival_of(network, call, kind, post, next_base)
                     while first < calls and arrival > network.time[first] + GRACE:
                         first += 1
                     while first > call + 1 and arrival <= network.time[first - 1] + GRACE:
                         first -= 1
-                    heads[call, kind, base, next_base] = first
+                    heads[call, kind, post, next_base] = first
     return heads

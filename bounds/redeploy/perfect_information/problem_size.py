@@ -5,6 +5,7 @@ from functools import partial
 from typing import Self
 
 from ems_gym.bounds.base import Evaluator
+from ems_gym.bounds.redeploy.perfect_information.classes import reward_classes
 from ems_gym.envs.redeploy.city import mean_work_minutes
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.sampler import call_process_of
@@ -26,7 +27,7 @@ class ProblemSize:
 
     @classmethod
     def of(cls, scenario: RedeployScenario, max_arcs: int) -> Self:
-        arcs = len(scenario.geography.bases) ** 2 * (1 + scenario.move_up)
+        arcs = class_count(scenario) * len(scenario.geography.bases) ** 2 * (1 + scenario.move_up)
         has_network = not scenario.needs_all_pairs
         return cls(call_process_of(scenario).expected_calls, arcs * has_network, max_arcs)
 
@@ -58,6 +59,11 @@ class ProblemSize:
                 f"limit of {leeway * self.max_arcs:,}; shorten horizon_hours or use fewer bases"
             )
         return None
+
+
+def class_count(scenario: RedeployScenario) -> int:
+    """How many classes of ambulance differ in what they earn."""
+    return int(reward_classes(scenario.timely_rewards)[1].shape[1])
 
 
 def utilization(scenario: RedeployScenario) -> float:
