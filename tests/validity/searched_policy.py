@@ -9,12 +9,16 @@ TABLE_SIZE = 16381
 
 
 class SearchedPolicy:
-    """A table from the decision, its node and where available ambulances are, to action values."""
+    """A table from the decision, its call and what each ambulance is doing, to action values.
+
+    An action names an ambulance, and so its class, or declines the call.
+    """
 
     def __init__(self, scenario, rounds=12, worlds=1500):
         layout = ems_gym.RedeployLayout(scenario)
         parts = [layout.node, layout.idle, layout.incoming, layout.status, layout.base]
-        self.columns = np.r_[*parts, layout.decision]
+        parts += [layout.decision, layout.priority, layout.call_priority, layout.waited]
+        self.columns = np.r_[*parts]
         self.mixers = np.random.default_rng(0).integers(1 << 40, size=len(self.columns))
         self.totals = np.zeros((TABLE_SIZE, layout.action_count))
         self.visits = np.zeros_like(self.totals)
