@@ -41,6 +41,6 @@ def in_a_default_grade(name: str) -> None:
 
 if __name__ == "__main__":
     met = [against_pulp(name, count) for name, count in COMPARED.items()]
-    for name in [*COMPARED, "two-centres", "synthetic-melbourne"]:
+    for name in [*COMPARED, "two-centres", "tiered-city", "synthetic-melbourne"]:
         in_a_default_grade(name)
     sys.exit(not all(met))

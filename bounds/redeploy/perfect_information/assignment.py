@@ -114,7 +114,8 @@ def _best_sequences(can_follow: np.ndarray, reward: np.ndarray, ambulances: np.n
     calls = np.flatnonzero(reward)
     rows = np.append(calls, len(reward) + ambulances)
     earned = np.zeros((len(rows), len(rows)))
-    earned[:, : len(calls)] = np.where(can_follow[rows][:, calls], reward[calls], -np.inf)
+    follows = can_follow.take(rows, axis=0).take(calls, axis=1)
+    earned[:, : len(calls)] = np.where(follows, reward[calls], -np.inf)
     earned[np.diag_indices(len(calls))] = 0.0
     return float(earned[linear_sum_assignment(earned, maximize=True)].sum())
 

@@ -140,12 +140,8 @@ def master_problem(heads: np.ndarray, fleet: np.ndarray, arcs: np.ndarray) -> Pr
     if kinds > 1:
         entries.append((calls + call[dispatches], column[dispatches], -1.0))
         entries.append((calls + call[~dispatches], column[~dispatches], 1.0))
-    rows, columns, signs = zip(*entries, strict=True)
     height, width = first_node_row + len(nodes), len(arcs) + len(waits)
-    matrix = sparse.csc_matrix(
-        (np.repeat(signs, list(map(len, rows))), (np.concatenate(rows), np.concatenate(columns))),
-        shape=(height, width),
-    )
+    matrix = _by_column(entries, height, width)
     limits = np.zeros(height)
     limits[:calls] = 1.0
     limits[first_node_row:] = fleet[node_post[:-1]]
@@ -153,6 +149,16 @@ def master_problem(heads: np.ndarray, fleet: np.ndarray, arcs: np.ndarray) -> Pr
     # No column can reach its upper limit, so the row duals alone price the calls.
     upper = np.full(width, fleet.sum() + 1.0)
     return Program(np.zeros(width), matrix, np.full(height, -np.inf), limits, upper)
+
+
+def _by_column(entries: list[tuple[np.ndarray, np.ndarray, float]], height: int, width: int) -> Any:
+    """A matrix from (rows, columns, value) blocks. SciPy's own conversion is slow on small ones."""
+    rows, columns, values = zip(*entries, strict=True)
+    row, column = np.concatenate(rows), np.concatenate(columns)
+    order = np.lexsort((row, column))
+    starts = column[order].searchsorted(np.arange(width + 1)).astype(np.int32)
+    data = np.repeat(values, list(map(len, rows)))[order]
+    return sparse.csc_matrix((data, row[order].astype(np.int32), starts), shape=(height, width))
 
 
 @compiled
