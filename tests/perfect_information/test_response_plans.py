@@ -102,11 +102,11 @@ def test_a_displaced_call_gets_an_ambulance_that_was_busy_when_it_arrived():
     assert_exact(city, calls, 4)
 
 
-@pytest.mark.parametrize(("from_base_only", "reward"), [(False, 0), (True, 1)])
+@pytest.mark.parametrize(("from_base_only", "reward"), [(False, 0), (True, 2)])
 def test_only_an_ambulance_off_base_is_spared_the_chute(from_base_only, reward):
     keys = {"chute_minutes": 6, "chute_from_base_only": from_base_only}
     city = line([0], [0], when_all_busy="queue", **keys)
-    assert_exact(city, [(0, 6, 1, 0, 0), (9, 7, 1, 0, 0)], reward)
+    assert_exact(city, [(0, 6, 1, 0, 0), (9, 7, 1, 0, 0), (11, 8, 1, 0, 0)], reward)
 
 
 @pytest.mark.parametrize("rules", [{}, {"en_route_dispatch": True}])
