@@ -60,6 +60,15 @@ def inlined(function: Function) -> Function:
     return register_jitable(**_PART_OPTIONS)(function)
 
 
+def vectorised(function: Function) -> Function:
+    """A part of a kernel whose sums may run in any order, so that they use vector instructions.
+
+    Its results can differ in the last digits from one processor to another.
+    """
+    options = {"fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False, "error_model": "numpy"}
+    return register_jitable(**options)(function)
+
+
 def specialised(function: Function, *example: Any) -> Function:
     """A kernel for arguments of exactly the types of `example`, which it no longer checks.
 

@@ -1,0 +1,42 @@
+"""The features of redeployment. docs/features.md describes each column.
+
+- `columns`: their names and order.
+- `tables`, `demand`: what they need to know about the city.
+- `fleet`: an observation read back into ambulances and bases.
+- `forecasts`: how much demand is likely to be uncovered.
+- `action_rows`, `choices`, `scales`: each action's row.
+- `rows`: the compiled entry point, and the shared row.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ems_gym.envs.features import Features
+from ems_gym.envs.redeploy.features.columns import ACTION_ROW, SHARED_ROW, names_of
+from ems_gym.envs.redeploy.features.rows import write_rows
+from ems_gym.envs.redeploy.features.tables import feature_tables
+from ems_gym.envs.redeploy.layout import RedeployLayout
+from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.support.compiled import specialised
+
+
+class RedeployFeatures(Features):
+    action_columns, shared_columns = names_of(ACTION_ROW), names_of(SHARED_ROW)
+
+    def __init__(self, scenario: RedeployScenario) -> None:
+        layout = RedeployLayout(scenario)
+        self.action_count, self.observation_size = int(layout.action_count), int(layout.size)
+        self.tables = feature_tables(scenario, layout)
+        self._write_rows: Any = None
+
+    def _fill(
+        self, observations: np.ndarray, masks: np.ndarray, actions: np.ndarray, shared: np.ndarray
+    ) -> None:
+        records = actions.view(ACTION_ROW).reshape(actions.shape[:2]), shared.view(SHARED_ROW)
+        if self._write_rows is None:
+            self._write_rows = specialised(write_rows, self.tables, observations, masks, *records)
+        self._write_rows(self.tables, observations, masks, *records)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_write_rows": None}
