@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from ems_gym.plots.animation import watch as watch
     from ems_gym.plots.report import write_report as write_report
     from ems_gym.scenario.dispatch import DispatchScenario as DispatchScenario
+    from ems_gym.scenario.generator import generate_city as generate_city
     from ems_gym.scenario.graph import graph_table as graph_table
     from ems_gym.scenario.loading import load_scenario as load_scenario
     from ems_gym.scenario.redeploy import RedeployScenario as RedeployScenario
@@ -53,6 +54,7 @@ _MODULE_OF = {
     "RedeployLayout": "envs.redeploy.layout",
     "RedeployScenario": "scenario.redeploy",
     "Scenario": "scenario.table",
+    "generate_city": "scenario.generator",
     "grade": "grading.protocol",
     "graph_table": "scenario.graph",
     "load_agent": "agents.saved",

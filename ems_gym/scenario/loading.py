@@ -1,6 +1,6 @@
 """Load a scenario by name or from its TOML file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -68,6 +68,23 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     except InputError as error:
         changed = f" (with {', '.join(overrides)} set)" if overrides else ""
         raise InputError(f"{source}{changed}: {error}") from None
+
+
+def load_scenarios(
+    sources: ScenarioLike | Sequence[ScenarioLike], overrides: Mapping[str, Any] | None = None
+) -> tuple[Scenario, ...]:
+    """One scenario, or a list of scenarios of one kind. A dict stands for its keys."""
+    listed: Any = sources if isinstance(sources, list | tuple) else [sources]
+    if not listed:
+        raise InputError("the list of scenarios is empty; give at least one")
+    given = (scenario_from_keys(each) if isinstance(each, Mapping) else each for each in listed)
+    first, *others = (load_scenario(each, overrides) for each in given)
+    if other := next((each for each in others if each.kind != first.kind), None):
+        raise InputError(
+            f"the list of scenarios mixes the two models: {first.name} is a {first.kind} scenario "
+            f"and {other.name} a {other.kind} one; give scenarios of one kind"
+        )
+    return first, *others
 
 
 def load_kind(
