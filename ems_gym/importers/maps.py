@@ -1,12 +1,13 @@
 """The [matrix] of an imported city. Its nodes are the bases, the hospitals, then the demand."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ems_gym.importers.pooling import Demand
 from ems_gym.importers.report import Report
-from ems_gym.importers.travel import Travel
+from ems_gym.importers.travel import RoadTravel, Travel
 from ems_gym.scenario import limits
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError
@@ -40,16 +41,50 @@ def matrix_table(sites: CitySites, nodes: Demand, to_calls: Travel, to_sites: Tr
     minutes = to_calls.minutes(xy, xy)
     if to_sites is not to_calls:
         minutes[:, : len(fixed)] = to_sites.minutes(xy, fixed)
-    np.fill_diagonal(minutes, np.inf)
     # A route passes the nodes that lie within about half the usual spacing of it.
-    spacing = np.median(minutes.min(axis=1))
+    return _table(sites, nodes, minutes, _spacing(minutes) / 2)
+
+
+def matrix_table_en_route(
+    sites: CitySites, nodes: Demand, usual: RoadTravel, modes: Mapping[str, RoadTravel]
+) -> dict:
+    """A table with `travel_modes`, for a city whose ambulances are dispatched on the move.
+
+    Such an ambulance starts from the last node that it passed, which makes it late in two ways.
+    It never left the road there, so a trip between two demand nodes has no first off-road leg.
+    And it has driven on since, so routes are wide enough to pass a node often. docs/jemss.md
+    measures the error with and without these corrections.
+    """
+    xy = np.concatenate([sites.bases, sites.hospitals, nodes.xy])
+    demand = slice(len(xy) - len(nodes.xy), None)
+
+    def from_the_road(minutes: np.ndarray, roads: RoadTravel) -> np.ndarray:
+        minutes[demand, demand] -= roads.minutes_to_road(nodes.xy)[:, None]
+        np.fill_diagonal(minutes, 0.0)
+        return minutes.astype(np.float32)
+
+    minutes = usual.minutes(xy, xy)
+    detour = _spacing(minutes)
+    others = {name: from_the_road(roads.minutes(xy, xy), roads) for name, roads in modes.items()}
+    table = _table(sites, nodes, from_the_road(minutes, usual), detour)
+    return {**table, "travel_modes": others or None}
+
+
+def _spacing(minutes: np.ndarray) -> float:
+    """The median time from a node to its nearest neighbour."""
+    to_others = ~np.eye(len(minutes), dtype=bool)
+    return float(np.median(minutes.min(axis=1, where=to_others, initial=np.inf)))
+
+
+def _table(sites: CitySites, nodes: Demand, minutes: np.ndarray, detour: float) -> dict:
+    fixed = np.concatenate([sites.bases, sites.hospitals])
     np.fill_diagonal(minutes, 0.0)
     return {
         "travel_minutes": minutes.astype(np.float32),
         "demand": np.concatenate([np.zeros(len(fixed)), nodes.weights]).astype(np.float32),
-        "xy_miles": xy.astype(np.float32),
+        "xy_miles": np.concatenate([fixed, nodes.xy]).astype(np.float32),
         "bases": list(range(len(sites.bases))),
-        "detour_minutes": round(float(spacing) / 2, 2),
+        "detour_minutes": round(detour, 2),
         "origin": sites.origin,
     }
 

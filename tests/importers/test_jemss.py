@@ -84,6 +84,15 @@ def older_names(town):
     town.edit(CONFIG, "$jemssDir/data/cities/town", r"$(configFileDir)\..\data\cities\town")
 
 
+def raster_by_the_generators_folder(town):
+    town.edit("gen.xml", "people.tif", "$genConfigFileDir/people.tif")
+
+
+def raster_by_the_configurations_folder(town):
+    town.file("people.tif").rename(town.file("run/people.tif"))
+    town.edit("gen.xml", "people.tif", "$configFileDir/people.tif")
+
+
 def raster_with_no_data(town):
     values = np.array([[10, 255, 30]], np.uint8)
     town.write_raster(values, [*PLACED, (42113, "s", 0, "255")], compression="zlib")
@@ -110,6 +119,8 @@ def raster_in_lzw(town):
         gzipped_beside_a_damaged_archive,
         saved_by_a_spreadsheet,
         older_names,
+        raster_by_the_generators_folder,
+        raster_by_the_configurations_folder,
         raster_with_no_data,
         raster_by_matrix_and_wider_than_the_map,
         raster_in_lzw,
@@ -176,15 +187,20 @@ def test_distributions_keep_their_means(text, family, mean):
         ("gen.xml", "Gamma(2,", "Gamma(-2,", "impossible parameters"),
         ("gen.xml", "Gamma(2, ", "Gamma(2; scale=", "impossible parameters"),
         ("gen.xml", "0.6, 0, 0.4", "0.5, 0, 0, 0.5", "<priority> must give 1, 2 or 3"),
+        ("gen.xml", "[0.6, 0, 0.4]", "4", "<priority> must give 1, 2 or 3"),
         ("gen.xml", "people.tif", "map.csv", "not a GeoTIFF"),
         ("gen.xml", "</sim>", "<map><xMin>0</xMin></map></sim>", "<sim/map/yMin> is missing"),
         (CONFIG, "map.csv", "$(mkdir(1))", "not evaluated"),
+        (CONFIG, "map.csv", "$genConfigFileDir/map.csv", "not evaluated"),
         (CONFIG, "map.csv", "../../../../map.csv", "outside --root"),
         (CONFIG, "map.csv", "nap.csv", "does not exist"),
         (CONFIG, "<map>map.csv</map>", "", "<simFiles/map> is missing"),
         (CONFIG, "simConfig", "genConfig", "<simConfig>"),
         (CONFIG, "?>", '?><!DOCTYPE s [<!ENTITY e SYSTEM "gen.xml">]>', "entities"),
         ("ambulances.csv", "3,2,1", "3,7,1", "line 5: stationIndex is '7'"),
+        ("ambulances.csv", "3,2,1", "3,2,3", "line 5: class is '3'; it must be 1 for ALS"),
+        ("priorities.csv", "3,lowPriority", "2,lowPriority", "no row for lowPriority"),
+        ("travel.csv", "\n0,1\n", "\n1,1\n0,2\n", "startTime is '0'; it must be after"),
         ("stations.csv", "15,4", "15,400", "line 4: y is '400'"),
         ("priorities.csv", "priorities,3", "priorities,4", "its first row says 4"),
         ("roads/arcs.csv", "mode_2", "other", "no column mode_2"),
@@ -256,3 +272,14 @@ def test_the_generators_own_map_limits_its_calls(town, raster):
     matrix = town.load().matrix
     middle_km = np.average(matrix.xy_miles, 0, matrix.demand) * 1.609344
     assert middle_km == pytest.approx([-6, 0], abs=0.01)
+
+
+def test_cropping_keeps_only_the_cells_that_lie_wholly_inside_the_map(town):
+    town.edit("gen.xml", "</filename>", "</filename><cropRaster>true</cropRaster>")
+    town.edit("map.csv", "0,18,", "0,17,")
+    matrix = town.load().matrix
+    middle_km = np.average(matrix.xy_miles, 0, matrix.demand) * 1.609344
+    assert middle_km == pytest.approx([3 - 8.5, 0], abs=0.01)
+    town.edit("map.csv", "0,17,", "1,17,")
+    with pytest.raises(InputError, match="wholly inside the map"):
+        town.load()

@@ -1,10 +1,8 @@
 import networkx as nx
 import numpy as np
-import pytest
 
 from ems_gym import load_scenario
 from ems_gym.importers.city import import_city
-from ems_gym.importers.jemss import import_jemss
 from ems_gym.importers.replay import read_replay
 from tests.helpers.logs import site_text, true_calls
 
@@ -20,19 +18,6 @@ def test_san_francisco(real_data, tmp_path):
     tiers = load_scenario(tmp_path / "sf-dispatch.toml")
     assert round(tiers.high_per_hour + tiers.low_per_hour, 1) == 12.6
     assert len(read_replay(calls, city)) == 14
-
-
-def test_edmonton(real_data, tmp_path):
-    root = real_data / "jemss"
-    config = root / "example/cities/edmonton/1/reps/input/sim_config.xml"
-    figures = import_jemss(config, tmp_path / "edmonton.toml", root=root, nodes=100).figures
-    city = load_scenario(tmp_path / "edmonton.toml")
-    assert (len(city.matrix.bases), len(city.hospitals.sites)) == (17, 5)
-    assert (city.ambulances, city.calls_per_hour, city.thresholds) == (16, 8, (8, 12))
-    assert (city.when_all_busy, city.en_route_dispatch, city.move_up) == ("queue", True, False)
-    assert city.matrix.origin == pytest.approx((53.55, -113.49), abs=0.01)
-    before, after = (figures[f"reachable_{when}_pooling"] for when in ("before", "after"))
-    assert after == pytest.approx(before, abs=0.05)
 
 
 def test_piedmont_agrees_with_networkx(real_data, folder):

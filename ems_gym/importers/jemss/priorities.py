@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ems_gym.importers.jemss.configuration import SimConfig
 from ems_gym.importers.jemss.tables import PRIORITIES
@@ -60,8 +61,10 @@ def _redispatch_file(setup: SimConfig) -> dict[str, list[str]]:
     tables = setup.tables("redispatch")
     if not tables["miscData"].flags("allowRedispatch")[0]:
         return {}
-    table = tables["redispatchConditions"]
+    table = tables.get("redispatchConditions", may_be_empty=True)
     starts, ends = table.priorities("fromCallPriority"), table.priorities("toCallPriority")
+    repeated = pd.MultiIndex.from_arrays([starts, ends]).duplicated()
+    table.refuse(repeated, ("toCallPriority",), "listed once for each fromCallPriority")
     allowed: dict[str, list[str]] = {}
     for row in np.flatnonzero(table.flags("allowRedispatch")):
         allowed.setdefault(NAMES[starts[row]], []).append(NAMES[ends[row]])

@@ -1,4 +1,8 @@
-"""Read a raster of call density: a GeoTIFF, or lines of x, y and value."""
+"""Read a raster of call density: a GeoTIFF, or lines of x, y and value.
+
+tifffile reads a GeoTIFF's tags and cells, but does not place the cells. rasterio would, at the
+price of installing GDAL with the core package, so `_transform` does that.
+"""
 
 import io
 import logging

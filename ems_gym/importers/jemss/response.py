@@ -40,12 +40,8 @@ def with_priorities(
         report.unrepresented(f"--nodes {nodes}: with redispatch, demand has at most {most:,} nodes")
         nodes = most
     responses, usual = read_roads(setup, levels, calls.period, report)
-    matrix = maps.matrix_table(sites, pool(calls.points, nodes), usual.roads, usual.roads)
-    places = matrix["xy_miles"]
-    modes = {}
-    for mode in set(responses) - {usual}:
-        modes[mode.name] = mode.roads.minutes(places, places).astype(np.float32)
-        np.fill_diagonal(modes[mode.name], 0.0)
+    modes = {mode.name: mode.roads for mode in responses if mode != usual}
+    matrix = maps.matrix_table_en_route(sites, pool(calls.points, nodes), usual.roads, modes)
     priorities = [
         {
             "name": level.name,
@@ -56,7 +52,7 @@ def with_priorities(
         for level, mode in zip(levels, responses, strict=True)
     ]
     keys = {
-        "matrix": {**matrix, "travel_modes": dict(sorted(modes.items())) or None},
+        "matrix": matrix,
         "priorities": priorities,
         "diversion": diversion,
         "dispatch_delay_minutes": calls.delay if calls.delay.mean_minutes else None,

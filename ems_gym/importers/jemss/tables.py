@@ -112,6 +112,9 @@ class JemssCsv:
             raise InputError(f"{path}: line {reader.line_num} is not CSV ({error})") from None
 
     def __getitem__(self, name: str) -> JemssTable:
+        return self.get(name, may_be_empty=False)
+
+    def get(self, name: str, may_be_empty: bool) -> JemssTable:
         # The last such row, since a title that someone put above the table may be its name too.
         firsts = [row[0].strip().lower() for _, row in self._rows[:-1]]
         starts = [at for at, first in enumerate(firsts) if first == name.lower()]
@@ -129,7 +132,7 @@ class JemssCsv:
             line = next_line
             rows[line] = [cell.strip() for cell in row[:width]] + [""] * (width - len(row))
         stated = number(title[1]) if len(title) > 1 else np.nan
-        if not rows or (stated > 0 and stated != len(rows)):
+        if not (rows or may_be_empty) or (stated > 0 and stated != len(rows)):
             wanted = f"its first row says {stated:g}" if stated > 0 else "it needs one"
             raise InputError(f"{self.path}: table {name} has {len(rows)} rows, and {wanted}")
         cells = pd.DataFrame(list(rows.values()), list(rows), header[:width], dtype=object)

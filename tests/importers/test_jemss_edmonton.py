@@ -1,0 +1,41 @@
+"""Edmonton under the agent `home`, against a separate simulator of JEMSS's rules.
+
+The reference figures are from 400 days on the full road network; see docs/jemss.md.
+"""
+
+import pytest
+
+import ems_gym
+from ems_gym.importers.jemss import import_jemss
+
+CONFIG = "jemss/example/cities/edmonton/1/reps/input/sim_config.xml"
+
+
+def play_home(city, timely_fraction, mean_response_minutes):
+    grade = ems_gym.grade(city.replace(horizon_hours=14 * 24), ["home"], [], episodes=25)
+    home = grade.agents["home"]
+    assert grade.metric == "timely_fraction"
+    assert home.mean == pytest.approx(timely_fraction, abs=0.015)
+    assert home.service["mean_response_minutes"] == pytest.approx(mean_response_minutes, rel=0.06)
+    return home
+
+
+def test_under_jemsss_rules(real_data, tmp_path):
+    figures = import_jemss(real_data / CONFIG, tmp_path / "edmonton.toml").figures
+    city = ems_gym.load_scenario(tmp_path / "edmonton.toml")
+    assert (len(city.matrix.bases), len(city.hospitals.sites)) == (17, 5)
+    assert (city.ambulances, city.calls_per_hour, city.thresholds) == (16, 8, (8, 12))
+    assert (city.when_all_busy, city.en_route_dispatch, city.move_up) == ("queue", True, False)
+    assert city.matrix.origin == pytest.approx((53.55, -113.49), abs=0.01)
+    before, after = (figures[f"reachable_{when}_pooling"] for when in ("before", "after"))
+    assert after == pytest.approx(before, abs=0.02)
+    home = play_home(city, 0.673, 8.26)
+    assert home.priorities["high"]["timely_fraction"] == pytest.approx(0.679, abs=0.015)
+    assert home.service["diverted_fraction"] == pytest.approx(0.042, abs=0.01)
+
+
+def test_with_one_priority(real_data, tmp_path):
+    import_jemss(real_data / CONFIG, tmp_path / "edmonton.toml", one_priority=True)
+    city = ems_gym.load_scenario(tmp_path / "edmonton.toml")
+    play_home(city, 0.659, 7.32)
+    play_home(city.replace(chute_minutes=0, dispatch_delay_minutes=city.chute_minutes), 0.664, 7.29)
