@@ -72,9 +72,9 @@ class Agent(ABC):
         return {}
 
 
-def space_mismatch(model: Any, scenario: Scenario) -> str | None:
+def space_mismatch(model: Any, scenario: Scenario, wrapped: Any = None) -> str | None:
     """How a space that a user's model declares differs in size from the scenario's, if one does."""
-    env = env_for(scenario)
+    env = wrapped or env_for(scenario)
     for name in ("observation_space", "action_space"):
         own, needed = getattr(model, name, None), getattr(env, name)
         sizes = [(getattr(each, "shape", None), getattr(each, "n", None)) for each in (own, needed)]

@@ -8,7 +8,8 @@ from pathlib import Path
 from ems_gym.agents._ppo.network import NetworkAgent, features_for
 from ems_gym.agents._ppo.storage import METADATA, WEIGHTS, read_metadata, read_weights
 from ems_gym.agents._sb3_zip import ZippedModel
-from ems_gym.agents.base import Agent
+from ems_gym.agents.base import Agent, space_mismatch
+from ems_gym.envs.registry import env_for
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError
@@ -38,7 +39,23 @@ def load_agent(
         >>> ems_gym.load_agent(folder, "congested").settings["trained_on"]
         'congested'
     """
-    path, scenario = Path(path).expanduser(), load_scenario(scenario)
+    scenario = load_scenario(scenario)
+    agent = read_agent(path, scenario, allow_pickle)
+    if isinstance(agent, ZippedModel):
+        cure = "give its path and its wrappers to ems_gym.grade"
+        if mismatch := space_mismatch(agent.policy, scenario):
+            raise InputError(
+                f"{path}: it {mismatch}; use the scenario that it was trained for, or, if a "
+                f"wrapper such as a frame stack changed its spaces, {cure}"
+            )
+        if sign := agent.traces.sign_of_wrapper(env_for(scenario), False, False):
+            _log.warning("%s: %s; apply the same change when you call it, or %s", path, sign, cure)
+    return agent
+
+
+def read_agent(path: str | PathLike[str], scenario: Scenario, allow_pickle: bool) -> Agent:
+    """`load_agent`, for a caller who will check a zip's spaces against those of its wrappers."""
+    path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path}: there is no such folder or file; check the path")
     if path.is_dir() or path.name in (METADATA, WEIGHTS):
@@ -53,7 +70,7 @@ def load_agent(
             f"{path}: a Stable-Baselines3 zip holds pickles, and loading them can run any code; "
             "if you trust it, pass --allow-pickle (allow_pickle=True in Python)"
         )
-    return ZippedModel(path, scenario)
+    return ZippedModel(path)
 
 
 def _from_folder(folder: Path, scenario: Scenario) -> Agent:

@@ -12,6 +12,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from ems_gym.support.errors import InputError
+
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A shipped scenario's name, or a TOML file.")
 ]
@@ -22,10 +24,29 @@ SetOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 PickleOption = Annotated[
     bool,
+    typer.Option("--allow-pickle", help="Load Stable-Baselines3's files, which can run any code."),
+]
+WrapperOption = Annotated[
+    list[str] | None,
     typer.Option(
-        "--allow-pickle", help="Allow --agent to load a Stable-Baselines3 zip, which can run code."
+        metavar="[A=]W",
+        help="What agent A, or each of your own, was trained behind: module:attribute, a saved "
+        "VecNormalize, or none. Repeat it, from the innermost.",
     ),
 ]
+
+
+def wrappers_of(flags: list[str] | None, agents: list[str]) -> Any:
+    """The `wrappers` argument that --wrapper flags stand for. A name or a path may hold `=` too."""
+    named: dict[str, list[str]] = {}
+    for flag in flags or ():
+        agent = max((each for each in agents if flag.startswith(f"{each}=")), key=len, default="")
+        if not agent and "=" in flag and not os.path.lexists(flag):
+            raise InputError(f"--wrapper {flag}: before the = must stand an --agent, as typed")
+        named.setdefault(agent, []).append(flag.removeprefix(f"{agent}=") if agent else flag)
+    if "" in named and len(named) > 1:
+        raise InputError("some --wrapper flags name their agent and some do not; name it in each")
+    return named.get("", named or None)
 
 
 def output() -> Console:

@@ -2,15 +2,15 @@
 
 import copy
 import inspect
-import random
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ems_gym.agents.base import Agent, space_mismatch
+from ems_gym.agents._sb3_zip import TrainingTraces
+from ems_gym.agents.base import Agent
+from ems_gym.grading.generators import copy_memo
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError, brief
 
@@ -24,34 +24,36 @@ class AgentAdapter(Agent):
         if inspect.isclass(policy):
             factory: Any = policy
             policy = factory(scenario) if _wants_scenario(factory) else factory()
-        # A Stable-Baselines3 model also holds its envs and log files, which do not copy.
-        self._policy = policy = policy.policy if hasattr(policy, "rollout_buffer") else policy
+        self.traces: TrainingTraces | None = None
+        if _is_sb3(policy, "base_class", "BaseAlgorithm"):
+            self.traces, policy = TrainingTraces.of(vars(policy)), _playing_part(policy)
+        elif _is_sb3(policy, "policies", "BasePolicy"):
+            self.traces = TrainingTraces.of(vars(policy))
+        self.policy = policy
         self._method = next((m for m in ("predict", "act") if _is_method(policy, m)), None)
         function = getattr(policy, self._method) if self._method else policy
         if not callable(function):
             raise InputError(f"it is {brief(policy)}; an agent is {_SHAPES}")
-        self._keywords = set(_parameters(function))
+        self._keywords = set(list(_parameters(function))[1:])
+        self.takes_masks = self._method == "predict" and "action_masks" in self._keywords
+        self._recurrent_state: Any = None
+        self._is_start = True
         self._takes_info = self._method != "predict" and _takes_info(function)
         if not (self._takes_info or _accepts(function, 1)):
             raise InputError(f"it takes {inspect.signature(function)}; an agent is {_SHAPES}")
-        if mismatch := space_mismatch(policy, scenario):
-            raise InputError(f"it {mismatch}; grade it on the scenario that it was trained for")
 
     def fresh_copy(self) -> "AgentAdapter":
         """An agent in the state that this one was given in, or this one if it does not copy."""
         try:
-            return copy.deepcopy(self)
+            return copy.deepcopy(self, copy_memo())
         except Exception:
             return self
 
     def reset(self, seed: int) -> None:
-        random.seed(seed)
-        np.random.seed(seed)  # noqa: NPY002
-        if torch := sys.modules.get("torch"):
-            torch.default_generator.manual_seed(seed)
-        if not _is_method(self._policy, "reset"):
+        self._recurrent_state, self._is_start = None, True
+        if not _is_method(self.policy, "reset"):
             return
-        reset = self._policy.reset
+        reset = self.policy.reset
         if "seed" in _parameters(reset):
             reset(seed=seed)
         elif _accepts(reset, 0):
@@ -60,30 +62,47 @@ class AgentAdapter(Agent):
             reset(seed)
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> Any:
-        function = getattr(self._policy, self._method) if self._method else self._policy
+        function = getattr(self.policy, self._method) if self._method else self.policy
         if self._method == "predict":
-            extras = {"deterministic": True, "action_masks": info["action_mask"]}
-            action = function(observation, **{k: extras[k] for k in extras.keys() & self._keywords})
-            action = action[0] if isinstance(action, tuple) else action
+            action = self._predict(function, observation, info)
         else:
             action = function(observation, info) if self._takes_info else function(observation)
         is_one_number = isinstance(action, np.ndarray | np.generic) and action.size == 1
         return action.item() if is_one_number else action
 
+    def _predict(self, predict: Any, observation: Any, info: dict[str, Any]) -> Any:
+        extras: dict[str, Any] = {"deterministic": True}
+        if "episode_start" in self._keywords:
+            extras["episode_start"], self._is_start = np.array([self._is_start]), False
+        if self.takes_masks:
+            extras["action_masks"] = info["action_mask"]
+        if self._recurrent_state is not None:
+            extras["state"] = self._recurrent_state
+        action = predict(observation, **{k: extras[k] for k in extras.keys() & self._keywords})
+        if not isinstance(action, tuple):
+            return action
+        self._recurrent_state = action[1] if len(action) == 2 else None
+        return action[0]
 
-@contextmanager
-def preserving_global_generators() -> Iterator[None]:
-    """Undo what `AgentAdapter.reset` does to the caller's random numbers."""
-    torch = sys.modules.get("torch")
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    torch_state = torch.get_rng_state() if torch else None
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002
-        if torch:
-            torch.set_rng_state(torch_state)
+
+def env_of(policy: Any) -> Any:
+    """The environment that a Stable-Baselines3 model is attached to, or None."""
+    return policy.get_env() if _is_sb3(policy, "base_class", "BaseAlgorithm") else None
+
+
+def _is_sb3(value: Any, module: str, name: str) -> bool:
+    loaded = sys.modules.get(f"stable_baselines3.common.{module}")
+    return loaded is not None and isinstance(value, getattr(loaded, name))
+
+
+def _playing_part(model: Any) -> Any:
+    """A model without its environments, buffers and log files, which do not copy."""
+    if model.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib.")):
+        return model.policy
+    part = copy.copy(model)  # a subclass's own `predict` must be the one that plays
+    for name in ("env", "_vec_normalize_env", "_logger", "rollout_buffer", "replay_buffer"):
+        setattr(part, name, None)
+    return part
 
 
 def _is_method(policy: Any, name: str) -> bool:

@@ -10,7 +10,9 @@ from ems_gym.agents.base import Agent
 from ems_gym.bounds.base import Evaluator
 from ems_gym.envs.registry import env_for, task_for
 from ems_gym.envs.task import Episode, Task
-from ems_gym.grading.adapter import AgentAdapter, preserving_global_generators
+from ems_gym.grading.adapter import AgentAdapter
+from ems_gym.grading.generators import preserving_global_generators, seed_global_generators
+from ems_gym.grading.wrappers.playing import ScoredEpisode, WrappedAgent
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.cache import digest
 from ems_gym.support.errors import InputError, NotApplicable, brief
@@ -55,7 +57,8 @@ class PlayAgent:
         task = task_for(self.scenario)
         env = env_for(task.scenario)
         # Batches do not depend on the number of workers, so neither does an agent's own state.
-        agent = self.agent.fresh_copy() if isinstance(self.agent, AgentAdapter) else self.agent
+        agent = self.agent
+        agent = agent.fresh_copy() if isinstance(agent, AgentAdapter | WrappedAgent) else agent
         with preserving_global_generators():
             return [
                 self.play(task, env, agent, number, _episode(task, source))
@@ -67,11 +70,17 @@ class PlayAgent:
     ) -> PlayedEpisode:
         observation, info = env.reset(options={"episode": episode})
         total, steps, illegal_steps, ended = 0.0, 0, 0, False
+        # A one-way hash: the episode's own key would let an agent see the future.
+        seed = int(digest("agent", self.seed, number)[:8], 16)
+        seed_global_generators(seed)
+        if isinstance(agent, WrappedAgent):
+            agent.play(scored := ScoredEpisode(env, observation, info), seed, self.label, number)
+            total, steps = scored.total_reward, scored.decisions
+            illegal_steps, ended = scored.illegal_decisions, True
         while not ended:
             try:
                 if steps == 0:
-                    # A one-way hash: the episode's own key would let an agent see the future.
-                    agent.reset(int(digest("agent", self.seed, number)[:8], 16))
+                    agent.reset(seed)
                 action = agent(observation, info)
             except (Exception, SystemExit) as error:
                 place = traceback.extract_tb(error.__traceback__)[-1]

@@ -37,6 +37,7 @@ def grade(
     scheduler: str | None = None,
     replay: Sequence[Episode] | str | PathLike[str] | None = None,
     estimate: bool = False,
+    wrappers: Any = None,
     allow_pickle: bool = False,
     progress: bool = False,
 ) -> Grade:
@@ -60,7 +61,12 @@ def grade(
         replay: Episodes, or the path of a file of them, to play in place of sampled ones.
         estimate: Whether to estimate the optimum as well, which can take a minute or two. The
             estimate proves nothing, and never enters a gap. A replay has none.
-        allow_pickle: Whether a Stable-Baselines3 zip may be loaded, which can run any code.
+        wrappers: What your own agents were trained behind: a function that wraps an environment,
+            a wrapped environment, a ``"module:attribute"``, the path of a saved `VecNormalize`,
+            or a list of these from the innermost. A dict gives them by agent's label. None means
+            those of a Stable-Baselines3 model's own environment, and ``[]`` means none.
+        allow_pickle: Whether a Stable-Baselines3 zip or a saved `VecNormalize` may be loaded,
+            which can run any code.
         progress: Whether to show progress on standard error.
 
     Returns:
@@ -98,7 +104,7 @@ def grade(
         sources = _episodes_to_replay(task, replay, count)
     with showing_progress(progress), workers(jobs, scheduler) as map_batches:
         evaluation = Evaluation(task, sources, seed, replay is not None, map_batches)
-        selected = select_agents(agents, task.scenario, allow_pickle)
+        selected = select_agents(agents, task.scenario, allow_pickle, wrappers)
         played = {label: evaluation.play(label, agent) for label, agent in selected.items()}
         estimates, skipped = {}, {}
         is_named, count_is_given = bounds is not None, count is not None

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from os import PathLike
 from os.path import lexists
-from pathlib import Path
 from typing import Any
 
+from ems_gym.agents._sb3_zip import ZippedModel
 from ems_gym.agents.base import Agent, agent_class, agent_names, make_agent
-from ems_gym.agents.saved import load_agent
+from ems_gym.agents.saved import read_agent
 from ems_gym.bounds.base import Bound, bound_names, make_bound
-from ems_gym.grading.adapter import AgentAdapter
+from ems_gym.grading.adapter import AgentAdapter, env_of
+from ems_gym.grading.wrappers.choice import with_wrappers, wrappers_by_label
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.catalogue import option_defaults
 from ems_gym.support.errors import InputError, NotApplicable, brief
@@ -60,14 +61,18 @@ def _baseline_agents(scenario: Scenario) -> dict[str, Agent]:
     return agents
 
 
-def select_agents(entries: Any, scenario: Scenario, allow_pickle: bool = False) -> dict[str, Agent]:
+def select_agents(
+    entries: Any, scenario: Scenario, allow_pickle: bool = False, wrappers: Any = None
+) -> dict[str, Agent]:
     """The agents by label, ready to play. With `entries` None, the baselines.
 
     Built-in agents are tuned last, so that a mistake in any other entry shows at once.
     """
     if entries is None:
+        if wrappers is not None:
+            raise InputError("wrappers are given, but no agent to play behind them; name one")
         return _baseline_agents(scenario)
-    agents, to_tune = {}, {}
+    agents, model_envs, to_tune = {}, {}, {}
     entries = _by_label(entries)
     for label, entry in entries.items():
         if isinstance(entry, str) and is_built_in(entry, scenario.kind):
@@ -75,8 +80,24 @@ def select_agents(entries: Any, scenario: Scenario, allow_pickle: bool = False) 
             agent_class(name, scenario.kind)  # refuses an unknown name now
             to_tune[label] = partial(make_agent, name, scenario, **options)
         else:
-            agents[label] = _load_and_adapt(label, entry, scenario, allow_pickle)
-    return {label: agents[label] if label in agents else to_tune[label]() for label in entries}
+            entry = _loaded(entry, scenario, allow_pickle)
+            agents[label], model_envs[label] = _adapted(label, entry, scenario), env_of(entry)
+    given = wrappers_by_label(wrappers, {label: _is_own(agents.get(label)) for label in entries})
+    for label in [*agents, *to_tune]:
+        agent = agents[label] if label in agents else to_tune[label]()
+        try:
+            agents[label] = with_wrappers(
+                label, agent, model_envs.get(label), given.get(label), scenario, allow_pickle
+            )
+        except InputError as error:
+            raise InputError(f"agent {label}: {error}") from error
+    return {label: agents[label] for label in entries}
+
+
+def _is_own(agent: Agent | None) -> bool:
+    """Whether ems-gym did not make the agent. Those that it makes take plain observations."""
+    is_subclass = agent is not None and not type(agent).__module__.startswith("ems_gym.")
+    return is_subclass or isinstance(agent, AgentAdapter | ZippedModel)
 
 
 def is_built_in(spec: str, kind: str) -> bool:
@@ -89,11 +110,13 @@ def is_built_in(spec: str, kind: str) -> bool:
     return name in agent_names(kind) or not looks_like_path
 
 
-def _load_and_adapt(label: str, entry: Any, scenario: Scenario, allow_pickle: bool) -> Agent:
+def _loaded(entry: Any, scenario: Scenario, allow_pickle: bool) -> Any:
     if isinstance(entry, str) and ":" in entry and not lexists(entry):
-        entry = import_attribute(entry)
-    elif isinstance(entry, str | PathLike):
-        entry = load_agent(Path(entry), scenario, allow_pickle=allow_pickle)
+        return import_attribute(entry)
+    return read_agent(entry, scenario, allow_pickle) if isinstance(entry, str | PathLike) else entry
+
+
+def _adapted(label: str, entry: Any, scenario: Scenario) -> Agent:
     if isinstance(entry, Agent):
         return entry
     try:

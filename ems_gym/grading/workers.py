@@ -13,6 +13,7 @@ from typing import Any
 from joblib import Parallel, delayed
 from joblib.externals.loky import BrokenProcessPool
 
+from ems_gym.grading.generators import Portable, sole_use_of_global_generators
 from ems_gym.support.errors import InputError, NotApplicable, import_extra
 
 BatchMap = Callable[[Any, Sequence[Any]], Iterator[Any]]  # called as `map(work, batches)` is
@@ -37,7 +38,8 @@ def _on_local_workers(jobs: int, work: Any, batches: Sequence[Any]) -> Iterator[
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*tasks .*(cancelled|not used).*", UserWarning)
-            yield from map(_unwrap, parallel(delayed(_attempt)(work, each) for each in batches))
+            attempts = (delayed(_attempt)(Portable(work), each) for each in batches)
+            yield from map(_unwrap, parallel(attempts))
     except (pickle.PicklingError, BrokenProcessPool) as error:
         raise InputError(
             f"{work.label} could not be run in a worker process ({error}); use --jobs 1"
@@ -59,8 +61,9 @@ def _on_cluster(client: Any, work: Any, batches: Sequence[Any]) -> Iterator[Any]
     futures: list[Any] = []
     try:
         # A task, not scattered data, so that the scheduler can rebuild it when a worker dies.
-        shared = client.submit(partial(_unwrap, work), pure=False)
-        futures = [client.submit(partial(_attempt, batch=b), shared, pure=False) for b in batches]
+        shared = client.submit(partial(_unwrap, Portable(work)), pure=False)
+        attempts = (partial(_attempt_alone, batch=each) for each in batches)
+        futures = [client.submit(attempt, shared, pure=False) for attempt in attempts]
         for future in futures:
             yield _unwrap(_await(client, future))
     except InputError:
@@ -93,6 +96,12 @@ def _attempt(work: Any, batch: Any) -> Any:
         return work(batch)
     except InputError as error:
         return (NotApplicable if isinstance(error, NotApplicable) else InputError)(str(error))
+
+
+def _attempt_alone(work: Any, batch: Any) -> Any:
+    """A worker's threads share one copy of the work, and their process's random generators."""
+    with sole_use_of_global_generators():
+        return _attempt(work, batch)
 
 
 def _unwrap(result: Any) -> Any:

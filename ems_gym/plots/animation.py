@@ -4,15 +4,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from PIL import Image
 
-from ems_gym.agents.base import Agent
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import env_for, task_for
 from ems_gym.envs.viewer import viewer_of
-from ems_gym.grading.adapter import preserving_global_generators
 from ems_gym.grading.batches import PlayAgent
+from ems_gym.grading.generators import preserving_global_generators
 from ems_gym.grading.selection import select_agents
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
@@ -33,6 +31,7 @@ def watch(
     *,
     seed: int = 0,
     frames: int = 240,
+    wrappers: Any = None,
     allow_pickle: bool = False,
 ) -> None:
     """Write an animated GIF of an agent playing one episode.
@@ -44,7 +43,8 @@ def watch(
             ``"optimal"`` for dispatch.
         seed: Picks the episode, which is the first that `grade` plays for this seed.
         frames: The number of frames, from 2 to 2,000, evenly spaced over the horizon.
-        allow_pickle: Whether a Stable-Baselines3 zip may be loaded, which can run any code.
+        wrappers: What the agent was trained behind, given as to `grade`.
+        allow_pickle: Whether Stable-Baselines3's files may be loaded, which can run any code.
 
     Example:
         >>> from PIL import Image
@@ -61,13 +61,13 @@ def watch(
     check_writable(path)
     task = task_for(load_scenario(scenario))
     entry = _DEFAULT_AGENTS[task.scenario.kind] if agent is None else agent
-    ((label, selected),) = select_agents([entry], task.scenario, allow_pickle).items()
-    recorder, env = _ActionRecorder(selected), env_for(task.scenario)
+    ((label, selected),) = select_agents([entry], task.scenario, allow_pickle, wrappers).items()
+    env = _ActionRecorder(env_for(task.scenario))
     episode = task.episode(episode_keys(Purpose.GRADE, seed, 1)[0])
     with preserving_global_generators():
-        PlayAgent(task.scenario, label, recorder, seed).play(task, env, recorder, 0, episode)
+        PlayAgent(task.scenario, label, selected, seed).play(task, env, selected, 0, episode)
     viewer, title = viewer_of(env.simulator), f"{label} on {task.scenario.name}"
-    moments = track(viewer.replay(recorder.actions, frames), "Drawing frames", frames)
+    moments = track(viewer.replay(env.actions, frames), "Drawing frames", frames)
     images = [
         Image.fromarray(viewer.image(moment, title)).quantize(method=Image.Quantize.FASTOCTREE)
         for moment in moments
@@ -77,14 +77,17 @@ def watch(
         images[0].save(scratch, save_all=True, append_images=images[1:], duration=durations, loop=0)
 
 
-class _ActionRecorder(Agent):
-    def __init__(self, agent: Agent) -> None:
-        self._agent = agent
+class _ActionRecorder:
+    """An environment that keeps the actions which reach it, beneath any wrappers of the agent."""
+
+    def __init__(self, env: Any) -> None:
+        self._env = env
         self.actions: list[int] = []
 
-    def reset(self, seed: int) -> None:
-        self._agent.reset(seed)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._env, name)
 
-    def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
-        self.actions.append(self._agent(observation, info))
-        return self.actions[-1]
+    def step(self, action: Any) -> Any:
+        outcome = self._env.step(action)
+        self.actions.append(int(action))
+        return outcome

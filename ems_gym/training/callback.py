@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecNormalize
 
-from ems_gym.agents.base import space_mismatch
+from ems_gym.agents.base import Agent, space_mismatch
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import env_for, task_for
 from ems_gym.grading.batches import EpisodeReward, PlayAgent, episode_reward
 from ems_gym.grading.protocol import grade
 from ems_gym.grading.selection import select_agents
 from ems_gym.grading.statistics import estimate_score
+from ems_gym.grading.wrappers.layers import is_active, layers_of
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError
 from ems_gym.support.progress import track
 
 _MAX_EPISODES = 100_000
+_LABEL = "in training"
 _EPISODES_AT_ONCE, _BYTES_AT_ONCE = 256, 2**28
 _log = logging.getLogger("ems_gym")
 
@@ -30,7 +33,7 @@ class GapCallback(BaseCallback):
 
     It logs ``grade/score``, ``grade/bound``, ``grade/gap`` and ``baselines/NAME`` through the
     model's logger. The policy and the baselines play the same validation episodes, which are never
-    trained on and never graded. Observations pass through the model's `VecNormalize`, if any.
+    trained on and never graded. The model plays behind its wrappers, as in `ems_gym.grade`.
 
     Args:
         scenario: The scenario that the model trains on: a shipped name, a path or a `Scenario`.
@@ -40,6 +43,8 @@ class GapCallback(BaseCallback):
             baselines, and ``[]`` means none.
         bounds: Bounds, given as to `ems_gym.grade`, of which the tightest is logged. None means
             all that hold and are quick, and ``[]`` means none.
+        wrappers: The model's wrappers, given as to `ems_gym.grade`. None means those of its own
+            environment, as they are at each score.
 
     Attributes:
         latest: The last value of each tag that is logged.
@@ -62,6 +67,7 @@ class GapCallback(BaseCallback):
         episodes: int = 200,
         baselines: Any = None,
         bounds: Any = None,
+        wrappers: Any = None,
     ) -> None:
         super().__init__()
         self._every = whole_number("every", every, 1)
@@ -70,6 +76,7 @@ class GapCallback(BaseCallback):
         self._keys = episode_keys(Purpose.VALIDATE, 0, count)
         fitting = 1 + _BYTES_AT_ONCE // sum(part.nbytes for part in task.simulator(1).state)
         self._envs = [env_for(task.scenario) for _ in range(min(count, fitting, _EPISODES_AT_ONCE))]
+        self._wrappers = wrappers
         self._scored_at: int | None = None
         self.latest: dict[str, float] = {}
         self._score_baselines(baselines)
@@ -90,10 +97,13 @@ class GapCallback(BaseCallback):
                 _log.warning("bound %s is left out: %s", name, reason)
 
     def _on_training_start(self) -> None:
-        if mismatch := space_mismatch(self.model, self._task.scenario):
+        innermost = layers_of(self.training_env)[0]
+        is_ours = type(innermost).__module__.startswith("ems_gym.")
+        if is_ours and (mismatch := space_mismatch(innermost, self._task.scenario)):
             raise InputError(
                 f"the model {mismatch}; give GapCallback the scenario that the model trains on"
             )
+        self._agent()  # refuses or warns, as a grade would
 
     def _on_rollout_start(self) -> None:
         last = self._scored_at
@@ -107,8 +117,7 @@ class GapCallback(BaseCallback):
         self._log_score()
 
     def _log_score(self) -> None:
-        starts = range(0, len(self._keys), len(self._envs))
-        rewards = [r for at in starts for r in self._play(self._keys[at : at + len(self._envs)])]
+        rewards = self._play()
         self.latest["grade/score"] = score = estimate_score(self._task, rewards).mean
         if "grade/bound" in self.latest:
             self.latest["grade/gap"] = self.latest["grade/bound"] - score
@@ -119,7 +128,21 @@ class GapCallback(BaseCallback):
         self._scored_at = self.model.num_timesteps
         logger.dump(self._scored_at)
 
-    def _play(self, keys: list[int]) -> list[EpisodeReward]:
+    def _play(self) -> Any:
+        layers, scenario = layers_of(self.training_env), self._task.scenario
+        active = [type(layer) for layer in layers if is_active(layer)]
+        is_plain = self._wrappers is None and active in ([], [VecNormalize])
+        if not is_plain:
+            return PlayAgent(scenario, _LABEL, self._agent(), 0)(list(enumerate(self._keys)))
+        size = len(self._envs)
+        batches = (self._keys[at : at + size] for at in range(0, len(self._keys), size))
+        return [reward for keys in batches for reward in self._play_together(keys)]
+
+    def _agent(self) -> Agent:
+        entries = {_LABEL: self.model}
+        return select_agents(entries, self._task.scenario, wrappers=self._wrappers)[_LABEL]
+
+    def _play_together(self, keys: list[int]) -> list[EpisodeReward]:
         """Each episode's total reward. They run side by side, with one prediction for all."""
         envs, model = self._envs[: len(keys)], self.model
         episodes = [self._task.episode(key) for key in keys]

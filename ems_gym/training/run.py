@@ -14,7 +14,7 @@ from torch.utils.tensorboard import SummaryWriter
 
 from ems_gym.agents.base import Agent
 from ems_gym.agents.saved import load_agent
-from ems_gym.grading.adapter import preserving_global_generators
+from ems_gym.grading.generators import preserving_global_generators
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.checks import whole_number

@@ -23,6 +23,7 @@ RUNNABLE = [
     "docs/redeploy",
     "docs/environments",
     "docs/grading",
+    "docs/own-agent",
     "docs/pictures",
 ]
 SHORTENED = {"grade": ["--episodes", "10"], "train": ["--config", "tiny.toml"]}

@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+from gymnasium.wrappers import TransformAction
 
 import ems_gym
 
@@ -51,6 +52,10 @@ class Seeded(KeepsState):
 
 def uses_global_generators(observation, info):
     return (random.randrange(2) + np.random.randint(2)) % 2  # noqa: NPY002
+
+
+def other_base(env):
+    return TransformAction(env, lambda base: 1 - base, None)
 
 
 def prints(observation, info):

@@ -10,10 +10,12 @@ from ems_gym.cli.common import (
     PickleOption,
     ScenarioArgument,
     SetOption,
+    WrapperOption,
     output,
     print_json,
     stdout_diverted,
     table,
+    wrappers_of,
 )
 from ems_gym.grading import formatting
 from ems_gym.grading.results import Grade
@@ -43,6 +45,7 @@ def grade(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Also write a page with pictures.")
     ] = None,
+    wrapper: WrapperOption = None,
     allow_pickle: PickleOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -70,6 +73,7 @@ def grade(
             scheduler=scheduler,
             replay=days,
             estimate=estimate,
+            wrappers=wrappers_of(wrapper, agent or []),
             allow_pickle=allow_pickle,
         )
     try:
@@ -82,7 +86,12 @@ def grade(
             from ems_gym.plots.report import write_report
 
             flags: dict[str, Any] = {"agent": agent, "bound": bound, "set": assignments}
-            flags |= {"seed": [seed], "episodes": [episodes], "replay": [replay]}
+            flags |= {
+                "seed": [seed],
+                "episodes": [episodes],
+                "replay": [replay],
+                "wrapper": wrapper,
+            }
             given = [(flag, value) for flag, values in flags.items() for value in values or ()]
             command = [f"--{flag}={value}" for flag, value in given if value is not None]
             command += ["--estimate"] * estimate + ["--allow-pickle"] * allow_pickle

@@ -1,0 +1,127 @@
+"""The layers of a wrapped environment, and copies of them around another environment."""
+
+import inspect
+import re
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorWrapper
+
+from ems_gym.grading.wrappers.copying import Link, copied_state
+from ems_gym.grading.wrappers.vectors import RepeatedRows, is_sb3, single_spaces, vector_of
+from ems_gym.support.errors import InputError
+
+_LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.")
+# These record or check, and change nothing that an agent sees or does. Some hold open files.
+_ONLOOKERS = {
+    *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "DataCollector"),
+    *("OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo"),
+    *("RenderCollection", "HumanRendering"),
+}
+_PARTS = ("scenario", "task", "layout", "simulator")  # of an env, which wrappers may hold
+_NOT_COPIED = ("class_attributes", "_cached_spec")
+
+
+def is_env(value: Any) -> bool:
+    return isinstance(value, gymnasium.Env | VectorEnv) or is_sb3(value, "VecEnv")
+
+
+def layers_of(env: Any) -> list[Any]:
+    """From the innermost that can be reached, to `env`. In a vector, its first environment's."""
+    if isinstance(env, gymnasium.Wrapper | VectorWrapper | RepeatedRows):
+        return [*layers_of(env.env), env]
+    if is_sb3(env, "VecEnvWrapper"):
+        return [*layers_of(env.venv), env]
+    if isinstance(env, SyncVectorEnv) or is_sb3(env, "DummyVecEnv"):
+        return [*layers_of(env.envs[0]), env]
+    return [env]
+
+
+def is_active(layer: Any) -> bool:
+    """Whether a layer is a wrapper that may change what an agent sees or does."""
+    kind = type(layer)
+    if kind.__name__ in _ONLOOKERS and kind.__module__.startswith(_LIBRARIES):
+        return False
+    return isinstance(layer, gymnasium.Wrapper | VectorWrapper) or is_sb3(layer, "VecEnvWrapper")
+
+
+def out_of_reach(env: Any) -> str | None:
+    """What may change the play of `env` and cannot be copied, if anything."""
+    core = layers_of(env)[0]
+    if core is None or type(core).__module__.startswith("ems_gym."):
+        return None
+    if not (isinstance(core, AsyncVectorEnv) or is_sb3(core, "SubprocVecEnv")):
+        return f"whatever {type(core).__name__} does"
+    if core.closed:
+        return "any wrappers in its closed subprocesses"
+    ask = core.call if isinstance(core, AsyncVectorEnv) else core.env_method
+    names = re.findall(r"<(\w+)(?=<| instance>)", ask("__str__")[0])
+    names = [name for name in names if name not in {*_ONLOOKERS, "RedeployEnv", "DispatchEnv"}]
+    return f"{', '.join(names)} in its subprocesses" if names else None
+
+
+def isolate(env: Any) -> None:
+    """Stop the layers of `env` from updating statistics, or state that they share with others."""
+    layers = layers_of(env)
+    memo = {id(each): each for each in [*layers, *(getattr(layers[0], part) for part in _PARTS)]}
+    for layer in filter(is_active, layers):
+        vars(layer).update(copied_state(_state_of(layer), memo))
+        for switch in ("training", "_update_running_mean"):
+            if vars(layer).get(switch) is True:
+                setattr(layer, switch, False)
+
+
+class WrapperCopies:
+    """A function that puts copies of an environment's wrappers around another environment.
+
+    It keeps their state as it is now, and nothing of the environment inside them, so it pickles.
+    """
+
+    def __init__(self, env: Any) -> None:
+        layers = layers_of(env)
+        self._size = len(layers)
+        self._spaces = single_spaces(layers[1] if layers[0] is None else layers[0])
+        links = {id(layer): Link(depth) for depth, layer in enumerate(layers) if layer is not None}
+        links |= {id(getattr(layers[0], p)): Link(0, p) for p in _PARTS if hasattr(layers[0], p)}
+        self._wrappers: dict[int, tuple[type, dict[str, Any], int]] = {}
+        for depth, layer in enumerate(layers):
+            if is_active(layer):
+                state = copied_state(_state_of(layer), links)
+                if is_sb3(layer, "VecNormalize"):  # one that was saved lacks these
+                    state |= {"venv": Link(depth - 1), "returns": np.zeros(layer.num_envs)}
+                rows = 0 if isinstance(layer, gymnasium.Env) else layer.num_envs
+                self._wrappers[depth] = type(layer), state, rows
+
+    @property
+    def classes(self) -> list[type]:
+        return [kind for kind, _, _ in self._wrappers.values()]
+
+    def __call__(self, env: Any) -> Any:
+        if (theirs := self._spaces[0].shape) != (ours := single_spaces(env)[0].shape):
+            raise InputError(
+                f"its wrappers were made for observations of shape {theirs}, not {ours}; use the "
+                "scenario that it was trained for, and list its wrappers from the innermost"
+            )
+        # A wrapper's function may refer to a layer outside it, so all exist before any is filled.
+        layers = [layers_of(env)[0]]
+        for depth in range(1, self._size):
+            is_kept = depth in self._wrappers
+            layers.append(object.__new__(self._wrappers[depth][0]) if is_kept else layers[-1])
+        for depth, (kind, state, rows) in self._wrappers.items():
+            for_sb3 = not issubclass(kind, gymnasium.Env | VectorEnv)
+            if rows and isinstance(env, gymnasium.Env):
+                env = vector_of(env, for_sb3)
+            if rows and rows != env.num_envs:
+                env = RepeatedRows(env, rows)
+            layers[depth - 1], env = env, layers[depth]
+            vars(env).update(copied_state(state, {"layers": layers}))
+            if for_sb3:
+                env.class_attributes = dict(inspect.getmembers(kind))
+            elif not rows:
+                env._cached_spec = None
+        return env
+
+
+def _state_of(layer: Any) -> dict[str, Any]:
+    return {name: value for name, value in vars(layer).items() if name not in _NOT_COPIED}
