@@ -21,6 +21,8 @@ class Agent(ABC):
 
     Attributes:
         name: What `make_agent` and ``--agent`` call it.
+        is_optimal: Whether it provably makes no mistake, so that its interval need not allow for
+            rare ones.
 
     Example:
         >>> import ems_gym
@@ -34,6 +36,7 @@ class Agent(ABC):
     """
 
     name: ClassVar[str]
+    is_optimal = False
 
     @classmethod
     def is_baseline(cls, scenario: Any) -> bool:

@@ -41,6 +41,8 @@ class Bound(ABC):
         proved_keys: The keys for priorities, delay, diversion and classes that its proof covers.
             `refusal` refuses a scenario with any other, before the subclass's own checks.
         scenario: As given.
+        recipe: Its name and options, if `make_bound` built it from numbers alone. Its values are
+            then kept in the cache.
 
     Example:
         A redeployment policy earns at most 1 for each call, and `len` counts an episode's calls:
@@ -65,6 +67,7 @@ class Bound(ABC):
     name: ClassVar[str]
     holds_per_episode: ClassVar[bool] = False
     proved_keys: ClassVar[tuple[str, ...]] = ()
+    recipe: tuple[str, dict[str, Any]] | None = None
 
     def __init_subclass__(cls) -> None:
         # Done here, so that no bound can claim to hold under a rule that its author never met.
@@ -102,6 +105,19 @@ class Bound(ABC):
             The reason, such as that a tighter bound runs there, or None.
         """
         return None
+
+    def event_size(self, usual: float) -> float:
+        """Say how far one rare event could move an episode's value. It widens the interval.
+
+        A bound with a penalty must allow for the largest that one event can bring.
+
+        Args:
+            usual: How far one could move an agent's total reward.
+
+        Returns:
+            An amount of total reward, or 0 if the value is the same on every episode.
+        """
+        return usual
 
     @abstractmethod
     def _prepare(self) -> Evaluator:
@@ -185,4 +201,7 @@ def make_bound(name: str, scenario: ScenarioLike, **options: Any) -> Bound:
     factory = bound_class(name, scenario.kind)
     check_options(name, factory, options)
     bound: Bound = factory(scenario, **options)
+    # Text may name a file or a function, whose content can change.
+    if all(isinstance(value, int | float) for value in options.values()):
+        bound.recipe = name, options
     return bound

@@ -31,7 +31,7 @@ class Optimal(Agent):
 
     def __init__(self, scenario: DispatchScenario, *, stationary: bool = False) -> None:
         self._layout = DispatchLayout(scenario)
-        self._stationary = stationary
+        self._stationary, self.is_optimal = stationary, not stationary
         if stationary:
             self._policy = solve(scenario).policy
         else:

@@ -7,6 +7,7 @@ inner problem are in `perfect_information`.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -87,6 +88,18 @@ class ValuePenalty(Bound):
         return PerfectInformation(self.scenario).quick_episodes()
 
     def _prepare(self) -> Evaluator:
+        return DispatchInnerProblem(*self._table)
+
+    def event_size(self, usual: float) -> float:
+        if isinstance(self._values, str) and self._values == "exact":
+            return 0.0
+        mdp, table = self._table
+        target = mdp.number[mdp.moves["sent_i"], mdp.moves["sent_j"]]
+        return max(usual, *(np.abs(row[target] - row[mdp.origin]).max() for row in table))
+
+    @cached_property
+    def _table(self) -> tuple[Mdp, np.ndarray]:
+        """The MDP, and V_n with a row for each n and a column for each of its states."""
         mdp = Mdp(self.scenario)
         if isinstance(self._values, np.ndarray):
             table = self._values[:, mdp.exists]
@@ -102,7 +115,7 @@ class ValuePenalty(Bound):
                 f"value-penalty: the value of state ({mdp.i[state]}, {mdp.j[state]}) is "
                 f"{table[left, state]}; give a finite number below {_LARGEST_VALUE:g}"
             )
-        return DispatchInnerProblem(mdp, np.ascontiguousarray(table))
+        return mdp, np.ascontiguousarray(table)
 
     def _checked_array(self, values: Any) -> np.ndarray:
         shape, events = grid_shape(self.scenario), self.scenario.events

@@ -40,7 +40,7 @@ def episode_reward(task: Task, episode: Episode, reward: float) -> EpisodeReward
     return EpisodeReward(float(reward), task.max_reward(episode), task.replay_scale(episode))
 
 
-def _episode(task: Task, source: int | Episode) -> Any:
+def episode_of(task: Task, source: int | Episode) -> Any:
     return source if isinstance(source, Episode) else task.episode(source)
 
 
@@ -61,7 +61,7 @@ class PlayAgent:
         agent = agent.fresh_copy() if isinstance(agent, AgentAdapter | WrappedAgent) else agent
         with preserving_global_generators():
             return [
-                self.play(task, env, agent, number, _episode(task, source))
+                self.play(task, env, agent, number, episode_of(task, source))
                 for number, source in batch
             ]
 
@@ -113,7 +113,7 @@ class EvaluateBound:
 
     def __call__(self, batch: Batch) -> list[EpisodeReward]:
         task = task_for(self.scenario)
-        episodes = (_episode(task, source) for _, source in batch)
+        episodes = (episode_of(task, source) for _, source in batch)
         results = [episode_reward(task, each, self.evaluator(each)) for each in episodes]
         if not all(math.isfinite(result.reward) for result in results):
             raise NotApplicable("it is not a finite number on every episode")

@@ -1,19 +1,25 @@
 """One grade in progress: its episodes are run in batches, and the results are summed up."""
 
 import itertools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ems_gym.agents.base import Agent
-from ems_gym.bounds.base import Bound
+from ems_gym.bounds.base import Bound, ConstantEvaluator
 from ems_gym.envs.task import Episode, Task
-from ems_gym.grading.batches import EvaluateBound, PlayAgent, PlayedEpisode
+from ems_gym.grading.batches import EvaluateBound, PlayAgent, PlayedEpisode, episode_of
+from ems_gym.grading.bound_values import BoundValues, kept_values
+from ems_gym.grading.control_variates import controls_of
+from ems_gym.grading.rare_events import event_size
 from ems_gym.grading.results import AgentResult, BoundResult, Comparison, EstimatedOptimum, Grade
 from ems_gym.grading.statistics import Estimate, estimate_score, lowest_of
 from ems_gym.grading.workers import BatchMap
 from ems_gym.support.errors import NotApplicable
-from ems_gym.support.progress import stage
+from ems_gym.support.progress import stage, track
 
 EPISODES_PER_BATCH = 25
 FEWEST_EPISODES_OF_A_NAMED_BOUND = 30
@@ -32,6 +38,22 @@ class Evaluation:
     def play(self, label: str, agent: Agent) -> list[PlayedEpisode]:
         work = PlayAgent(self.task.scenario, label, agent, self.seed)
         return self.run(f"Playing {label}", work, len(self.episodes), EPISODES_PER_BATCH)
+
+    def score(self, label: str, agent: Agent, played: list[PlayedEpisode]) -> Estimate:
+        """An agent's score, with the control variates of its play unless this is a replay."""
+        task, controls = self.task, []
+        if not self.is_replay:
+            measure = controls_of(task.scenario)
+            pairs = track(zip(self.episodes, played, strict=True), f"Scoring {label}", len(played))
+            controls = [measure(episode_of(task, key), each.record) for key, each in pairs]
+        size = 0.0 if agent.is_optimal else event_size(task, len(played))
+        score = estimate_score(
+            task, played, controls=controls, event_size=size, is_replay=self.is_replay
+        )
+        if self.is_replay or task.scenario.kind == "dispatch":
+            return score
+        # A control variate can carry a score past what any agent could get.
+        return replace(score, mean=min(max(score.mean, 0.0), task.mean_max_reward / task.scale))
 
     def bound(self, label: str, bound: Bound, is_named: bool, count_is_given: bool) -> Estimate:
         """Estimate a bound, or raise `NotApplicable` with the reason to skip it.
@@ -52,11 +74,23 @@ class Evaluation:
         count = len(self.episodes)
         if not self.is_replay and not (is_named and count_is_given):
             count = min(count, max(quick, FEWEST_EPISODES_OF_A_NAMED_BOUND if is_named else 0))
-        work = EvaluateBound(self.task.scenario, label, bound.evaluator())
         # Small batches let the few episodes of a slow bound reach every worker.
         batch_size = min(max(min(quick, count) // 16, 1), EPISODES_PER_BATCH)
-        results = self.run(f"Bounding by {label}", work, count, batch_size)
-        return estimate_score(self.task, results, is_replay=self.is_replay, per_episode=per_episode)
+        compute = partial(self._values_of, label, bound, count, batch_size)
+        outcomes, size = kept_values(bound, self.episodes[:count], compute)
+        return estimate_score(
+            self.task, outcomes, event_size=size, is_replay=self.is_replay, per_episode=per_episode
+        )
+
+    def _values_of(self, label: str, bound: Bound, count: int, batch_size: int) -> BoundValues:
+        evaluator = bound.evaluator()
+        work = EvaluateBound(self.task.scenario, label, evaluator)
+        outcomes = self.run(f"Bounding by {label}", work, count, batch_size)
+        # Giving every call its best reward is a bound whose mean is known.
+        is_ceiling = all(each.reward == each.max_reward for each in outcomes)
+        if isinstance(evaluator, ConstantEvaluator) or is_ceiling:
+            return BoundValues(outcomes, 0.0)
+        return BoundValues(outcomes, bound.event_size(event_size(self.task, count)))
 
     def run(self, title: str, work: Callable[..., list[Any]], count: int, size: int) -> list[Any]:
         """The results of `work` on the first `count` episodes, in batches of `size`."""
@@ -83,7 +117,7 @@ class Evaluation:
             tightest = list(bounds)[lowest]
         scores, agent_results = {}, {}
         for label, results in played.items():
-            scores[label] = score = estimate_score(self.task, results, is_replay=self.is_replay)
+            scores[label] = score = self.score(label, agents[label], results)
             gap = None if tightest is None else bounds[tightest] - score
             service = self.task.service([result.record for result in results])
             agent_results[label] = AgentResult(
@@ -117,13 +151,18 @@ class Evaluation:
             tightest_bound=tightest,
             estimated_optimum=optimum,
             skipped=skipped,
-            comparisons=tuple(_comparisons(scores)),
+            comparisons=tuple(_comparisons(scores, played)),
         )
 
 
-def _comparisons(scores: dict[str, Estimate]) -> list[Comparison]:
-    leads = {pair: scores[pair[0]] - scores[pair[1]] for pair in itertools.combinations(scores, 2)}
-    return [
-        Comparison(first=first, second=second, difference=lead.mean, half_width=lead.half_width())
-        for (first, second), lead in leads.items()
-    ]
+def _comparisons(
+    scores: dict[str, Estimate], played: dict[str, list[PlayedEpisode]]
+) -> Iterator[Comparison]:
+    for first, second in itertools.combinations(scores, 2):
+        lead, pairs = (
+            scores[first] - scores[second],
+            zip(played[first], played[second], strict=True),
+        )
+        are_alike = all(np.array_equal(a.record.actions, b.record.actions) for a, b in pairs)
+        width = 0.0 if are_alike else lead.half_width()
+        yield Comparison(first=first, second=second, difference=lead.mean, half_width=width)

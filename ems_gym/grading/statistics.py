@@ -6,26 +6,38 @@ control variate c_i with mean zero, and the estimate is the regression of y on c
 
     mean = average(y) - slope * average(c)
 
+An agent's play has more controls (see `control_variates`). The first is taken off y as it is, and
+from 100 episodes on all of them join the regression.
+
 Replayed episodes have no known mean, and fewer than ten are too few for a regression. Both use the
 ratio estimator sum(reward_i) / sum(size_i), where a size is the episode's calls, or for dispatch
 its hours.
 
 Every estimate keeps an error term e_i for each episode, scaled so that its variance is sum(e_i^2).
 Two estimates from common episodes are then paired by subtracting their error terms.
+
+A sample says nothing of events that it does not hold. So the variance also gets that of three more
+events, of the size that `rare_events` finds. For a count k of rare events that gives the interval
+k +- 1.96 sqrt(k + 3), which is close to the exact Poisson one at its upper end.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ems_gym.envs.task import Task
+from ems_gym.grading.rare_events import UNSEEN_EVENTS
 
 _TAIL = 0.025
 _FEWEST_FOR_REGRESSION = 10
+_FEWEST_FOR_MORE_CONTROLS = 100
 _MAX_LEVERAGE = 0.9
+# A control whose average is this many standard errors from zero rests on events that were not
+# sampled, so the sample cannot tell its slope.
+_IMPLAUSIBLE = 4.0
 # A bound this many standard errors above the lowest has no chance of having been chosen.
 _OUT_OF_CONTENTION = 4.0
 
@@ -37,10 +49,11 @@ class Estimate:
     mean: float
     errors: np.ndarray
     degrees_of_freedom: float
+    unseen_variance: float = 0.0  # for events too rare to have been sampled
 
     @property
     def standard_error(self) -> float:
-        return float(np.linalg.norm(self.errors))
+        return float(np.sqrt(self.errors @ self.errors + self.unseen_variance))
 
     def half_width(self, contenders: int = 1) -> float:
         """Half the 95% interval, with Bonferroni's correction for the lowest of `contenders`."""
@@ -57,17 +70,26 @@ class Estimate:
             share = float(shared @ shared) / float(errors @ errors)
             degrees = 1 / (share**2 / degrees + (1 - share) ** 2 / (len(errors) - len(shared)))
             degrees = min(max(degrees, fewer.degrees_of_freedom), more.degrees_of_freedom)
-        return Estimate(self.mean - other.mean, errors, degrees)
+        unseen = max(self.unseen_variance, other.unseen_variance)
+        return Estimate(self.mean - other.mean, errors, degrees, unseen)
 
 
 def estimate_score(
-    task: Task, outcomes: Sequence[Any], *, is_replay: bool = False, per_episode: bool = True
+    task: Task,
+    outcomes: Sequence[Any],
+    *,
+    controls: Sequence[Sequence[float]] = (),
+    event_size: float = 0.0,
+    is_replay: bool = False,
+    per_episode: bool = True,
 ) -> Estimate:
     """An agent's or a bound's score, on the scale of the task's metric.
 
     Args:
         task: The task that the episodes belong to.
         outcomes: One for each episode, with its total `reward`, `max_reward` and `replay_scale`.
+        controls: For each episode, the control variates of an agent's play, if there are any.
+        event_size: How far one rare event could move an episode's total reward.
         is_replay: Whether the episodes were given, not sampled.
         per_episode: Whether each reward is earned call by call, and so grows with the episode's
             calls. That is true of agents, and of bounds that hold on every episode.
@@ -75,26 +97,47 @@ def estimate_score(
     rewards = np.array([outcome.reward for outcome in outcomes], dtype=float)
     max_rewards = np.array([outcome.max_reward for outcome in outcomes], dtype=float)
     sizes = np.array([outcome.replay_scale for outcome in outcomes], dtype=float)
-    if is_replay or (per_episode and len(outcomes) < _FEWEST_FOR_REGRESSION and sizes.any()):
-        return ratio_of_sums(rewards, sizes)
-    return controlled_mean(rewards / task.scale, max_rewards - task.mean_max_reward)
+    count, others = len(outcomes), np.array(controls, dtype=float).T
+    sizes_vary = sizes.any() and (sizes != task.scale).any()
+    if is_replay or (per_episode and count < _FEWEST_FOR_REGRESSION and sizes_vary):
+        estimate, total_size = ratio_of_sums(rewards, sizes), sizes.sum()
+    else:
+        values = (rewards - (others[0] if len(others) else 0)) / task.scale
+        others = others[: len(others) * (count >= _FEWEST_FOR_MORE_CONTROLS)]
+        estimate = controlled_mean(values, max_rewards - task.mean_max_reward, *others)
+        total_size = count * task.scale
+    return replace(estimate, unseen_variance=UNSEEN_EVENTS * (event_size / total_size) ** 2)
 
 
-def controlled_mean(values: np.ndarray, control: np.ndarray) -> Estimate:
-    """The mean of `values`, given a `control` for each whose true mean is zero.
+def controlled_mean(values: np.ndarray, *controls: np.ndarray) -> Estimate:
+    """The mean of `values`, given `controls` whose true means are zero.
 
-    It is the plain mean if there are few values, or if one would decide the slope. Residuals
-    are divided by sqrt(1 - leverage), since the fit shrinks them by that much.
+    The controls enter a regression one by one, each less what the earlier ones explain of it. None
+    does if there are few values, nor one whose slope a single value would decide. Residuals are
+    divided by sqrt(1 - leverage), since the fit shrinks them by that much.
     """
-    count, centred = len(values), control - control.mean()
-    sum_of_squares, deviations = centred @ centred, values - values.mean()
-    leverage = 1 / count + centred**2 / sum_of_squares if np.ptp(control) > 0 else np.ones(count)
-    if count < _FEWEST_FOR_REGRESSION or leverage.max() > _MAX_LEVERAGE:
-        return Estimate(float(values.mean()), deviations / np.sqrt(count * (count - 1)), count - 1)
-    slope = centred @ deviations / sum_of_squares
-    weights = 1 / count - control.mean() * centred / sum_of_squares
-    errors = weights * (deviations - slope * centred) / np.sqrt(1 - leverage)
-    return Estimate(float(values.mean() - slope * control.mean()), errors, count - 2)
+    count, residuals = len(values), values - values.mean()
+    mean, weights = float(values.mean()), np.full(count, 1 / count)
+    leverage = weights.copy()
+    used: list[tuple[np.ndarray, float]] = []  # orthonormal centred controls, and their averages
+    for index, control in enumerate(controls if count >= _FEWEST_FOR_REGRESSION else ()):
+        centred, average = control - control.mean(), float(control.mean())
+        for unit, unit_average in used:
+            slope = unit @ centred
+            centred, average = centred - slope * unit, average - slope * unit_average
+        norm = np.linalg.norm(centred)
+        if norm <= 1e-9 * np.linalg.norm(control):
+            continue
+        unit, average = centred / norm, average / norm
+        if (leverage + unit**2).max() > _MAX_LEVERAGE:
+            continue
+        if index > 0 and abs(average) * count > _IMPLAUSIBLE:
+            continue
+        slope = unit @ residuals
+        mean, residuals = mean - slope * average, residuals - slope * unit
+        weights, leverage = weights - average * unit, leverage + unit**2
+        used.append((unit, average))
+    return Estimate(float(mean), weights * residuals / np.sqrt(1 - leverage), count - 1 - len(used))
 
 
 def ratio_of_sums(values: np.ndarray, sizes: np.ndarray) -> Estimate:

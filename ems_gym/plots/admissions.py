@@ -17,7 +17,7 @@ from ems_gym.support.errors import InputError
 
 CAPTION = (
     "How often the agent sent a unit when asked, in each state. The policy that is optimal in the "
-    "long run sends one in the states sends with a dot, and the line is its switching curve."
+    "long run sends one in the states with a dot, and the line is its switching curve."
 )
 
 _SENT = LinearSegmentedColormap.from_list("sent", [ORANGE, "white", BLUE]).with_extremes(

@@ -7,6 +7,8 @@ import hashlib
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +46,14 @@ def digest(*parts: object) -> str:
             raise TypeError(f"a {type(part).__name__} has no content digest")
         hasher.update(b"\0")
     return hasher.hexdigest()
+
+
+@cache
+def source_digest() -> str:
+    """A digest of all of ems-gym's code, for results that any of it could change."""
+    packages = map(import_module, ("ems_gym", "ems_gym.agents", "ems_gym.bounds"))
+    files = {file for each in packages for file in Path(each.__path__[0]).rglob("*.py")}
+    return digest([file.read_bytes() for file in sorted(files)])
 
 
 def cached_arrays(label: str, inputs: object, compute: Callable[[], Arrays]) -> Arrays:

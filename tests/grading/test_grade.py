@@ -50,7 +50,9 @@ def test_every_shape_of_agent_is_graded_on_common_episodes(name):
 
 
 def test_paired_interval_is_narrower_than_unpaired():
-    grade = ems_gym.grade("toy", ["home", "nearest-base"], [], episodes=200)
+    # With a queue there is no value function, whose control would take out all common noise.
+    scenario = ems_gym.load_scenario("small-city", {"when_all_busy": "queue"})
+    grade = ems_gym.grade(scenario, ["home", "nearest-base"], [], episodes=200)
     home, nearest = grade.agents.values()
     lead = grade.compare("nearest-base", "home")
     assert lead.difference == pytest.approx(nearest.mean - home.mean)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import ems_gym
+from benchmarks.interval_coverage import TWO_HOSPITALS
 from ems_gym.grading.statistics import controlled_mean, lowest_of, ratio_of_sums
 
 TRIALS = 3000
@@ -46,8 +47,10 @@ def test_lowest_of_equal_bounds_stays_an_upper_bound():
     assert widened / TRIALS < 0.035 < 0.09 < naive / TRIALS
 
 
-def test_graded_intervals_cover_a_mean_known_in_closed_form():
+def test_graded_intervals_cover_a_mean_known_in_closed_form(monkeypatch):
     """One ambulance, one node, and calls that each block the next step: a two-state chain."""
+    # No event is rare here, so the allowance for unseen ones would only hide a faulty interval.
+    monkeypatch.setattr("ems_gym.grading.statistics.UNSEEN_EVENTS", 0)
     scenario = ems_gym.load_scenario(
         "toy",
         {
@@ -67,3 +70,37 @@ def test_graded_intervals_cover_a_mean_known_in_closed_form():
     scores = [grade.agents["home"] for grade in graded]
     covered = np.mean([abs(score.mean - np.mean(idle)) <= score.half_width for score in scores])
     assert covered == pytest.approx(0.95, abs=0.03)
+
+
+def test_intervals_hold_where_misses_are_too_rare_to_be_sampled():
+    """One node in 200 is out of reach, and the fleet is never short, so the truth is 0.995."""
+    scenario = ems_gym.load_scenario(
+        "small-city",
+        {"calls_per_hour": 0.1, "grid.bases": [[0, 0]], "grid.demand": [[199, *[0] * 8, 1]]}
+        | {"home_bases": [0] * 4, "en_route_dispatch": True, "scene_minutes.scale": 1},
+    )
+    grades = [
+        ems_gym.grade(scenario, ["home"], ["coverage"], episodes=10, seed=s) for s in range(40)
+    ]
+    for results in ([g.agents["home"] for g in grades], [g.bounds["coverage"] for g in grades]):
+        assert (
+            np.mean([abs(each.mean - 0.995) <= each.half_width + 1e-9 for each in results]) >= 0.9
+        )
+
+
+def test_a_bound_does_not_lie_below_an_agent_where_losses_are_rare():
+    truth = ems_gym.grade(TWO_HOSPITALS, ["home"], [], episodes=3000).agents["home"].mean
+    for seed in range(10):
+        grade = ems_gym.grade(TWO_HOSPITALS, [], ["hidden-locations"], episodes=30, seed=seed)
+        bound = grade.bounds["hidden-locations"]
+        assert bound.mean + bound.half_width >= truth
+
+
+def test_a_users_h_that_is_huge_in_a_rare_state_widens_the_interval():
+    """The compensator charges for that state at once, and the rare visit pays it all back."""
+    scenario = ems_gym.load_scenario("toy", {"calls_per_hour": 0.05})
+    bound = ems_gym.make_bound("value-penalty", scenario, h=lambda idle: -1e4 * (idle.sum() == 0))
+    truth = ems_gym.grade(scenario, ["home"], [], episodes=2000).agents["home"].mean
+    for seed in range(10):
+        result = ems_gym.grade(scenario, [], [bound], episodes=10, seed=seed).bounds[bound.name]
+        assert result.mean + result.half_width >= truth

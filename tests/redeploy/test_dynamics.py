@@ -85,7 +85,7 @@ def check_episodes(scenario, rng):
     env, diversions = RedeployEnv(scenario, move_price=0.25, driving_price_per_hour=6), 0
     for episode in env.task.episodes(Purpose.GRADE, 3):
         plain = play_side_by_side(env, episode, rng)
-        (world,), _, responses, _ = env.task.record(env.simulator)
+        (world,), _, responses, *_ = env.task.record(env.simulator)
         assert sorted([*plain.responses, *plain.lost]) == list(range(len(episode)))
         expected = [plain.responses.get(call, np.inf) for call in range(len(episode))]
         assert responses == pytest.approx(expected)

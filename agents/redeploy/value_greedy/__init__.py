@@ -13,10 +13,8 @@ from ems_gym.agents.base import Agent
 from ems_gym.agents.redeploy.value_greedy.lookahead import AMBULANCE, best_action, lookahead_model
 from ems_gym.envs.redeploy.layout import RedeployLayout
 from ems_gym.scenario.redeploy import RedeployScenario
-from ems_gym.solvers.fleet_value.fitting import fit_value, table_size, value_refusal
+from ems_gym.solvers.fleet_value.fitting import fit_value, value_is_quick, value_refusal
 from ems_gym.support.errors import NotApplicable
-
-_QUICK_TABLE_SIZE = 2_000_000
 
 
 class ValueGreedy(Agent):
@@ -49,7 +47,7 @@ class ValueGreedy(Agent):
 
     @classmethod
     def is_baseline(cls, scenario: RedeployScenario) -> bool:
-        return value_refusal(scenario) is None and table_size(scenario) <= _QUICK_TABLE_SIZE
+        return value_is_quick(scenario)
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
         fleet = np.empty(self._ambulances, AMBULANCE)

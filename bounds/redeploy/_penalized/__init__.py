@@ -139,6 +139,10 @@ class PenalizedBound(Bound):
         gamma = np.broadcast_to(self.gamma, periods.covered_calls.shape).copy()
         return self._size.guard(partial(penalized_bound, periods, gamma))
 
+    def event_size(self, usual: float) -> float:
+        # A call is charged gamma for each idle ambulance that covers it.
+        return max(usual, self.scenario.ambulances * float(np.abs(self.gamma).max()))
+
     @property
     def _shape(self) -> tuple[int, int]:
         """The shape of gamma."""

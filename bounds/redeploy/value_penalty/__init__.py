@@ -30,6 +30,7 @@ Module             Its part of the bound
 `aggregation`      Merges states where the inner problem is too large. This errs upward only.
 `forward_dp`       Finds the maximum of R - Z, by dynamic programming forward over those events.
 `running_penalty`  Accumulates Z for all states of that dynamic program at once.
+`played_penalty`   Adds up Z along one agent's play, as a control variate for its score.
 `problem_size`     Predicts the size of the inner problem, to refuse a scenario in advance.
 =================  ===========================================================================
 
@@ -120,6 +121,15 @@ class ValuePenalty(Bound):
         return min(episodes, _MAX_QUICK_EPISODES) if episodes >= _MIN_QUICK_EPISODES else 0
 
     def _prepare(self) -> Evaluator:
+        return self._optimum
+
+    def event_size(self, usual: float) -> float:
+        penalty = self._optimum.penalty
+        jumps = np.abs(penalty.d).max(), np.ptp(penalty.busy.g)
+        return max(usual, float(penalty.w.max() * max(jumps)))
+
+    @cached_property
+    def _optimum(self) -> "PenalizedOptimum":
         value = fit_value(self.scenario, None if self._h is None else self._checked_h)
         process = call_process_of(self.scenario)
         builder = InnerProblemBuilder(value, process, self._budget, self._size.destinations)

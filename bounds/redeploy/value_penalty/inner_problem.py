@@ -161,7 +161,7 @@ class InnerProblemBuilder:
         lead = self.city.chute + times.drive[mission, origin] + self.types.transport[call_type]
         start = times.departure[mission] + lead * ~is_move
         routes["service_start"] = np.floor(start / self.period_ticks)
-        # These lie in the future. `running_penalty._status` uses each only once it would be known.
+        # These lie in the future. `status_of` uses each only once it would be known.
         routes["service_end"] = routes["service_start"] + service[times.call[mission]] * ~is_move
         free = np.ceil(times.free[mission, origin] / self.period_ticks).astype(np.int64)
         routes["base_known"] = np.where(is_move, 0, np.where(destinations > 1, free, _NEVER))

@@ -87,7 +87,7 @@ def advance_time(
             for index in range(mission.routes):
                 route = problem.routes[mission.first_route + index]
                 total = y.busy[mission.slot, index]
-                _add(total, -weighted, penalty.mean_g_change[_status(busy, route, now)])
+                _add(total, -weighted, penalty.mean_g_change[status_of(busy, route, now)])
                 # Only a period that starts while the mission is active brings a signal, so one
                 # that would come no later than the dispatch is not charged.
                 if period_ends and route.service_start <= clock.period <= route.service_end:
@@ -109,7 +109,7 @@ def add_call_term(
     for position in range(clock.active):
         mission = problem.missions[y.active[position]]
         for index in range(mission.routes):
-            x = _status(penalty.busy, problem.routes[mission.first_route + index], clock.period)
+            x = status_of(penalty.busy, problem.routes[mission.first_route + index], clock.period)
             total, g = y.busy[mission.slot, index], penalty.busy.g[x]
             for idle_set in range(len(total)):
                 total[idle_set] += w * (g[next_set[idle_set]] - g[idle_set])
@@ -132,7 +132,7 @@ def _add_service_term(
 
 
 @inlined
-def _status(busy: BusyValues, route: Any, period: int) -> int:
+def status_of(busy: BusyValues, route: Any, period: int) -> int:
     """The status x, as a row of g, of an ambulance on a route during a period.
 
     A route holds future times, but x never depends on the future. `service_end` and `base_known`

@@ -21,6 +21,7 @@ class DispatchStatistics(NamedTuple):
     totals: dict[str, float]
     decisions: np.ndarray  # each distinct (question, sent, i, j), as a flat index
     counts: np.ndarray  # how often each occurred
+    actions: np.ndarray  # (events,) whether the question that each raised was answered yes
 
 
 class DispatchTask(Task):
@@ -71,7 +72,7 @@ class DispatchTask(Task):
         columns = transitions["question"], sent, transitions["asked_i"], transitions["asked_j"]
         decisions = np.ravel_multi_index([each[asked] for each in columns], self._decisions_shape)
         totals = service_totals(self.rules, transitions, sent & asked, np.ones(len(transitions)))
-        return DispatchStatistics(totals, *np.unique(decisions, return_counts=True))
+        return DispatchStatistics(totals, *np.unique(decisions, return_counts=True), sent & asked)
 
     def service(self, records: Sequence[DispatchStatistics]) -> ServiceReport:
         """The figures of `ServiceLevels`, and four maps that count by state (i, j).

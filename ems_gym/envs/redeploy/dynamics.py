@@ -37,7 +37,7 @@ def start(city: City, world: Any, fleet: np.ndarray) -> None:
     """Put every ambulance at home at time 0."""
     world.now = world.step_reward = world.driving = world.time_on_calls = world.received = 0.0
     world.next_call = world.waiting = world.call = world.priority = 0
-    world.moves = world.queued = world.declined = world.diversions = 0
+    world.moves = world.queued = world.declined = world.diversions = world.actions_taken = 0
     world.decision, world.subject, world.node, world.displaced = NONE, -1, 0, -1
     for index in range(len(fleet)):
         ambulance = fleet[index]

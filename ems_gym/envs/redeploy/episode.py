@@ -21,6 +21,7 @@ CALL = np.dtype(
         ("node", "i4"),
         ("end_node", "i4"),
         ("heap_entry", "i4"),  # belongs to the queue, not to this call
+        ("ambulance", "i2"),  # written during play, like `response`
         ("priority", "i1"),
         ("has_queued", "?"),
     ],

@@ -85,6 +85,7 @@ def send_to_call(
     work = call.scene + call.transport + call.handover
     ambulance.until = world.now + ambulance.response + work
     world.time_on_calls += max(min(ambulance.until, city.horizon) - world.now, 0.0)
+    call.ambulance = index
     call.response = call.delay + (world.now - call.time) + ambulance.response
     if not rewards.use_coverage:
         world.step_reward += call_reward(city, city.plan, call, index)

@@ -38,6 +38,9 @@ def act(model: Model, state: State, index: int, action: int) -> tuple[float, boo
     illegal = not is_legal(model.city, world, fleet, action)
     if illegal:
         action = fallback(model.city, world, fleet)
+    if world.actions_taken < len(state.actions) and world.decision != NONE:
+        state.actions[world.actions_taken] = action
+        world.actions_taken += 1
     decide(model.city, model.rewards, world, fleet, calls, action)
     advance(model.city, model.rewards, world, fleet, calls, np.inf)
     reward, world.step_reward = world.step_reward, 0.0

@@ -33,12 +33,19 @@ class RedeploySimulator(Simulator):
             np.zeros(worlds, WORLD),
             np.zeros((worlds, fleet), AMBULANCE),
             np.zeros((worlds, max_calls), CALL),
+            self._room_for_actions(max_calls if worlds == 1 else 0),
         )
+
+    def _room_for_actions(self, calls: int) -> np.ndarray:
+        # A call brings a dispatch for each priority that it displaces in turn, two move-ups of two
+        # decisions each, and a redeployment.
+        return np.zeros(calls * (len(self.scenario.call_priorities) + 5), np.int16)
 
     def load(self, episode: RedeployEpisode) -> None:
         count = len(episode)
         if count >= self.state.calls.shape[1]:
-            self.state = self.state._replace(calls=np.zeros((1, count + 1), CALL))
+            room = np.zeros((1, count + 1), CALL), self._room_for_actions(count + 1)
+            self.state = State(self.state.worlds, self.state.fleets, *room)
         calls = self.state.calls[0]
         for name in FIELDS:
             calls[name][:count] = getattr(episode, name)

@@ -1,6 +1,6 @@
 """One instant of a redeployment episode as a viewer shows it, and replays that yield many."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.dynamics import advance, decide, fallback, is_legal, start
+from ems_gym.envs.redeploy.dynamics import start
 from ems_gym.envs.redeploy.fleet import last_node_passed
+from ems_gym.envs.redeploy.history import play_until
 from ems_gym.envs.redeploy.kernels import Model
 from ems_gym.envs.redeploy.layout import Status
 from ems_gym.envs.redeploy.state import NONE, State
@@ -90,33 +91,22 @@ def _by_attribute(records: Any) -> SimpleNamespace:
     return SimpleNamespace(**{name: records[name] for name in records.dtype.names})
 
 
-def replay_snapshots(
-    model: Model, finished: State, actions: Sequence[int], count: int
-) -> Iterator[RedeploySnapshot]:
+def replay_snapshots(model: Model, finished: State, count: int) -> Iterator[RedeploySnapshot]:
     """Play a finished episode again, pausing at evenly spaced times."""
-    state = State(*(array[:1].copy() for array in finished))
+    state = State(*(array.copy() for array in finished))
     state.calls["response"], state.calls["has_queued"] = np.nan, False
-    chosen, taken = np.array(actions, dtype=np.int64), 0
+    actions = finished.actions[: finished.worlds["actions_taken"][0]]
     pauses = np.linspace(0, model.city.horizon, count)
     pauses[-1] = np.inf  # calls may still wait at the horizon
     for frame, pause in enumerate(pauses):
-        taken = _play_until(model, state, chosen, taken, pause, frame == 0)
+        _play_frame(model, state, actions, pause, frame == 0)
         yield snapshot_of(model.city, state)
 
 
 @kernel
-def _play_until(
-    model: Model, state: State, actions: np.ndarray, taken: int, pause: float, restart: bool
-) -> int:
-    city, world, fleet, calls = model.city, state.worlds[0], state.fleets[0], state.calls[0]
+def _play_frame(
+    model: Model, state: State, actions: np.ndarray, pause: float, restart: bool
+) -> None:
     if restart:
-        start(city, world, fleet)
-    while True:
-        advance(city, model.rewards, world, fleet, calls, pause)
-        if world.decision == NONE or taken == len(actions):
-            return taken
-        action = actions[taken]
-        if not is_legal(city, world, fleet, action):
-            action = fallback(city, world, fleet)
-        decide(city, model.rewards, world, fleet, calls, action)
-        taken += 1
+        start(model.city, state.worlds[0], state.fleets[0])
+    play_until(model, state, actions, pause)

@@ -49,6 +49,7 @@ WORLD = np.dtype(
         ("decision", "i4"),
         ("subject", "i4"),  # the ambulance in question, or -1
         ("node", "i4"),  # where that ambulance is, or else the call in question
+        ("actions_taken", "i4"),  # counted in a single environment only
         ("moves", "i4"),
         ("queued", "i4"),
         ("declined", "i4"),
@@ -63,3 +64,4 @@ class State(NamedTuple):
     worlds: np.ndarray  # (W,) WORLD
     fleets: np.ndarray  # (W, A) AMBULANCE
     calls: np.ndarray  # (W, max calls) CALL, ending in a sentinel at time infinity
+    actions: np.ndarray  # int16: those of a single environment so far, with masked ones replaced

@@ -20,6 +20,7 @@ class RedeployStatistics(NamedTuple):
     nodes: np.ndarray  # (calls,)
     responses: np.ndarray  # (calls,) infinite for a call that was lost or declined
     priorities: np.ndarray  # (calls,)
+    actions: np.ndarray  # one for each decision
 
 
 class RedeployTask(Task):
@@ -76,12 +77,13 @@ class RedeployTask(Task):
     def record(self, simulator: RedeploySimulator) -> RedeployStatistics:
         state = simulator.state
         calls = state.calls[0, : state.worlds["next_call"][0]]
+        actions = state.actions[: state.worlds["actions_taken"][0]]
         columns = (calls[name].copy() for name in ("node", "response", "priority"))
-        return RedeployStatistics(state.worlds.copy(), *columns)
+        return RedeployStatistics(state.worlds.copy(), *columns, actions.copy())
 
     def service(self, records: Sequence[RedeployStatistics]) -> ServiceReport:
         city, scenario = self.city, self.scenario
-        worlds, nodes, responses, priorities = map(np.concatenate, zip(*records, strict=True))
+        worlds, nodes, responses, priorities, _ = map(np.concatenate, zip(*records, strict=True))
         minutes = responses[np.isfinite(responses)] * city.tick_minutes
         calls, shifts = max(len(responses), 1), len(worlds) * len(city.home)
         figures = {

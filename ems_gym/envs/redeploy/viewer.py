@@ -24,7 +24,7 @@ class RedeployViewer(Viewer):
         return snapshot_of(self.simulator.model.city, self.simulator.state)
 
     def replay(self, actions: Sequence[int], count: int) -> Iterator[RedeploySnapshot]:
-        return replay_snapshots(self.simulator.model, self.simulator.state, actions, count)
+        return replay_snapshots(self.simulator.model, self.simulator.state, count)
 
     def text(self, snapshot: RedeploySnapshot) -> str:
         time, covered = clock(snapshot.minutes), self.simulator.model.city.demand @ snapshot.covered

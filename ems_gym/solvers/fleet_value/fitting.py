@@ -21,6 +21,8 @@ MAX_TYPES_TIMES_SETS = 8_000_000
 MAX_BASES = 40
 MAX_CALLS_END_TO_END = 50_000
 
+_QUICK_TABLE_SIZE = 2_000_000
+
 # Periods and clusters are made as fine as these limits on the table g allow.
 _TABLE_ENTRIES = 2_000_000
 _MAX_CENTRES = 128
@@ -83,6 +85,11 @@ def value_refusal(scenario: RedeployScenario) -> str | None:
     if scenario.horizon_hours > longest:
         return f"is out of reach: horizon_hours passes its limit here of {longest:,.0f}"
     return None
+
+
+def value_is_quick(scenario: RedeployScenario) -> bool:
+    """Whether the approximation applies, and takes a few seconds at most to fit."""
+    return value_refusal(scenario) is None and table_size(scenario) <= _QUICK_TABLE_SIZE
 
 
 def fit_value(

@@ -1,0 +1,65 @@
+"""Bounds' values are kept, and no result depends on that."""
+
+import pytest
+
+import ems_gym
+from ems_gym.grading import batches, bound_values
+from ems_gym.support import cache
+
+
+@pytest.fixture
+def evaluated(monkeypatch, tmp_path):
+    """The episodes that bounds have read, with no value kept at first."""
+    seen, evaluate = [], batches.EvaluateBound.__call__
+
+    def counting(self, batch):
+        seen.extend(batch)
+        return evaluate(self, batch)
+
+    def in_an_empty_folder(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(cache, "cache_folder", lambda: tmp_path)
+            return cache.cached_arrays(*arguments)
+
+    monkeypatch.setattr(batches.EvaluateBound, "__call__", counting)
+    monkeypatch.setattr(bound_values, "cached_arrays", in_an_empty_folder)
+    return seen
+
+
+def graded(scenario="toy", bound="loss-system", episodes=20, **options):
+    return ems_gym.grade(scenario, ["home"], [bound], episodes=episodes, **options).to_dict()
+
+
+def test_a_second_grade_reads_no_episode_and_gives_the_same(evaluated, tmp_path):
+    first = graded()
+    assert (graded(), len(evaluated)) == (first, 20)
+    for path in tmp_path.glob("bound-values-*"):
+        path.write_bytes(path.read_bytes()[:-40])
+    assert (graded(), len(evaluated)) == (first, 40)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 1},
+        {"episodes": 21},
+        {"bound": "loss-system:published"},
+        {"scenario": ems_gym.load_scenario("toy", {"threshold_minutes": 3})},
+    ],
+)
+def test_any_change_is_computed_anew(evaluated, change):
+    assert graded()["bounds"] != graded(**change)["bounds"]
+    assert len(evaluated) == 20 + change.get("episodes", 20)
+
+
+def test_new_code_is_computed_anew(evaluated, monkeypatch):
+    graded()
+    monkeypatch.setattr(bound_values, "source_digest", lambda: "another release")
+    graded()
+    assert len(evaluated) == 40
+
+
+def test_a_users_function_may_change_so_nothing_is_kept(evaluated):
+    for _ in range(2):
+        graded(bound="value-penalty:h=builtins:sum")
+    assert len(evaluated) == 40
