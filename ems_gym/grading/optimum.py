@@ -71,7 +71,7 @@ def estimate_optimum(evaluation: Evaluation, base: str | None = None) -> Estimat
     )
     score, gain = (controlled_mean(np.array(each), np.zeros(len(each))) for each in (scores, leads))
     return EstimatedOptimum(
-        mean=min(score.mean + gain.mean, 1.0),
+        mean=min(score.mean + gain.mean, task.mean_max_reward / task.scale),
         half_width=math.hypot(score.half_width(), gain.half_width()),
     )
 

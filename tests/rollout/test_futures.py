@@ -10,7 +10,8 @@ from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.env import RedeployEnv
 from ems_gym.envs.redeploy.episode import CALL
 from ems_gym.envs.redeploy.fleet import last_node_passed
-from ems_gym.envs.redeploy.futures import draw_future, present_of
+from ems_gym.envs.redeploy.futures import draw_future
+from ems_gym.envs.redeploy.present import present_of
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import scripted_calls
 

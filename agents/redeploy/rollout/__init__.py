@@ -2,7 +2,8 @@
 
 This is one step of policy iteration, with the base agent's action values found by simulation.
 `choice` decides which actions to play and which to take, `playouts` sizes the simulations, and
-`kernels` runs them. `ems_gym.envs.redeploy.futures` draws the futures from the observation alone.
+`kernels` runs them, with `coverage` to lessen their noise. `ems_gym.envs.redeploy.futures` draws
+the futures from the observation alone.
 """
 
 from typing import Any
@@ -11,7 +12,12 @@ import numpy as np
 
 from ems_gym.agents.base import Agent, make_agent
 from ems_gym.agents.redeploy.mexclp import Mexclp
-from ems_gym.agents.redeploy.rollout.choice import FIRST_ROUND, best_by_elimination, shortlist
+from ems_gym.agents.redeploy.rollout.choice import (
+    FIRST_ROUND,
+    best_by_elimination,
+    kinds_of_action,
+    shortlist,
+)
 from ems_gym.agents.redeploy.rollout.playouts import (
     Playouts,
     operations_per_call,
@@ -70,8 +76,6 @@ class Rollout(Agent):
         effort = real_number("effort", effort, 0.1, 1000)
         if base is not None and not (isinstance(base, str) and base.partition(":")[0] in BASES):
             raise InputError(f"rollout's base is one of {', '.join(BASES)}, not {brief(base)}")
-        if keys := scenario.response_plan_keys:
-            raise NotApplicable(f"rollout cannot play with {', '.join(keys)}")
         if (operations := operations_per_playout(scenario)) > MAX_OPERATIONS_PER_PLAYOUT:
             raise NotApplicable(
                 f"rollout has a limit of {MAX_OPERATIONS_PER_PLAYOUT:,.0f} operations a playout, "
@@ -95,14 +99,15 @@ class Rollout(Agent):
         if playouts.layout.decision_of(observation) == Decision.NONE:
             return action
         present = playouts.present(observation)
+        kinds = kinds_of_action(playouts.layout, observation)
         return best_by_elimination(
-            shortlist(playouts.policy, observation, info["action_mask"], action),
+            shortlist(playouts.policy, observation, info["action_mask"], action, kinds),
             lambda actions, count: playouts.of_actions(present, actions, self.new_keys(count)),
             self.futures,
         )
 
     def lead(self, observation: np.ndarray, first: int, second: int) -> float:
-        """How many more timely calls one action earns than another, judged on new futures."""
+        """How much more reward one action earns than another, judged on new futures."""
         present = self.playouts.present(observation, _WINDOWS_TO_MEASURE)
         keys = self.new_keys(_FUTURES_TO_MEASURE)
         scores = self.playouts.of_actions(present, np.array([first, second]), keys).mean(axis=1)

@@ -11,6 +11,8 @@ import numpy as np
 
 from ems_gym.agents.redeploy.mexclp.policy import choose_action
 from ems_gym.agents.redeploy.rollout.kernels import BasePolicy
+from ems_gym.envs.redeploy.layout import RedeployLayout
+from ems_gym.envs.redeploy.state import Decision
 
 FIRST_ROUND = 16  # futures
 _SHORTLIST = 6
@@ -20,9 +22,16 @@ _NEGLIGIBLE = 1e-9
 
 
 def shortlist(
-    policy: BasePolicy, observation: np.ndarray, mask: np.ndarray, base_action: int
+    policy: BasePolicy,
+    observation: np.ndarray,
+    mask: np.ndarray,
+    base_action: int,
+    kinds: np.ndarray,
 ) -> np.ndarray:
-    """The base action, then passing if that is legal, then the MEXCLP rule's next choices."""
+    """The base action, then passing if that is legal, then the MEXCLP rule's next choices.
+
+    `kinds` has a label for each action. The rule's first choice of each kind comes before others.
+    """
     city, parameters = policy
     left, passing = mask.copy(), len(city.base_node) + city.ambulances
     actions = [base_action]
@@ -32,11 +41,24 @@ def shortlist(
     left[actions] = 0
     marginal = np.empty(len(city.demand))
     while left.any() and len(actions) < _SHORTLIST:
-        if not left[action := choose_action(city, parameters, observation, left, marginal)]:
+        untried = left * (kinds != kinds[actions, None]).all(axis=0)
+        allowed = untried if untried.any() else left
+        if not left[action := choose_action(city, parameters, observation, allowed, marginal)]:
             break
         actions.append(action)
         left[action] = 0
     return np.array(actions)
+
+
+def kinds_of_action(layout: RedeployLayout, observation: np.ndarray) -> np.ndarray:
+    """At a dispatch, ambulances differ in kind by their class, and by the call that they leave."""
+    kinds = np.full(layout.action_count, -1)
+    if layout.decision_of(observation) == Decision.DISPATCH:
+        parts = [observation[layout.ambulance_class], observation[layout.call_priority]]
+        if shown := [part for part in parts if part.size]:
+            labels = np.unique(shown, axis=1, return_inverse=True)[1]
+            kinds[layout.first_ambulance : layout.pass_action] = labels.ravel()
+    return kinds
 
 
 def best_by_elimination(

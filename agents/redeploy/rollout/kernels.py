@@ -1,50 +1,42 @@
 """The compiled playout: an action is played forward in the environment's kernel, and scored.
 
-After the first action the base agent takes every decision. Let c(t) be the share of demand that
-the available ambulances reach in time, lambda(t) the call rate, and covered_k whether they reach
-call k's node when it arrives. A playout scores::
+After the first action the base agent takes every decision. Let lambda(t) be the call rate, r_k the
+reward of call k, covered_k its covered reward when it arrives (see `coverage.py`), and c(t) the
+mean covered reward of a call at time t. A playout scores::
 
-    sum over calls k of w(t_k) (timely_k - covered_k)  +  integral of w(t) lambda(t) c(t) dt
+    sum over calls k of w(t_k) (r_k - covered_k)  +  integral of w(t) lambda(t) c(t) dt
 
-The covered_k and the integral have the same mean, since a call's time and node do not depend on
-the fleet. So under every rule the mean score is that of the weighted timely calls. Where the
-closest ambulance goes and no call waits, timely_k = covered_k and most of the noise is gone.
+The covered_k and the integral have the same mean, since a call's time, node and priority do not
+depend on the fleet. So under every rule the mean score is that of the weighted reward. Where the
+closest ambulance goes, all are alike and no call waits, r_k = covered_k and most noise is gone.
 
 The integral is sampled at evenly spaced probes with a random phase. The weight w(t) is 1, and then
 falls to 0 at the end of the window, where an action has left little trace but noise.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ems_gym.agents.redeploy.mexclp.policy import CoverageMap, Parameters, choose_action
+from ems_gym.agents.redeploy.rollout.coverage import CoverTable, covered_reward, mean_covered_reward
 from ems_gym.agents.redeploy.value_greedy import lookahead
 from ems_gym.envs.randomness import random_bits, uniform
-from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.dynamics import advance, decide
-from ems_gym.envs.redeploy.fleet import (
-    is_available,
-    is_idle,
-    last_node_passed,
-    travel_to_call,
-)
-from ems_gym.envs.redeploy.futures import Present, draw_future
+from ems_gym.envs.redeploy.futures import draw_future, rewind
 from ems_gym.envs.redeploy.kernels import Model
 from ems_gym.envs.redeploy.observation import write_mask, write_observation
+from ems_gym.envs.redeploy.present import Present
+from ems_gym.envs.redeploy.response_plan import ResponsePlan
 from ems_gym.envs.redeploy.state import NONE
-from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.support.compiled import inlined, kernel
 
 _MOMENT = 1e-6  # ticks
-DEMAND_UNITS = 2**30  # sums of whole numbers are vectorised, and those of floats are not
 
 
 class Scoring(NamedTuple):
-    """Sites are the B bases and then, with dispatch en route, the nodes. G groups of nodes."""
-
-    reaches: np.ndarray  # (sites, G) 1 if an ambulance at the site reaches the group in time
-    demand: np.ndarray  # (G,) in `DEMAND_UNITS`
+    table: CoverTable
+    longest_threshold: float  # no call earns anything later than this after it arrives
     spacing: float  # ticks between probes
     taper: float  # ticks over which w(t) falls from 1 to 0
 
@@ -85,14 +77,18 @@ def score_actions(
     """Fill `scores[a, f]` with the score of `actions[a]` on the future of `keys[f]`."""
     for future, key in enumerate(keys):
         draw_future(present, key, work.drawn_fleet, work.calls)
-        phase = uniform(random_bits(key, -1), 0)
+        phase = _phase(model.city.plan, key)
         for row, action in enumerate(actions):
-            work.worlds[0] = present.worlds[0]
-            for index in range(len(work.fleet)):
-                work.fleet[index] = work.drawn_fleet[index]
+            rewind(present, work.drawn_fleet, work.worlds, work.fleet, work.calls)
             scores[row, future] = _play(
                 model, scoring, policy, values, present, work, action, phase
             )
+
+
+@inlined
+def _phase(plan: ResponsePlan | None, key: int) -> float:
+    # With a plan, this stream's positions from 0 up hold the priorities and delays of calls.
+    return uniform(random_bits(key, -1), 0 if plan is None else -1)
 
 
 @inlined
@@ -110,6 +106,7 @@ def _play(
     world, fleet, calls = work.worlds[0], work.fleet, work.calls
     probe, period, call = phase * scoring.spacing, 0, world.next_call
     total, call_weight = 0.0, 1.0
+    end = present.start + process.period_end[-1] + scoring.longest_threshold
     while True:
         while period < len(process.rate) and probe >= process.period_end[period]:
             period += 1
@@ -117,7 +114,7 @@ def _play(
         probe_time = probe_time if period < len(process.rate) else np.inf
         pause = min(probe_time, calls[call].time)
         # Stopping short of a call shows it the fleet that a probe at the same time would see.
-        stop = min(pause - _MOMENT, present.start + process.period_end[-1] + city.threshold)
+        stop = min(pause - _MOMENT, end)
         while True:
             if world.decision != NONE:
                 decide(city, model.rewards, world, fleet, calls, action)
@@ -132,10 +129,11 @@ def _play(
         weight = min((present.start + present.window - pause) / scoring.taper, 1.0)
         if pause == probe_time:
             expected_calls = process.rate[period] * scoring.spacing
-            total += weight * expected_calls * _coverage(city, scoring, world, fleet, work.reached)
+            covered = mean_covered_reward(city, scoring.table, world, fleet, work.reached)
+            total += weight * expected_calls * covered
             probe += scoring.spacing
         else:
-            total -= weight * _is_covered(city, world, fleet, calls[call].node)
+            total -= weight * covered_reward(city, scoring.table, world, fleet, calls[call])
             call, call_weight = call + 1, weight
 
 
@@ -148,34 +146,3 @@ def _base_action(
     if values is not None:
         return lookahead.best_action(values, work.observation, work.mask, work.lookahead_fleet)
     return choose_action(policy.city, policy.parameters, work.observation, work.mask, work.marginal)
-
-
-@inlined
-def _is_covered(city: City, world: Any, fleet: np.ndarray, node: int) -> bool:
-    for ambulance in fleet:
-        if is_available(city, world, ambulance):
-            travel = travel_to_call(city, world, ambulance, node)
-            if city.chute + travel <= city.threshold + INSTANT:
-                return True
-    return False
-
-
-@inlined
-def _coverage(
-    city: City, scoring: Scoring, world: Any, fleet: np.ndarray, reached: np.ndarray
-) -> float:
-    """c(t), the mean of `_is_covered` over the nodes. `reached` is scratch."""
-    for group in range(len(reached)):
-        reached[group] = 0
-    for ambulance in fleet:
-        if is_available(city, world, ambulance):
-            site = ambulance.base
-            if not is_idle(world, ambulance):
-                site = len(city.base_node) + last_node_passed(city, world, ambulance)
-            row = scoring.reaches[site]
-            for group in range(len(reached)):
-                reached[group] |= row[group]
-    units = 0
-    for group in range(len(reached)):
-        units += scoring.demand[group] * reached[group]
-    return units / DEMAND_UNITS

@@ -8,22 +8,16 @@ import numpy as np
 
 from ems_gym.agents.redeploy.mexclp import Mexclp
 from ems_gym.agents.redeploy.mexclp.policy import Parameters, coverage_map
-from ems_gym.agents.redeploy.rollout.kernels import (
-    DEMAND_UNITS,
-    BasePolicy,
-    Scoring,
-    Workspace,
-    score_actions,
-)
+from ems_gym.agents.redeploy.rollout.coverage import cover_table
+from ems_gym.agents.redeploy.rollout.kernels import BasePolicy, Scoring, Workspace, score_actions
 from ems_gym.agents.redeploy.value_greedy import ValueGreedy, lookahead
-from ems_gym.envs.redeploy.city import city_of, cover_groups, offered_load
+from ems_gym.envs.redeploy.city import city_of, offered_load
 from ems_gym.envs.redeploy.episode import CALL
-from ems_gym.envs.redeploy.futures import Present, opening, present_of
 from ems_gym.envs.redeploy.kernels import Model
 from ems_gym.envs.redeploy.layout import RedeployLayout
+from ems_gym.envs.redeploy.present import Present, opening, present_of
 from ems_gym.envs.redeploy.rewards import reward_spec
 from ems_gym.envs.redeploy.sampler import call_process_of
-from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.scenario.redeploy import RedeployScenario
 
 _PROBES_PER_WINDOW = 16
@@ -43,7 +37,9 @@ def operations_per_call(scenario: RedeployScenario) -> float:
     """Roughly the nanoseconds that one simulated call takes. Every effort is set from this."""
     decisions = 1 + (scenario.dispatch == "agent") + scenario.move_up
     passes = 3 + scenario.move_up * scenario.ambulances / 2
-    fleet = scenario.ambulances * (decisions + scenario.en_route_dispatch)
+    fleet = scenario.ambulances * (
+        decisions + scenario.en_route_dispatch + bool(scenario.diversion)
+    )
     return 300 + 25 * fleet + passes * len(coverage_map(scenario).groups)
 
 
@@ -63,12 +59,8 @@ class Playouts:
         parameters = base.parameters if isinstance(base, Mexclp) else _UNTUNED
         self.policy = BasePolicy(coverage_map(scenario), parameters)
         self._values = base.model if isinstance(base, ValueGreedy) else None
-        covers = city.covers
-        if city.en_route:
-            covers = np.hstack([covers, city.threshold + INSTANT - city.chute >= city.travel.T])
-        covers, demand = cover_groups(covers, city.demand)
-        self._reaches = np.ascontiguousarray(covers.T, np.uint8)
-        self._demand = np.rint(demand * DEMAND_UNITS).astype(np.int32)
+        self._table = cover_table(scenario, city)
+        self._longest_threshold = max(scenario.thresholds) / city.tick_minutes
 
     def present(self, observation: np.ndarray, windows: float = 1.0) -> Present:
         """The world that an observation shows, with calls to come for so many windows."""
@@ -76,12 +68,12 @@ class Playouts:
         return present_of(self._model.city, self._process, self.layout, observation, ticks)
 
     def of_actions(self, present: Present, actions: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """(actions, keys): the weighted timely calls that follow each action on each future."""
+        """(actions, keys): the weighted reward that follows each action on each future."""
         spacing = max(present.process.period_end[-1], 1.0) / _PROBES_PER_WINDOW
         return self._score(present, actions, keys, spacing)
 
     def of_episodes(self, keys: np.ndarray) -> np.ndarray:
-        """(keys,): scores of whole episodes, whose mean is the base agent's timely fraction."""
+        """(keys,): scores of whole episodes, whose mean is the base agent's in a grade."""
         city, calls = self._model.city, self._process.expected_calls
         spacing = city.horizon / max(2 * calls, _PROBES_PER_WINDOW)
         present, no_action = opening(city, self._process), np.zeros(1, np.int64)
@@ -91,7 +83,7 @@ class Playouts:
         self, present: Present, actions: np.ndarray, keys: np.ndarray, spacing: float
     ) -> np.ndarray:
         taper = _TAPERED_SHARE * self._window
-        scoring = Scoring(self._reaches, self._demand, float(spacing), taper)
+        scoring = Scoring(self._table, self._longest_threshold, float(spacing), taper)
         work = Workspace(
             present.worlds.copy(),
             present.fleet.copy(),
@@ -99,7 +91,7 @@ class Playouts:
             np.zeros(len(present.fleet) + 1 + present.process.max_calls, CALL),
             np.empty(self.layout.size, np.float32),
             np.empty(self.layout.action_count, np.int8),
-            np.empty(len(self._demand), np.uint8),
+            np.empty(len(self._table.demand), np.uint8),
             np.empty(len(self.policy.city.demand)),
             np.empty(len(present.fleet), lookahead.AMBULANCE),
         )
