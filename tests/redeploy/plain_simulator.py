@@ -154,7 +154,8 @@ class PlainSimulator:
 
     def distance(self, ambulance, call):
         drive = self.drive(self.starting_node(ambulance), self.episode.node[call], call)
-        return drive + (self.chute(ambulance) if self.scenario.chute_from_base_only else 0)
+        chute = self.chute(ambulance) if self.scenario.chute_from_base_only else 0
+        return round(drive + chute, 8)
 
     def reward(self, ambulance, call):
         priority, scenario = self.priority(call), self.scenario

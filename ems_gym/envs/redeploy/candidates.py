@@ -78,16 +78,24 @@ def distance(city: City, plan: ResponsePlan | None, world: Any, ambulance: Any) 
 
 
 @inlined
+def _rounding_error(plan: ResponsePlan | None) -> float:
+    """How far equal distances can differ. Only with a plan are they sums."""
+    return 0.0 if plan is None else INSTANT
+
+
+@inlined
 def closest_candidate(city: City, world: Any, fleet: np.ndarray) -> int:
     """The candidate that would arrive first, or -1 if there is none.
 
     Ties go to the lowest base, then to the lowest ambulance.
     """
     closest, shortest, lowest_base = -1, np.inf, -1
+    slack = _rounding_error(city.plan)
     for index in range(len(fleet)):
         ambulance = fleet[index]
         if is_candidate(city, city.plan, world, ambulance):
             ticks = distance(city, city.plan, world, ambulance)
-            if (ticks < shortest) | ((ticks == shortest) & (ambulance.base < lowest_base)):
+            wins_tie = (ticks <= shortest + slack) & (ambulance.base < lowest_base)
+            if (ticks < shortest - slack) | wins_tie:
                 closest, shortest, lowest_base = index, ticks, ambulance.base
     return closest
