@@ -5,7 +5,7 @@ nothing. The sum of its leads, wherever it departs from the base action, has the
 performance difference lemma and far less noise, but looks only so far ahead.
 """
 
-import sys
+import argparse
 import time
 from typing import Any
 
@@ -43,26 +43,31 @@ class Watched(Agent):
         return action
 
 
-def main(episodes: str, source: str, *assignments: str) -> None:
-    scenario = ems_gym.load_scenario(source, parse_assignments(list(assignments)))
+def main(episodes: int, source: str, assignments: list[str], seed: int) -> None:
+    scenario = ems_gym.load_scenario(source, parse_assignments(assignments))
     watched = Watched(scenario)
     base = watched.agent.base
-    quick = ems_gym.grade(scenario, {"mexclp": "mexclp", "base": base}, [], episodes=BASE_EPISODES)
-    grade = ems_gym.grade(scenario, {"rollout": watched, "base": base}, [], episodes=int(episodes))
+    (alone,) = ems_gym.grade(scenario, [base], [], episodes=BASE_EPISODES).agents.values()
+    agents = {"rollout": watched, "base": base}
+    grade = ems_gym.grade(scenario, agents, [], episodes=episodes, seed=seed)
     paired = grade.compare("rollout", "base")
     leads = np.array(watched.leads) / task_for(scenario).scale
     gain = controlled_mean(leads, np.zeros(len(leads)))
     cells = [
         f"`{scenario.name}` {' '.join(assignments)}",
-        *(interval(agent.mean, agent.half_width) for agent in quick.agents.values()),
         f"`{base.name}`",
+        interval(alone.mean, alone.half_width),
         interval(paired.difference, paired.half_width),
         interval(gain.mean, gain.half_width()),
-        episodes,
-        f"{watched.seconds / int(episodes):.2f}",
     ]
     print(f"| {' | '.join(cells)} |")
+    print(f"{watched.seconds / episodes:.2f} seconds of processor time an episode")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("episodes", type=int)
+    parser.add_argument("source", metavar="scenario")
+    parser.add_argument("assignments", nargs="*", metavar="key=value")
+    parser.add_argument("--seed", type=int, default=0)
+    main(**vars(parser.parse_args()))
