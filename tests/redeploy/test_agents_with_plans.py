@@ -71,7 +71,7 @@ def test_the_closest_candidate_is_the_one_that_the_rule_sends(name, rules):
             env, outcome = RedeployEnv(scenario), []
             for episode in env.task.episodes(Purpose.GRADE, 2):
                 play(env, agent, episode)
-                (world,), (fleet,), (calls,) = env.simulator.state
+                (world,), (fleet,), (calls,), _ = env.simulator.state
                 outcome += [*calls["response"][: len(episode)], *fleet["call"]]
                 diversions += world["diversions"]
             outcomes.append(outcome)

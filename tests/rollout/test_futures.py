@@ -85,7 +85,7 @@ def test_what_is_hidden_is_drawn_as_the_environment_has_it(rules, step):
     scenario, episodes = tiny_city(1, hospitals=True, ambulances=4, **keys, **rules), 120
     errors = np.zeros((episodes, 8))
     for key, (env, observation, number) in enumerate(decisions(scenario, episodes)):
-        (world,), (fleet,), (calls,) = env.simulator.state
+        (world,), (fleet,), (calls,), _ = env.simulator.state
         errors[number] += hidden_figures(world["now"], fleet, calls, world["next_call"])
         errors[number] -= hidden_figures(world["now"], *future(rebuild(env, observation), key), 5)
     assert (np.abs(errors.mean(axis=0)) <= 4 * errors.std(axis=0) / np.sqrt(episodes)).all()

@@ -53,7 +53,7 @@ def test_priorities_waits_and_origins_are_rebuilt(rules):
     scenario, traced = with_response_plan(city, 0), []
     scenario = scenario.replace(diversion={"low": ["high"]})
     for env, observation, _ in decisions(scenario, 6):
-        present, ((world,), (fleet,), _) = rebuild(env, observation), env.simulator.state
+        present, ((world,), (fleet,), *_) = rebuild(env, observation), env.simulator.state
         if world["decision"] == Decision.DISPATCH:
             for name in ("priority", "received"):
                 assert present.worlds[0][name] == pytest.approx(world[name], abs=1e-3)
