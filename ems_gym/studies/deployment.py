@@ -32,7 +32,7 @@ _log = logging.getLogger("ems_gym")
 class ServiceArea:
     """The map on which a fleet is placed, and whether units may stand away from its bases.
 
-    Of the city, only its demand, travel times, bases, threshold and chute time count.
+    Of the city, only its demand, its bases and which of them can reach a call in time count.
     """
 
     city: RedeployScenario

@@ -42,6 +42,22 @@ def test_every_kind_of_map_gets_the_best_placement_by_the_environments_own_cover
     assert anywhere or [arrays.base_node[station.base] for station in plan.placement] == used
 
 
+def test_a_site_covers_what_the_most_urgent_priority_reaches_after_the_mean_delay():
+    grid = {"cell_miles": 1, "speed_mph": 30, "bases": [[0, 0]], "demand": [[1] * 10]}
+    urgent = {"name": "high", "share": 0.3, "threshold_minutes": 8, "travel_factor": 0.5}
+    city = load_scenario("toy").replace(
+        grid=grid,
+        home_bases=None,
+        time_step_minutes=None,
+        threshold_minutes=30,
+        chute_minutes=1,
+        dispatch_delay_minutes={"distribution": "exponential", "mean": 2.5},
+        priorities=[urgent, {"name": "low", "share": 0.7}],
+    )
+    # 4.5 minutes are left for the drive, at a minute a cell.
+    assert deploy(SMALL, city, gap=0).covered_fraction == pytest.approx(0.5)
+
+
 def test_toronto_is_placed_to_one_percent_with_no_arguments(cli):
     plan = cli("deploy", "toronto", "--json").json
     assert toronto_sized().grid.shape == (38, 52)

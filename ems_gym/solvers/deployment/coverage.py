@@ -75,17 +75,18 @@ def candidate_nodes(city: RedeployScenario, anywhere: bool) -> np.ndarray:
 
 @lru_cache(maxsize=2)
 def coverage_of(city: RedeployScenario, anywhere: bool) -> CoverageMatrix:
-    """A site covers a node if a call there would be timely in the redeployment environment."""
-    if keys := city.response_plan_keys:
-        raise InputError(
-            f"{city.name}: deploy has its own model of priorities and classes, and would ignore "
-            f"{', '.join(keys)}; use a city without them"
-        )
+    """A site covers a node if a call there would be timely in the redeployment environment.
+
+    With a response plan, that is a call of the most urgent priority, after the mean delay.
+    """
     geography, nodes = city.geography, candidate_nodes(city, anywhere)
-    threshold = city.thresholds[0] / (city.time_step_minutes or 1.0)
-    allowed = threshold - to_ticks(city, city.chute_minutes) + INSTANT
+    urgent, delay = city.call_priorities[0], city.dispatch_delay_minutes
+    minutes = city.thresholds[0] - (delay.mean_minutes if delay else 0)
+    allowed = minutes / (city.time_step_minutes or 1.0) - to_ticks(city, city.chute_minutes)
     batches = np.split(nodes, range(_SITES_AT_ONCE, len(nodes), _SITES_AT_ONCE))
-    covers = np.vstack([to_ticks(city, geography.minutes_from(b)) <= allowed for b in batches]).T
+    drives = (geography.mode_minutes_from(urgent.travel_mode, batch) for batch in batches)
+    reach = [to_ticks(city, urgent.travel_factor * each) <= allowed + INSTANT for each in drives]
+    covers = np.vstack(reach).T
     weights = geography.weights / geography.weights.max()
     if not covers[weights > 0].any():
         raise InputError(
