@@ -54,5 +54,5 @@ $(VENV)/.core: pyproject.toml | $(VENV)/pyvenv.cfg
 	touch $@
 
 $(VENV)/.everything: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(PIP) --no-compile '$(TORCH)' $(PINS) --editable '.[dev,docs,train,cluster]'
+	$(PIP) --no-compile '$(TORCH)' $(PINS) --editable '.[dev,docs,train,cluster,geo]'
 	touch $@ $(VENV)/.core

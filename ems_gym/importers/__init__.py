@@ -2,11 +2,13 @@
 
 The entry points are `city.import_city` for a call log, `jemss.import_jemss` for a city of the JEMSS
 simulator, and `replay` for the logged days as episodes. Each fills a `report.Report` with what it
-read, guessed, dropped and could not represent. `synthetic` generates the made-up cities that ship.
+read, fitted, guessed and dropped. `synthetic` generates the made-up cities that ship.
 
-- `log` and `jemss` read the two kinds of source; `graphml`, `osm` and `utm` read roads.
+- `log` and `jemss` read the two kinds of source; `graphml` and `osm` read roads, and
+  `travel_table` a matrix of travel times.
+- `calibration` fits a log's fleet and response times, and checks the result against the log.
 - `rates` and `fitting` estimate call rates and the distributions of service times.
 - `pooling` aggregates demand into nodes, `travel` times the trips between them, and `maps` makes
-  both into a scenario's travel matrix. `earth` converts degrees to miles.
-- `options`, `sources` and `outputs` check the user's options, open inputs and guard outputs.
+  both into a scenario's travel matrix. `projection` gives degrees, and `earth` miles.
+- `options`, `file_types`, `sources` and `outputs` check options and inputs, and guard outputs.
 """

@@ -3,17 +3,17 @@
 from os import PathLike
 from pathlib import Path
 
-import pandas as pd
-
 from ems_gym.envs.episode_files import save_episodes
-from ems_gym.importers.log.calls import CallLog, calls_of
+from ems_gym.importers.log.calls import calls_of
+from ems_gym.importers.log.city_map import CityFiles, map_of
 from ems_gym.importers.log.days import logged_days
+from ems_gym.importers.log.plausibility import question_times
 from ems_gym.importers.log.rows import read_rows
-from ems_gym.importers.log.scenario_fit import FitOptions, FittedCity, fit_city
-from ems_gym.importers.log.sites import read_sites, usable_sites
+from ems_gym.importers.log.scenario_fit import FittedCity, fit_city
+from ems_gym.importers.log.sites import read_sites, read_zones, usable_sites
 from ems_gym.importers.log.tiers import dispatch_scenario
-from ems_gym.importers.options import DEFAULT_NODES, LogOptions
-from ems_gym.importers.outputs import check_outputs, episodes_file, scenario_files
+from ems_gym.importers.options import DEFAULT_NODES, FitOptions, LogOptions
+from ems_gym.importers.outputs import check_outputs, episodes_file, picture_file, scenario_files
 from ems_gym.importers.report import Report
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.saving import save_scenario
@@ -38,36 +38,60 @@ def import_city(
     ambulances: int | None = None,
     threshold_minutes: float | None = None,
     speed_mph: float | None = None,
-    distance: str = "manhattan",
+    distance: str | None = None,
     high_priority: str | None = None,
     dispatch_out: File | None = None,
     days_out: File | None = None,
+    travel_times: File | None = None,
+    dispatch_delay_minutes: float | None = None,
+    chute_minutes: float | None = None,
+    startup_minutes: float | None = None,
+    travel_scale: float | None = None,
+    when_all_busy: str | None = None,
+    en_route_dispatch: bool | None = None,
+    priorities: bool = True,
+    plain: bool = False,
+    tune_homes: bool = False,
+    plot: File | None = None,
 ) -> Report:
-    r"""Fit a redeployment scenario to a call log and a list of bases, and write it.
+    r"""Fit a redeployment scenario to a call log and a list of bases, check it, and write it.
 
     This is `ems-gym import city`. A log with two or more priorities also gives a dispatch scenario.
+    A table may be CSV, Excel, Parquet, GeoJSON, a shapefile or a GeoPackage. A part of the model
+    that is left as None is fitted if the log shows it, and guessed if not.
 
     Args:
-        calls: The call log, a CSV file with a time and a place on each row.
-        bases: A CSV file with a place on each row, and optionally a number of ambulances.
+        calls: The call log, a table with a time and a place on each row.
+        bases: A table with a place on each row, and optionally a number of ambulances.
         out: The scenario to write, ending in .toml. Its arrays go beside it, as .npz.
-        hospitals: A CSV file with a place on each row. None counts trips to hospital as scene time.
+        hospitals: A table with a place on each row. None counts trips to hospital as scene time.
         roads: A GraphML file that OSMnx saved. None means travel by `distance`.
         options: How to read the files, and which rows to keep.
         nodes: The most nodes into which demand is pooled.
-        ambulances: The size of the fleet. None means as many as the bases list, or else the fewest
-            that lose at most 2% of calls by Erlang's loss formula.
+        ambulances: The size of the fleet. None means as many as the bases list, if they do.
         threshold_minutes: The longest timely response. None means 9.
-        speed_mph: The speed without roads, or on roads that have none. None means 25 without roads,
-            and otherwise a speed for each class of road.
+        speed_mph: The speed without roads, or on roads that have none. With it, or with
+            `travel_scale`, nothing about travel is fitted.
         distance: "manhattan" or "straight", for travel without roads.
         high_priority: The priorities that are high, with commas between. None infers them.
         dispatch_out: The dispatch scenario to write. None puts it beside `out`, with "-dispatch"
             added to the name.
         days_out: An .npz file in which to also write the logged days, for a replay.
+        travel_times: A matrix, or a list of pairs, of the times among bases, hospitals and zones.
+        dispatch_delay_minutes: The time from a call's receipt to its dispatch.
+        chute_minutes: The time from dispatch to moving off.
+        startup_minutes: The time that every drive takes besides that for its distance.
+        travel_scale: Multiplies the times of `roads` or `travel_times`.
+        when_all_busy: "lose" or "queue", for a call that finds no ambulance.
+        en_route_dispatch: Whether an ambulance on its way to a base may be dispatched.
+        priorities: Whether the redeployment scenario gets the log's priorities.
+        plain: Whether to keep to the default rules, with no priorities and no delay, under which
+            most bounds hold. The travel times then take in the delay.
+        tune_homes: Whether to write home bases tuned for the best score, and not the fitted ones.
+        plot: A .png, .svg or .pdf file in which to draw the log's responses beside the model's.
 
     Returns:
-        What was read, guessed, dropped and could not be represented.
+        What was read, fitted, guessed and dropped, and how the model compares with the log.
 
     Raises:
         InputError: For bad input, before anything is written.
@@ -82,17 +106,26 @@ def import_city(
         >>> report.figures["calls"], report.figures["calls_per_hour"]
         (24, 1.0)
     """
-    choices = FitOptions(nodes, ambulances, threshold_minutes, speed_mph, distance)
+    options = options or LogOptions()
+    choices = FitOptions(
+        *(nodes, ambulances, threshold_minutes, speed_mph, distance, high_priority),
+        *(dispatch_delay_minutes, chute_minutes, startup_minutes, travel_scale, when_all_busy),
+        *(en_route_dispatch, options.available_at_base, priorities, plain, tune_homes),
+    )
+    if travel_times and (roads or speed_mph):
+        raise InputError("--travel-times replaces --roads and --speed-mph; give only one of them")
     out, report = Path(out), Report()
-    inputs = [Path(path) for path in (calls, bases, hospitals, roads) if path is not None]
+    named = (calls, bases, hospitals, roads, travel_times, options.zones)
+    inputs = [Path(path) for path in named if path is not None]
     outputs = scenario_files(out) + ([episodes_file(Path(days_out))] if days_out else [])
     dispatch_path = Path(dispatch_out or out.with_name(f"{out.stem}-dispatch.toml"))
-    check_outputs(outputs + (scenario_files(dispatch_path)[:1] if dispatch_out else []), inputs)
+    optional = scenario_files(dispatch_path)[:1] if dispatch_out else []
+    check_outputs(outputs + optional + ([picture_file(Path(plot))] if plot else []), inputs)
 
-    read = _read(Path(calls), Path(bases), hospitals, options or LogOptions(), report)
-    city = fit_city(*read, None if roads is None else Path(roads), choices, report)
+    files = _read(Path(calls), Path(bases), hospitals, options, report)
+    city = fit_city(*map_of(files, roads, travel_times, choices, options, report), choices, report)
     days = logged_days(city.log, city.minutes, city.scenario, report) if days_out else []
-    dispatch = _dispatch(city, high_priority, bool(dispatch_out or high_priority), report)
+    dispatch = _dispatch(city, bool(dispatch_out or high_priority), report)
     if dispatch and not dispatch_out and _is_users_own(dispatch_path):
         reason = f"{dispatch_path} is in the way (--dispatch-out)"
         report.dropped(f"the dispatch scenario, since {reason}")
@@ -107,43 +140,52 @@ def import_city(
         save_episodes(days_out, city.scenario, days)
     if dispatch:
         save_scenario(dispatch, dispatch_path, heading)
+    if plot and city.comparison:
+        from ems_gym.importers.calibration.plot import save_comparison
+
+        save_comparison(city.comparison, Path(plot))
+        outputs.append(Path(plot))
     report.figures["files"] = [str(path) for path in outputs]
     return report
 
 
 def _read(
     calls: Path, bases: Path, hospitals: File | None, options: LogOptions, report: Report
-) -> tuple[CallLog, pd.DataFrame, pd.DataFrame]:
+) -> CityFiles:
     """The calls, the bases and the hospitals, each checked against the others' places."""
     # The short files come first, so that a fault in them is found at once.
-    base_list = read_sites(bases, "bases", options, report)
-    hospital_list = read_sites(Path(hospitals), "hospitals", options, report) if hospitals else None
-    rows = read_rows(calls, options, report)
-    listed = [sites.places for sites in (base_list, hospital_list) if sites is not None]
+    zones = read_zones(options, report)
+    lists = {"bases": read_sites(bases, "bases", options, zones, report)}
+    if hospitals:
+        lists["hospitals"] = read_sites(Path(hospitals), "hospitals", options, zones, report)
+    for flag, name in options.columns.items():
+        kind, dot, _ = flag.partition(".")
+        if name and dot and kind not in lists and not (kind == "zones" and zones):
+            report.questioned(f"--column {flag}={name} is unused without --{kind}")
+    rows = read_rows(calls, options, zones, report)
+    listed = [sites.places for sites in lists.values()]
     known = next((each.usable for each in listed if each.lat_first), None)
     places = rows.places
     if not places.lat_first:
         places = places.checked_against(known, options.coordinate_order, report)
-    kept_bases = usable_sites(base_list, "base", places.usable, options, report)
+    kept_bases = usable_sites(lists["bases"], "base", places.usable, options, report)
     kept_hospitals = kept_bases[:0]
-    if hospital_list is not None:
-        kept_hospitals = usable_sites(hospital_list, "hospital", places.usable, options, report)
+    if hospitals:
+        kept_hospitals = usable_sites(
+            lists["hospitals"], "hospital", places.usable, options, report
+        )
     base_degrees = kept_bases[["lat", "lon"]].to_numpy()
     log = calls_of(rows._replace(places=places), base_degrees, options, report)
-    return log, kept_bases, kept_hospitals
+    question_times(log, rows.utc_offset, report)
+    return CityFiles(log, kept_bases, kept_hospitals, lists, zones)
 
 
-def _dispatch(
-    city: FittedCity, high_priority: str | None, asked: bool, report: Report
-) -> DispatchScenario | None:
+def _dispatch(city: FittedCity, asked: bool, report: Report) -> DispatchScenario | None:
     """The dispatch scenario, or None if the log has too few priorities and none was `asked` for."""
     log = city.log
-    levels = log.calls["priority"].nunique() if "priority" in log.calls else 0
-    if levels >= 2 or (levels and high_priority):
-        report.unrepresented("priorities, for redeployment: all calls have one threshold")
-        return dispatch_scenario(
-            log, city.minutes, city.scenario, city.busy_minutes, high_priority, report
-        )
+    if city.urgency is not None:
+        high = city.urgency.high
+        return dispatch_scenario(log, city.minutes, city.scenario, city.busy_minutes, high, report)
     reason = "a dispatch scenario needs calls of two priorities (--column priority=NAME)"
     if asked:
         raise InputError(f"{log.path}: {reason}")

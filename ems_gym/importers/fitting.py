@@ -13,6 +13,8 @@ from ems_gym.scenario.durations import PARAMETERS, Duration
 LEAST_SAMPLE = 5
 
 _SHAPES = (0.1, 1000.0)
+_LEAST_A_GROUP, _LEAST_GROUPS, _MOST_GROUPS = 10, 10, 50
+_CLOSE_ENOUGH = 0.03
 
 
 def rounded(value: float) -> float:
@@ -51,6 +53,27 @@ def fit_duration(minutes: np.ndarray) -> Duration:
         duration("lognormal", mean, sd),
         key=distance,
     )
+
+
+def fit_delay(minutes: np.ndarray) -> Duration:
+    """`fit_duration`, or where that fits badly, the means of equal groups of the sorted sample.
+
+    A delay counts toward every response, so its shape matters, and it often has a long tail.
+    """
+    times, groups = fit_duration(minutes), min(len(minutes) // _LEAST_A_GROUP, _MOST_GROUPS)
+    if groups < _LEAST_GROUPS or times.distribution == "constant":
+        return times
+    minutes = np.sort(minutes)
+    distance = np.abs(times.cdf(minutes) - (np.arange(len(minutes)) + 0.5) / len(minutes)).max()
+    if distance < max(_CLOSE_ENOUGH, 1 / math.sqrt(len(minutes))):
+        return times
+    sums = np.interp(
+        np.linspace(0, len(minutes), groups + 1),
+        np.arange(len(minutes) + 1),
+        [0, *minutes.cumsum()],
+    )
+    means = np.round(np.diff(sums) * groups / len(minutes), 2)
+    return Duration(distribution="empirical", values=tuple(np.abs(means).tolist()))
 
 
 def _weibull_shape(variation: float) -> float:

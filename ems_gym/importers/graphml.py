@@ -1,12 +1,14 @@
 """The nodes and edges in a GraphML file that OSMnx saved."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ems_gym.importers.file_types import FileType, file_type
+from ems_gym.importers.projection import coordinate_system, to_degrees
 from ems_gym.importers.sources import open_bytes, xml_elements
-from ems_gym.importers.utm import utm_to_degrees, zone_of
 from ems_gym.support.errors import InputError, brief
 from ems_gym.support.progress import track
 
@@ -20,6 +22,11 @@ def read_graphml(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     The file is streamed: networkx would hold all of it, with every road's shape, several times.
     """
+    if (found := file_type(path)) not in (FileType.GRAPHML, FileType.XML):
+        raise InputError(
+            f"{path}: is {found.value}; --roads takes GraphML from osmnx.save_graphml, and "
+            "--travel-times takes a matrix of travel times"
+        )
     names: dict[str | None, str] = {}
     rows: dict[str, list] = {"node": [], "edge": []}
     directed, crs = "true", ""
@@ -50,9 +57,8 @@ def _degrees(path: Path, nodes: pd.DataFrame, crs: str) -> np.ndarray:
     """Older versions of OSMnx keep `lat` and `lon` when they project, and rename for Gephi."""
     for keys in (["lat", "lon"], ["ycoord", "xcoord"], ["y", "x"]):
         degrees = nodes[keys].apply(pd.to_numeric, errors="coerce").to_numpy(float)
-        if "lat" not in keys and (zone := zone_of(crs)) and (np.abs(degrees) > 360).any():
-            with np.errstate(all="ignore"):
-                degrees = utm_to_degrees(degrees, *zone)
+        if "lat" not in keys and crs and (np.abs(degrees) > 360).any():
+            degrees = to_degrees(degrees[:, ::-1], coordinate_system(_as_proj(crs), f"{path}: crs"))
         placed = (np.abs(degrees) <= (90, 180)).all(axis=1)
         if placed.all():
             return degrees
@@ -62,3 +68,11 @@ def _degrees(path: Path, nodes: pd.DataFrame, crs: str) -> np.ndarray:
         "not a longitude and a latitude; if the graph is projected, save "
         "osmnx.project_graph(graph, to_latlong=True)"
     )
+
+
+def _as_proj(crs: str) -> str:
+    """Older versions of OSMnx write PROJ's parameters as a Python dict."""
+    if not crs.startswith("{'"):
+        return crs
+    pairs = re.findall(r"'(\w+)': '?([\w:.-]+)", crs)
+    return " ".join(f"+{key}={value}".removesuffix("=True") for key, value in pairs)

@@ -27,6 +27,13 @@ def episodes_file(out: Path) -> Path:
     return out
 
 
+def picture_file(out: Path) -> Path:
+    from ems_gym.support.drawing import check_picture_path  # matplotlib is slow to import
+
+    check_picture_path(out)
+    return out
+
+
 def scenario_inputs(
     source: ScenarioLike | None, overrides: Mapping[str, Any] | None = None
 ) -> list[Path]:

@@ -10,9 +10,12 @@ from ems_gym.envs.episode_files import load_episodes, save_episodes
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.importers.earth import miles_per_degree
 from ems_gym.importers.log.calls import calls_of
-from ems_gym.importers.log.days import logged_days, place_on_earth
+from ems_gym.importers.log.days import logged_days
+from ems_gym.importers.log.overlay import place_on_earth, without_drive_back
+from ems_gym.importers.log.plausibility import question_times
 from ems_gym.importers.log.rows import read_rows
 from ems_gym.importers.log.service import call_minutes
+from ems_gym.importers.log.sites import read_zones
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.outputs import check_outputs, episodes_file, scenario_inputs
 from ems_gym.importers.rates import hours_logged
@@ -30,9 +33,9 @@ def read_replay(
 ) -> list[RedeployEpisode]:
     r"""Read the days that really happened as episodes, for `grade(replay=...)`.
 
-    A call goes to the nearest node with demand and keeps its logged scene and handover times.
-    Those that are missing are drawn from the scenario, the same on every run. What was dropped or
-    guessed is logged as warnings.
+    A call goes to the nearest node with demand and keeps its logged priority, dispatch delay, scene
+    time and handover time. Those that are missing are drawn from the scenario, the same on every
+    run. What was questioned, dropped or guessed is logged as warnings.
 
     Args:
         path: A call log, or an .npz file of days that `import_days` wrote.
@@ -64,7 +67,7 @@ def read_replay(
             hint = "to use flags, make a file of days with ems-gym import days, and replay that"
             raise InputError(f"{error} ({hint})") from None
         raise
-    for section in ("dropped", "guessed"):
+    for section in ("questioned", "dropped", "guessed"):
         for note in report.notes[section]:
             _log.warning("replay %s: %s", section, note.text)
     return days
@@ -80,7 +83,7 @@ def import_days(
 
     Args:
         scenario: An imported city: its path, or a `Scenario`.
-        calls: The call log, a CSV file.
+        calls: The call log, in any format that `import_city` reads.
         out: The file to write, ending in .npz. It holds single calls, so protect it like the log.
         options: How to read the log, and which of its rows to keep.
 
@@ -99,7 +102,8 @@ def import_days(
         1
     """
     out, report = episodes_file(Path(out)), Report()
-    check_outputs([out], [Path(calls), *scenario_inputs(scenario)])
+    zones = [Path(options.zones)] if options and options.zones else []
+    check_outputs([out], [Path(calls), *zones, *scenario_inputs(scenario)])
     city = load_kind(RedeployScenario, scenario)
     save_episodes(out, city, _days(Path(calls), city, options or LogOptions(), report))
     report.figures["files"] = [str(out)]
@@ -111,10 +115,11 @@ def _days(
 ) -> list[RedeployEpisode]:
     xy, origin = place_on_earth(city)
     bases = origin + (xy[city.geography.base_nodes] / miles_per_degree(origin[0]))[:, ::-1]
-    rows = read_rows(path, options, report)
+    rows = read_rows(path, options, read_zones(options, report), report)
     places = rows.places.checked_against(bases, options.coordinate_order, report)
     log = calls_of(rows._replace(places=places), bases, options, report)
     report.figures["calls"] = len(log.calls)
+    question_times(log, rows.utc_offset, report)
     logged, fitted = len(log.calls) / hours_logged(log.spans).sum(), np.mean(city.hourly_rates)
     if abs(logged / fitted - 1) > _SAME_RATE:
         report.guessed(
@@ -122,4 +127,17 @@ def _days(
             "import left rows out, give ems-gym import days the same flags"
         )
     minutes = call_minutes(log.calls, city.hospitals is not None, report)
+    if options.available_at_base:
+        minutes = without_drive_back(log, minutes, city)
+    stage, times = (
+        ("handover", city.hospitals.handovers[0])
+        if city.hospitals
+        else ("scene", city.scene_minutes)
+    )
+    if minutes[stage].mean() - times.mean_minutes > 1 + 3 * minutes[stage].sem():
+        report.guessed(
+            f"{stage} times of {minutes[stage].mean():.1f} minutes are meant, though the scenario "
+            f"has {times.mean_minutes:.1f}; if calls end back at base, give ems-gym import days "
+            "--available-at-base"
+        )
     return logged_days(log, minutes, city, report)

@@ -1,14 +1,17 @@
-"""What an import read, guessed, dropped and could not represent."""
+"""What an import read, fitted, guessed, dropped and could not represent."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 SECTIONS = {
+    "questioned": "Check these first",
     "read": "Read",
+    "fitted": "Fitted",
     "guessed": "Guessed",
     "dropped": "Dropped",
     "unrepresented": "Not represented",
 }
+_LEFT_OUT_IF_EMPTY = ("questioned", "fitted")
 
 
 class Note(NamedTuple):
@@ -18,15 +21,16 @@ class Note(NamedTuple):
 
 @dataclass
 class Report:
-    """What an import read, guessed, dropped and could not represent. Print it to read it.
+    """What an import read, fitted, guessed, dropped and could not represent. Print it to read it.
 
     Importers add a note with the method that is named for its section. A note with a count starts
     with that count, and is left out if the count is zero.
 
     Attributes:
         figures: The main numbers by name, such as `calls` and `bases`, and the `files` written.
-        notes: The notes under "read", "guessed", "dropped" and "unrepresented". Each has a `text`,
-            and a `number` that is its count or None.
+        notes: The notes under "questioned", "read", "fitted", "guessed", "dropped" and
+            "unrepresented". Each has a `text`, and a `number` that is its count or None.
+        comparison: The lines of a table that sets the log beside the model, if there is one.
 
     Example:
         >>> from ems_gym.importers.report import Report
@@ -39,6 +43,13 @@ class Report:
 
     figures: dict[str, Any] = field(default_factory=dict)
     notes: dict[str, list[Note]] = field(default_factory=lambda: {key: [] for key in SECTIONS})
+    comparison: list[str] = field(default_factory=list)
+
+    def questioned(self, text: str, count: Any = None) -> None:
+        self._add("questioned", text, count)
+
+    def fitted(self, text: str, count: Any = None) -> None:
+        self._add("fitted", text, count)
 
     def read(self, text: str, count: Any = None) -> None:
         self._add("read", text, count)
@@ -83,6 +94,9 @@ class Report:
     def __str__(self) -> str:
         lines = []
         for section, heading in SECTIONS.items():
-            lines += [heading, *(f"  {note.text}" for note in self.notes[section])]
-            lines += [] if self.notes[section] else ["  nothing"]
+            texts = [note.text for note in self.notes[section]]
+            if texts or section not in _LEFT_OUT_IF_EMPTY:
+                lines += [heading, *(f"  {text}" for text in texts or ["nothing"])]
+            if section == "questioned":
+                lines += self.comparison
         return "\n".join(lines)

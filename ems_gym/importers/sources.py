@@ -18,6 +18,7 @@ from ems_gym.support.errors import InputError
 from ems_gym.support.files import marked_encoding
 
 LEGACY_ENCODING = "cp1252"
+OLD_OFFICE_MAGIC = b"\xd0\xcf\x11\xe0"
 # zipfile raises RuntimeError for a password, and its subclass for an unknown compression.
 ARCHIVE_ERRORS = (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError)
 
@@ -35,7 +36,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
         with ExitStack() as stack:
             stream: Any = stack.enter_context(path.open("rb"))
             magic = stream.peek(4)[:4]
-            if magic == b"\xd0\xcf\x11\xe0":
+            if magic == OLD_OFFICE_MAGIC:
                 raise InputError(f"{path}: {_SPREADSHEET}")
             if magic.startswith(b"\x1f\x8b"):
                 stream = stack.enter_context(gzip.open(stream))

@@ -38,7 +38,6 @@ FORMS = {
     "fraction of a day": PLACES.assign(Date=DATE, Time=pd.to_timedelta(CLOCK) / pd.Timedelta("1D")),
     "date and dispatch": PLACES.assign(incident_date=DATE, dispatch_time=CLOCK),
     "date and wait": TIMED.assign(dispatch_time="00:01:30"),
-    "dispatch and arrival": PLACES.assign(arrival_time=CALLS.on_scene, dispatch=CALLS.received),
     "odd names": PLACES.assign(t3=CALLS.on_scene, t0=CALLS.received, t1=CALLS.dispatched),
 }
 
@@ -46,6 +45,11 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_the_call_keeps_its_own_time_and_place(folder, plain, form):
     assert folder.load(FORMS[form]) == plain
+
+
+def test_beside_a_dispatch_an_arrival_is_the_ambulances(folder):
+    city = folder.load(PLACES.assign(arrival_time=CALLS.on_scene, dispatch=CALLS.received))
+    assert city == folder.load(TIMED.assign(dispatched=CALLS.received, on_scene=CALLS.on_scene))
 
 
 def test_a_named_clock_replaces_that_of_the_date(folder, plain):

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ems_gym import load_scenario
+from ems_gym.importers.calibration.fleet import smallest_fleet
 from ems_gym.importers.earth import miles_to_nearest
 from ems_gym.importers.fitting import fit_duration
-from ems_gym.importers.log.scenario_fit import smallest_fleet
 from ems_gym.importers.pooling import Demand, pool
 from ems_gym.support.errors import InputError
 from tests.helpers.logs import BASES, EVENTS, true_calls

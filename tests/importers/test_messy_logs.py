@@ -96,9 +96,13 @@ def test_bad_rows_are_dropped_and_counted(folder, clean):
     bad = CALLS[:10].assign(call_id=range(10))
     bad.loc[:6, ["lat", "lon"]] = places
     bad.loc[7:, "received"] = [pd.NaT, pd.NaT, pd.Timestamp("1900-01-01 03:00")]
-    assert folder.load(pd.concat([CALLS, bad])) == clean
-    kinds = ("blank or unreadable coord", "zero", "far off", "unreadable time", "dated far")
-    assert [folder.count("dropped", words) for words in kinds] == [2, 3, 2, 2, 1]
+    assert folder.load(pd.concat([CALLS, bad[5:]])) == clean
+    kinds = ("far off", "unreadable time", "dated far")
+    assert [folder.count("dropped", words) for words in kinds] == [2, 2, 1]
+    city = folder.load(pd.concat([CALLS, bad]))
+    assert folder.count("guessed", "blank, zero or unreadable place") == 5
+    assert np.array_equal(city.matrix.demand, clean.matrix.demand)
+    assert sum(city.calls_per_hour) == pytest.approx((len(CALLS) + 5) / 3, abs=0.01)
 
 
 def test_a_placeholder_location_is_dropped_even_from_most_calls(folder, clean):

@@ -24,7 +24,8 @@ def test_days_hold_the_logged_calls(folder):
     days = read_replay(folder.calls, city)
     assert [len(day) for day in days] == CALLS.groupby(CALLS.received.dt.date).size().tolist()
     since_midnight = (CALLS.received - CALLS.received.dt.normalize()).dt.total_seconds() / 60
-    assert joined(days, "time") == pytest.approx(since_midnight.to_numpy(), abs=1e-5)
+    received = joined(days, "time") - joined(days, "delay")
+    assert received == pytest.approx(since_midnight.to_numpy(), abs=1e-5)
     goes, node, end = CALLS.hospital.notna(), joined(days, "node"), joined(days, "end_node")
     scene = np.where(goes, minutes("on_scene", "transport"), minutes("on_scene", "available"))
     assert joined(days, "scene") == pytest.approx(scene, abs=1e-5)

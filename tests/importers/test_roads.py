@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from ems_gym.importers.utm import utm_to_degrees, zone_of
+from ems_gym.importers.graphml import read_graphml
 from ems_gym.support.errors import InputError
 from tests.helpers.logs import site_text, true_calls
 
@@ -27,7 +27,7 @@ def minutes_between_corners(folder, graph, **flags):
     else:
         nx.write_graphml(graph, roads)
     folder.bases.write_text(site_text(CORNERS.values()))
-    city = folder.load(true_calls(40), roads=roads, hospitals=None, **flags)
+    city = folder.load(true_calls(40), roads=roads, hospitals=None, travel_scale=1, **flags)
     return city.matrix.travel_minutes[:3, :3]
 
 
@@ -99,9 +99,14 @@ def test_a_projected_graph_is_put_back(folder, crs):
 @pytest.mark.parametrize(
     ("crs", "north"), [("epsg:32760", 5919425.46), ("{'proj': 'utm', 'zone': 60}", -4080574.54)]
 )
-def test_utm_south_of_the_equator(crs, north):
-    degrees = utm_to_degrees(np.array([[north, 300288.38]]), *zone_of(crs))
-    assert degrees[0] == pytest.approx([-36.85, 174.76], abs=1e-6)
+def test_utm_south_of_the_equator(tmp_path, crs, north):
+    graph = triangle()
+    graph.graph["crs"] = crs
+    for node in graph:
+        graph.add_node(node, y=str(north), x="300288.38")
+    nx.write_graphml(graph, tmp_path / "roads.graphml")
+    nodes, _ = read_graphml(tmp_path / "roads.graphml")
+    assert nodes[["lat", "lon"]].iloc[0].tolist() == pytest.approx([-36.85, 174.76], abs=1e-6)
 
 
 def moved(axis, value):
@@ -121,7 +126,8 @@ def moved(axis, value):
             "only footways",
         ),
         ("<graphml><graph>", "not well-formed"),
-        ("<osm/>", "no GraphML nodes"),
+        ("<graphml/>", "no GraphML nodes"),
+        ("<osm/>", "is raw OpenStreetMap data"),
         ('<!DOCTYPE g [<!ENTITY e SYSTEM "bases.csv">]><graphml>&e;</graphml>', "entities"),
     ],
 )

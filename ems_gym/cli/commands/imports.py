@@ -2,106 +2,69 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from ems_gym.cli import import_options as flags
 from ems_gym.cli.common import JsonOption, ScenarioArgument, print_json
+from ems_gym.cli.import_options import flag
 from ems_gym.importers import options
 from ems_gym.importers.report import Report
-from ems_gym.support.errors import InputError, brief
-
-
-def _flag(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
-
-
-_ROLES = (
-    "Name a column; repeat as needed. Roles: time (or time=DATE+TIME), lat, lon, location (both "
-    "in one), id, priority, dispatched, en_route, on_scene, left_scene, at_hospital, available, "
-    "scene_minutes, handover_minutes, transported, als; and bases.lat, bases.lon, bases.location, "
-    "bases.ambulances, and the like for hospitals. An empty NAME leaves a role unused."
-)
-_WHERE = (
-    "Keep only such rows; repeat as needed. Also COLUMN=A,B for either, COLUMN!=VALUE, and "
-    "COLUMN~PART or COLUMN!~PART for a part of the value. Case is ignored."
-)
-
-Calls = Annotated[Path, _flag("CALLS.csv", "The call log: a time and a place on each row.")]
-Out = Annotated[Path, _flag("CITY.toml", "The scenario to write. Its arrays go in CITY.npz.")]
-Nodes = Annotated[int, _flag("N", "Pool demand into at most this many nodes.")]
-Columns = Annotated[list[str] | None, _flag("ROLE=NAME", _ROLES, "--column")]
-Where = Annotated[list[str] | None, _flag("COLUMN=VALUE", _WHERE)]
-Since = Annotated[str | None, _flag("YYYY-MM-DD", "The first day to keep.")]
-Until = Annotated[str | None, _flag("YYYY-MM-DD", "The last day to keep.")]
-DateOrder = Annotated[str | None, _flag("dmy|mdy|ymd", "How to read a date like 03/04/2020.")]
-CoordinateOrder = Annotated[
-    str | None, _flag("lat-lon|lon-lat", "How to read a pair of coordinates that may be either.")
-]
-Timezone = Annotated[
-    str | None, _flag("ZONE", "The city's zone, like Europe/Oslo, for times in UTC or an offset.")
-]
-Encoding = Annotated[str | None, _flag("NAME", "For files that are not Unicode. [default: cp1252]")]
-MaxMiles = Annotated[
-    float | None,
-    _flag("MILES", "Drop calls farther from every base. [default: 25, more in sparse regions]"),
-]
 
 
 def city(
-    calls: Calls,
-    bases: Annotated[Path, _flag("STATIONS.csv", "A place on each row; optionally ambulances.")],
-    out: Out,
-    hospitals: Annotated[Path | None, _flag("HOSPITALS.csv", "A place on each row.")] = None,
-    roads: Annotated[Path | None, _flag("ROADS.graphml", "Roads saved by OSMnx.")] = None,
-    nodes: Nodes = options.DEFAULT_NODES,
-    ambulances: Annotated[
-        int | None, _flag("N", "The fleet. [default: as the bases list, or sized to the load]")
-    ] = None,
-    threshold_minutes: Annotated[
-        float | None,
-        _flag("MINUTES", f"A timely response. [default: {options.DEFAULT_THRESHOLD_MINUTES:g}]"),
-    ] = None,
-    speed_mph: Annotated[
-        float | None,
-        _flag(
-            "MPH",
-            "The speed without roads, or on roads that have none. "
-            f"[default: {options.DEFAULT_SPEED_MPH:g}, or by class of road]",
-        ),
-    ] = None,
-    distance: Annotated[str, _flag("manhattan|straight", "Distance without roads.")] = "manhattan",
-    dispatch_out: Annotated[
-        Path | None,
-        _flag("FILE.toml", "For a log with priorities. [default: CITY-dispatch.toml]"),
-    ] = None,
-    high_priority: Annotated[
-        str | None, _flag("A,B", "The priorities that are high. [default: inferred and reported]")
-    ] = None,
-    days_out: Annotated[
-        Path | None, _flag("DAYS.npz", "Also write the logged days, for grade --replay.")
-    ] = None,
-    columns: Columns = None,
-    where: Where = None,
-    since: Since = None,
-    until: Until = None,
-    date_order: DateOrder = None,
-    coordinate_order: CoordinateOrder = None,
-    timezone: Timezone = None,
-    encoding: Encoding = None,
-    max_miles: MaxMiles = None,
+    calls: flags.Calls,
+    bases: Annotated[Path, flag("STATIONS.csv", "A place on each row; optionally ambulances.")],
+    out: flags.Out,
+    hospitals: Annotated[Path | None, flag("HOSPITALS.csv", "A place on each row.")] = None,
+    roads: Annotated[Path | None, flag("ROADS.graphml", "Roads saved by OSMnx.")] = None,
+    travel_times: flags.TravelTimes = None,
+    nodes: flags.Nodes = options.DEFAULT_NODES,
+    ambulances: flags.Ambulances = None,
+    threshold_minutes: flags.Threshold = None,
+    dispatch_delay_minutes: flags.Delay = None,
+    chute_minutes: flags.Chute = None,
+    startup_minutes: flags.Startup = None,
+    speed_mph: flags.Speed = None,
+    travel_scale: flags.TravelScale = None,
+    distance: flags.Distance = None,
+    when_all_busy: flags.WhenAllBusy = None,
+    en_route_dispatch: flags.EnRouteDispatch = None,
+    priorities: flags.Priorities = True,
+    high_priority: flags.HighPriority = None,
+    plain: flags.Plain = False,
+    tune_homes: flags.TuneHomes = False,
+    dispatch_out: flags.DispatchOut = None,
+    days_out: flags.DaysOut = None,
+    plot: flags.Plot = None,
+    columns: flags.Columns = None,
+    where: flags.Where = None,
+    since: flags.Since = None,
+    until: flags.Until = None,
+    date_order: flags.DateOrder = None,
+    coordinate_order: flags.CoordinateOrder = None,
+    timezone: flags.Timezone = None,
+    encoding: flags.Encoding = None,
+    max_miles: flags.MaxMiles = None,
+    crs: flags.Crs = None,
+    zones: flags.ZoneTable = None,
+    sheets: flags.Sheets = None,
+    available_at_base: flags.AvailableAtBase = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit a scenario to a call log and a list of bases.
+    """Fit a scenario to a call log and a list of bases, and check it against the log.
 
-    A log with priorities also gives a dispatch scenario. Neither holds any single call.
+    A table may be CSV, Excel, Parquet, GeoJSON, a shapefile or a GeoPackage. A log with priorities
+    also gives a dispatch scenario. Neither holds any single call.
     """
     from ems_gym.importers.city import import_city
 
     reading = options.LogOptions(
-        _roles(columns),
+        flags.roles(columns),
         where or (),
         *(since, until, date_order, coordinate_order, timezone, encoding, max_miles),
+        *(crs, zones, flags.sheets(sheets), available_at_base),
     )
     report = import_city(
         calls,
@@ -109,41 +72,57 @@ def city(
         out,
         hospitals=hospitals,
         roads=roads,
+        travel_times=travel_times,
         options=reading,
         nodes=nodes,
         ambulances=ambulances,
         threshold_minutes=threshold_minutes,
+        dispatch_delay_minutes=dispatch_delay_minutes,
+        chute_minutes=chute_minutes,
+        startup_minutes=startup_minutes,
         speed_mph=speed_mph,
+        travel_scale=travel_scale,
         distance=distance,
+        when_all_busy=when_all_busy,
+        en_route_dispatch=en_route_dispatch,
+        priorities=priorities,
         high_priority=high_priority,
+        plain=plain,
+        tune_homes=tune_homes,
         dispatch_out=dispatch_out,
         days_out=days_out,
+        plot=plot or out.parent / f"{out.stem}-check.png",
     )
     _show(report, as_json, str(out))
 
 
 def days(
     scenario: ScenarioArgument,
-    calls: Calls,
-    out: Annotated[Path, _flag("DAYS.npz", "The file of days to write.")],
-    columns: Columns = None,
-    where: Where = None,
-    since: Since = None,
-    until: Until = None,
-    date_order: DateOrder = None,
-    coordinate_order: CoordinateOrder = None,
-    timezone: Timezone = None,
-    encoding: Encoding = None,
-    max_miles: MaxMiles = None,
+    calls: flags.Calls,
+    out: Annotated[Path, flag("DAYS.npz", "The file of days to write.")],
+    columns: flags.Columns = None,
+    where: flags.Where = None,
+    since: flags.Since = None,
+    until: flags.Until = None,
+    date_order: flags.DateOrder = None,
+    coordinate_order: flags.CoordinateOrder = None,
+    timezone: flags.Timezone = None,
+    encoding: flags.Encoding = None,
+    max_miles: flags.MaxMiles = None,
+    crs: flags.Crs = None,
+    zones: flags.ZoneTable = None,
+    sheets: flags.Sheets = None,
+    available_at_base: flags.AvailableAtBase = None,
     as_json: JsonOption = False,
 ) -> None:
     """Turn a log's whole days into episodes of an imported city, for grade --replay."""
     from ems_gym.importers.replay import import_days
 
     reading = options.LogOptions(
-        _roles(columns),
+        flags.roles(columns),
         where or (),
         *(since, until, date_order, coordinate_order, timezone, encoding, max_miles),
+        *(crs, zones, flags.sheets(sheets), available_at_base),
     )
     _show(import_days(scenario, calls, out, reading), as_json, scenario, "--replay", str(out))
 
@@ -152,12 +131,12 @@ def jemss(
     config: Annotated[
         Path, typer.Argument(metavar="SIM_CONFIG.xml", help="JEMSS's configuration.")
     ],
-    out: Out,
+    out: flags.Out,
     root: Annotated[
         Path | None,
-        _flag("DIR", "What $jemssDir stands for. [default: the folder above with data/cities]"),
+        flag("DIR", "What $jemssDir stands for. [default: the folder above with data/cities]"),
     ] = None,
-    nodes: Nodes = options.DEFAULT_NODES,
+    nodes: flags.Nodes = options.DEFAULT_NODES,
     one_priority: Annotated[
         bool,
         typer.Option(
@@ -172,16 +151,6 @@ def jemss(
 
     report = import_jemss(config, out, root=root, nodes=nodes, one_priority=one_priority)
     _show(report, as_json, str(out))
-
-
-def _roles(assignments: list[str] | None) -> dict[str, str]:
-    roles = {}
-    for assignment in assignments or ():
-        role, equals, name = assignment.partition("=")
-        if not equals:
-            raise InputError(f"--column {brief(assignment)} needs a role, as in time=Received")
-        roles[role.strip().lower().replace("-", "_")] = name.strip()
-    return roles
 
 
 def _show(report: Report, as_json: bool, *to_grade: str) -> None:

@@ -2,11 +2,14 @@
 
 A log passes through these steps:
 
-1. `csv_table` finds the header and the rows.
-2. `columns` and `time_columns` decide which column plays which role, helped by `names`.
+1. `formats` opens a file as a `text_table`, through `csv_table` or `geo_tables`.
+2. `columns`, `time_columns`, `date_parts` and `place_columns` decide which column plays which role,
+   helped by `names`. `column_notes` tells of those that go unused.
 3. `rows` turns the rows that pass `filters` into numbers. `numbers`, `clocks` and `timestamps`
    parse single values, `times` puts all times on one clock, and `coordinates` finds the latitude.
-4. `calls` merges the rows of each incident into one call. `sites` reads bases and hospitals.
-5. `service` fits service times, `scenario_fit` builds the redeployment scenario, `tiers` the
-   dispatch scenario, and `days` the episodes of a replay.
+4. `calls`, `merging` and `units` make one call of each incident's rows, and `plausibility`
+   questions their times. `sites` and `labels` read bases, hospitals and zones, for `city_map`.
+5. `service`, `overlap`, `waits` and `priorities` measure the calls.
+6. `scenario_fit` builds the redeployment scenario, `tiers` the dispatch scenario, and `days` and
+   `overlay` the episodes of a replay.
 """

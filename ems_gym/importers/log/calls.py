@@ -1,14 +1,17 @@
 """Turn a log's rows into calls: one for each incident, in order of time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ems_gym.importers.earth import miles_to_nearest
 from ems_gym.importers.log import coordinates
+from ems_gym.importers.log.merging import merged
 from ems_gym.importers.log.rows import LogRows
+from ems_gym.importers.log.units import ambulance_rows
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.rates import DAY, inside, logged_spans
 from ems_gym.importers.report import Report
@@ -16,22 +19,47 @@ from ems_gym.support.errors import InputError
 
 _LEAST_FAR_MILES = 25.0
 _FAR_OVER_USUAL = 10
-# Some services start their call numbers again each day or year.
-_SAME_CALL_MINUTES = 360
+_MANY = 0.1
 
 
 @dataclass(frozen=True)
 class CallLog:
-    """A log's usable calls, in order of time. Times are minutes since 1970."""
+    """A log's usable calls, in order of time. Times are minutes since 1970.
+
+    A call has `time`, `lat`, `lon` and the other roles that the log has. `sent`, `moving` and
+    `reached` are the `dispatched`, `en_route` and `on_scene` of the first ambulance to arrive.
+    """
 
     path: Path
-    calls: pd.DataFrame  # `time`, `lat`, `lon`, and the other roles that the log has
+    calls: pd.DataFrame  # indexed by line; a call with no usable place has NaN for it
+    jobs: pd.DataFrame  # each ambulance sent: its call's `time`, and its `start`, `end` and `unit`
     spans: np.ndarray  # (spans, 2) the start and end of each period in which it was being kept
     priorities: list[str]  # what the codes under `priority` stand for
 
     @property
     def degrees(self) -> np.ndarray:
         return self.calls[["lat", "lon"]].to_numpy()
+
+    @property
+    def located(self) -> np.ndarray:
+        return self.calls["lat"].notna().to_numpy()
+
+    def only(self, kept: np.ndarray) -> Self:
+        """The log with only some calls. The fleet's other jobs stay, since they held ambulances."""
+        return replace(self, calls=self.calls[kept])
+
+    def on_days(self, days: np.ndarray, among: bool) -> Self:
+        """The log on these days since 1970, or if not `among`, on all others."""
+        edges = [
+            np.r_[a, DAY * np.arange(a // DAY + 1, np.ceil(b / DAY)), b] for a, b in self.spans
+        ]
+        spans = np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in edges])
+        calls, jobs = (
+            rows[np.isin(rows["time"] // DAY, days) == among] for rows in (self.calls, self.jobs)
+        )
+        return replace(
+            self, calls=calls, jobs=jobs, spans=spans[np.isin(spans[:, 0] // DAY, days) == among]
+        )
 
     @property
     def has_clock(self) -> bool:
@@ -51,15 +79,16 @@ def calls_of(rows: LogRows, sites: np.ndarray, options: LogOptions, report: Repo
     path, degrees = rows.places.table.path, rows.places.degrees
     fault, limit = _faults(degrees, sites, options.max_miles)
     values = rows.values.assign(lat=degrees[:, 0], lon=degrees[:, 1], fault=fault)
-    calls = _merged(_in_period(values, path, options, report), report)
+    values = _in_period(values, path, options, report)
+    calls, jobs = merged(values, ambulance_rows(values, rows.words, rows.headers, report), report)
     fault = calls.pop("fault").to_numpy()
-    others = "every base (--max-miles)"
-    coordinates.report_faults(fault, calls.index.to_numpy(), "call", limit, others, report)
-    calls = calls[fault == coordinates.FINE].sort_values(["time", "lat", "lon"], kind="stable")
-    if calls["time"].nunique() < 2:
+    _report_places(fault, calls.index.to_numpy(), limit, report)
+    calls.loc[fault != coordinates.FINE, ["lat", "lon"]] = np.nan
+    calls = calls[fault != coordinates.FAR].sort_values(["time", "lat", "lon"], kind="stable")
+    if (usable := calls["time"][calls["lat"].notna()]).nunique() < 2:
         raise InputError(
-            f"{path}: {len(calls):,} of its {len(fault):,} calls can be used, and a rate needs two "
-            "at different times; check the times, the coordinates, the filters and --max-miles"
+            f"{path}: {len(usable):,} of its {len(fault):,} calls can be used, and a rate needs "
+            "two at different times; check the times, the coordinates, the filters and --max-miles"
         )
     times = calls["time"].to_numpy()
     spans = logged_spans(times)
@@ -72,7 +101,27 @@ def calls_of(rows: LogRows, sites: np.ndarray, options: LogOptions, report: Repo
         f"silence{{s}} of {holes.sum() / DAY:,.1f} days in all: the log was not kept then",
         len(holes),
     )
-    return CallLog(path, calls[~stray], spans, rows.priorities)
+    jobs = jobs[jobs.index.isin(calls.index[~stray])]
+    return CallLog(path, calls[~stray], jobs, spans, rows.words["priority"])
+
+
+def _report_places(fault: np.ndarray, lines: np.ndarray, miles: float, report: Report) -> None:
+    """A call with no place still needed an ambulance. One that is far off was not this city's."""
+    far = fault == coordinates.FAR
+    others = "every base (--max-miles)"
+    coordinates.report_faults(fault[far], lines[far], "call", miles, others, report)
+    if far.mean() > _MANY:
+        report.questioned(
+            f"{far.mean():.0%} of the calls are far off, and are left out of the rate; if they are "
+            "this city's, raise --max-miles, or blank their coordinates so that they count"
+        )
+    if (unplaced := ~far & (fault != coordinates.FINE)).any():
+        note = report.questioned if unplaced.mean() > _MANY else report.guessed
+        note(
+            f"call{{s}} with a blank, zero or unreadable place (first at line "
+            f"{lines[unplaced].min()}): counted in the rate, and spread like the others",
+            unplaced.sum(),
+        )
 
 
 def _faults(
@@ -99,7 +148,10 @@ def _in_period(rows: pd.DataFrame, path: Path, options: LogOptions, report: Repo
                 f"{path}: {untimed.sum():,} of {len(rows):,} rows have no readable time {where}; "
                 "check --column time=NAME and --date-order"
             )
-        report.dropped(f"row{{s}} with a blank or unreadable time {where}", untimed.sum())
+        note = report.questioned if untimed.mean() > _MANY else report.dropped
+        note(
+            f"row{{s}} with a blank or unreadable time {where}, so the rate is lower", untimed.sum()
+        )
     first, last = (
         pd.Timestamp(day).to_datetime64().astype("M8[D]").astype(float) if day else default
         for day, default in ((options.since, -np.inf), (options.until, np.inf))
@@ -112,58 +164,3 @@ def _in_period(rows: pd.DataFrame, path: Path, options: LogOptions, report: Repo
         )
     report.dropped("row{s} outside --since and --until", (~wanted & ~untimed).sum())
     return rows if wanted.all() else rows[wanted]
-
-
-def _merged(rows: pd.DataFrame, report: Report) -> pd.DataFrame:
-    """A call has its earliest time, any usable place, and the rest from its ambulance's row.
-
-    That is the row of the unit that took the patient, or else of the last to leave the scene.
-    """
-    call = _call_numbers(rows, report)
-
-    def has(role: str) -> np.ndarray:
-        return rows[role].notna().to_numpy() if role in rows else np.zeros(len(rows), bool)
-
-    def best_rows(*keys: np.ndarray) -> np.ndarray:
-        """For each call, the row with the least keys; the last key matters most."""
-        order = np.lexsort((*keys, call))
-        return order[np.diff(call[order], prepend=-1) > 0]
-
-    took = has("left_scene") | has("at_hospital") | np.asarray(rows.get("transported", 0) == 1)
-    end = rows["available"].fillna(-np.inf).to_numpy() if "available" in rows else 0 * call
-    attended = has("on_scene") | has("scene_minutes")
-    calls = rows.iloc[best_rows(-end, ~attended, ~took)].drop(columns="id", errors="ignore")
-    placed = best_rows(rows["fault"].to_numpy())
-    taken = {role: rows[role].to_numpy()[placed] for role in ("lat", "lon", "fault")}
-    taken["time"] = rows["time"].groupby(call).min().to_numpy()
-    if "priority" in rows:
-        last_given = rows["priority"].groupby(call).last().to_numpy()
-        taken["priority"] = np.where(calls["priority"].isna(), last_given, calls["priority"])
-    return calls.assign(**taken)
-
-
-def _call_numbers(rows: pd.DataFrame, report: Report) -> np.ndarray:
-    """Rows are of one call if they share a number, or lack one and share a time and a place."""
-    time = rows["time"].to_numpy()
-    alike = pd.util.hash_pandas_object(rows[["time", "lat", "lon"]], index=False).to_numpy()
-    if not (time % DAY).any():
-        alike = np.arange(len(rows), dtype=np.uint64)
-    key = np.where(rows["id"] > 0, rows["id"], alike) if "id" in rows else alike
-    order = np.lexsort((time, key))
-    starts = (key[order][1:] != key[order][:-1]) | (np.diff(time[order]) > _SAME_CALL_MINUTES)
-    call = np.empty(len(rows), np.int64)
-    call[order] = np.concatenate([[0], starts.cumsum()])
-    calls = call.max() + 1
-    moved = (np.diff(time[order]) > 0) & (np.abs(np.diff(rows["lat"].to_numpy()[order])) > 0.001)
-    if "id" in rows and (moved & ~starts).sum() > len(rows) / 4:
-        report.guessed("the id column does not number calls: its rows differ in time and place")
-        return _call_numbers(rows.drop(columns="id"), report)
-    if "id" not in rows:
-        text = "further row{s} with the time and place of another: merged (--column id=NAME)"
-        report.guessed(text, len(rows) - calls)
-        return call
-    report.read("further row{s} of a call, merged into it", len(rows) - calls)
-    if (twins := calls - len(pd.unique(alike))) > calls / 20:
-        text = "calls with the time and place of another are separate (--column id= merges them)"
-        report.guessed(text, twins)
-    return call

@@ -4,37 +4,27 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from ems_gym.importers.log import names, numbers
-from ems_gym.importers.log.csv_table import CsvTable, find_table
+from ems_gym.importers.log import date_parts, names, numbers
+from ems_gym.importers.log.filters import column_named
+from ems_gym.importers.log.formats import read_table
+from ems_gym.importers.log.labels import Zones, best_match
+from ems_gym.importers.log.place_columns import Roles, likeliest, with_one_place
+from ems_gym.importers.log.text_table import TextTable
 from ems_gym.importers.log.time_columns import call_time, kind_of, later_time
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief, suggestion
 
-_FAR_FEWER = 3
-# A role has one column, or two for a date and a time of day that are kept apart.
-Roles = dict[str, tuple[int, ...]]
-
-_SITE_FLAGS = [f"{kind}.{role}" for kind in ("bases", "hospitals") for role in names.SITE_ROLES]
+_SITES = ("bases", "hospitals", "zones")
+_SITE_FLAGS = [f"{kind}.{role}" for kind in _SITES for role in names.SITE_ROLES]
 _LONGEST_USUAL = 240
-_READERS = {
-    "lat": numbers.angle,
-    "lon": numbers.angle,
-    "location": numbers.pair,
-    "transported": numbers.truth,
-    "als": numbers.truth,
-    "scene_minutes": numbers.length_of_time,
-    "handover_minutes": numbers.length_of_time,
-    "ambulances": numbers.number,
-}
 
 
 def open_table(
-    path: Path, kind: str, options: LogOptions, report: Report
-) -> tuple[CsvTable, Roles]:
-    """The table in a file of "calls", "bases" or "hospitals", and the roles of its columns."""
+    path: Path, kind: str, options: LogOptions, zones: Zones | None, report: Report
+) -> tuple[TextTable, Roles]:
+    """The table of "calls", "bases", "hospitals" or "zones", and the roles of its columns."""
     for flag in options.columns:
         if flag not in (known := [*names.CALL_ROLES, *_SITE_FLAGS]):
             raise InputError(f"--column: no role is named {brief(flag)}; {suggestion(flag, known)}")
@@ -47,21 +37,19 @@ def open_table(
         named = bool(name) and names.normalized(name) in spelled
         return named or not names.ranks(name).keys().isdisjoint(wanted)
 
-    table = find_table(path, options.encoding, is_known, report)
+    table = read_table(path, kind, is_known, options, report)
     if table.sample.empty and any(map(is_known, table.names)):
         raise InputError(f"{path}: has no rows below its header; check the export")
-    roles = _assign(table, wanted, given, prefix, report)
-    forms = [form for form in (("lat", "lon"), ("location",)) if roles.keys() >= set(form)]
-    if not forms:
-        roles["location"], forms = _only_pair(table, prefix, report), [("location",)]
-
-    def preference(form: tuple[str, ...]) -> tuple[bool, bool]:
-        written = read_pairs(table.sample, {role: roles[role] for role in form})
-        in_degrees = (np.abs(written) <= 180).all(axis=1).mean() > 0.1
-        return any(given.get(role) for role in form), bool(in_degrees)
-
-    unused = names.PLACES.keys() - set(max(forms, key=preference))
-    roles = {role: columns for role, columns in roles.items() if role not in unused}
+    if kind == "calls":
+        table, given = _with_times_joined(table, given, report)
+    roles = with_one_place(
+        table, _assign(table, wanted, given, prefix, report), given, prefix, report
+    )
+    if kind != "zones":
+        roles = _with_zone(table, roles, "zone" in given, zones, prefix)
+    if not roles.keys() & {"lat", "location", *["zone"] * (kind != "zones")}:
+        cure = f"--column {prefix}lat=NAME --column {prefix}lon=NAME"
+        raise _missing(table, "coordinates", f"{cure}, or --column {prefix}location=NAME")
     if kind == "calls" and "time" not in roles:
         for name in [name for name in table.names if "time" in names.ranks(name)][:1]:
             _given(table, "time", name)  # refuses a usual name whose values are not times
@@ -70,27 +58,36 @@ def open_table(
     headers = {role: " + ".join(table.names[at] for at in ats) for role, ats in roles.items()}
     listed = "; ".join(f"{role} = {header}" for role, header in headers.items())
     report.read(f"columns of {path.name} (--column): {listed}")
+    for role in [role for role, name in given.items() if name and role not in roles]:
+        lacking = "--zones" if role == "zone" else "both lat and lon, and no location"
+        report.questioned(f"--column {prefix}{role}={given[role]} is unused: it needs {lacking}")
     return table, roles
 
 
-def read_pairs(chunk: pd.DataFrame, roles: Roles) -> np.ndarray:
-    """Two numbers a row, in the order written."""
-    if "location" in roles:
-        return numbers.parse_each(chunk[roles["location"][0]], numbers.pair).reshape(-1, 2)
-    columns = [chunk[roles[role][0]] for role in ("lat", "lon")]
-    return np.column_stack([numbers.parse_each(texts, numbers.angle) for texts in columns])
-
-
-def column_named(table: CsvTable, name: str) -> int:
-    for same in (str.strip, names.normalized):
-        if same(name) and same(name) in (spelled := [same(known) for known in table.names]):
-            return spelled.index(same(name))
-    known = [known for known in table.names if known]
-    raise InputError(f"{table.path}: has no column {brief(name)}; {suggestion(name, known)}")
+def _with_times_joined(
+    table: TextTable, given: Mapping[str, str], report: Report
+) -> tuple[TextTable, dict[str, str]]:
+    """Add a column for each time that is kept in parts, other than a date and a time of day."""
+    given = dict(given)
+    for role, name in given.items():
+        if role in names.TIMES and "+" in name and name not in table.names:
+            columns = [column_named(table, part) for part in name.split("+")]
+            if len(columns) > 2 or date_parts.part_in(table, columns[1]) == "hour":
+                table = date_parts.with_parts_joined(table, columns)
+                given[role] = table.names[-1]
+    if "time" not in given and (columns := date_parts.parts_found(table)):
+        named = [
+            at for at, name in enumerate(table.names) if names.ranks(name).keys() & names.TIMES
+        ]
+        if not any(kind_of(table.sample[at]) == "datetime" for at in named):
+            table = date_parts.with_parts_joined(table, columns)
+            given["time"] = table.names[-1]
+            report.guessed(f"{brief(given['time'])} is the time of the call (--column time=NAME)")
+    return table, given
 
 
 def _assign(
-    table: CsvTable, wanted: Sequence[str], given: Mapping[str, str], prefix: str, report: Report
+    table: TextTable, wanted: Sequence[str], given: Mapping[str, str], prefix: str, report: Report
 ) -> Roles:
     """Give each role the columns that the user named, or else the best that are still free."""
     roles = {role: _given(table, role, name) for role, name in given.items() if name}
@@ -115,75 +112,75 @@ def _assign(
         else:
             found = tuple(at for at in columns if _could_be(table, role, at))
             if len(found) > 1 and role in names.PLACES:
-                found = (_likeliest(table, role, list(found), prefix + role, report),)
+                found = (likeliest(table, role, list(found), prefix + role, report),)
             found = found[:1]
         if found:
             roles[role] = found
     return roles
 
 
-def _given(table: CsvTable, role: str, name: str) -> tuple[int, ...]:
+def _given(table: TextTable, role: str, name: str) -> tuple[int, ...]:
+    """The columns that a user named. Values that cannot be read are refused, and not left out."""
     apart = role in names.TIMES and name.count("+") == 1 and name not in table.names
     columns = tuple(column_named(table, part) for part in (name.split("+") if apart else [name]))
-    texts = table.sample[columns[0]]
-    if role in names.TIMES and kind_of(texts) == "other":
+    texts = table.sample[columns[0]][lambda texts: ~texts.str.lower().isin(numbers.NO_VALUE)]
+    if role in names.TIMES:
+        what, readable = "a time; write times like 2020-02-04 23:46:08", kind_of(texts) != "other"
+    elif role in numbers.READERS and not texts.empty:
+        what, readable = numbers.READERS[role].what, _could_be(table, role, columns[0])
+    else:
+        return columns
+    if not readable:
         raise InputError(
-            f"{table.path}: column {brief(name)} holds {brief(texts[texts != ''].iloc[0])}, which "
-            "is not read as a time; write times like 2020-02-04 23:46:08, or see --column"
+            f"{table.path}: column {brief(name)} holds {brief(texts.iloc[0])}, which is not read "
+            f"as {what}, or see --column"
         )
     return columns
 
 
-def _could_be(table: CsvTable, role: str, at: int) -> bool:
+def _could_be(table: TextTable, role: str, at: int) -> bool:
     """Whether enough of a column's sample can be read as the values of a role."""
-    texts = table.sample[at][lambda texts: texts != ""]
-    if texts.empty or role not in _READERS:
+    texts = table.sample[at][lambda texts: ~texts.str.lower().isin(numbers.NO_VALUE)]
+    if texts.empty or role not in numbers.READERS:
         return not texts.empty or role in names.PLACES
-    values = numbers.parse_each(texts, _READERS[role])
+    values = numbers.parse_each(texts, numbers.READERS[role].read)
     if role in names.LENGTHS and (texts.str.contains(":") & (values > _LONGEST_USUAL)).mean() > 0.3:
         return False  # times of day
     return bool(np.isfinite(values).mean() > (0.1 if role in names.PLACES else 0.5))
 
 
-def _likeliest(table: CsvTable, role: str, columns: list[int], flag: str, report: Report) -> int:
-    """Which of several columns, listed best name first, holds the row's own place.
-
-    That column is in degrees. A column with a station's or a hospital's place takes far fewer
-    distinct values than the call's does.
-    """
-    distinct = {at: _distinct_degrees(table, role, at) for at in columns}
-    rivals = [at for at in columns if distinct[at]] or columns
-    own = [at for at in rivals if not names.is_of_a_site_or_unit(table.names[at])] or rivals
-    most = max(distinct[at] for at in own)
-    chosen = next(at for at in own if _FAR_FEWER * distinct[at] >= most)
-    others = [table.names[at] for at in own if not table.sample[at].equals(table.sample[chosen])]
-    if others and role != "location":
-        report.guessed(
-            f"{role} is column {brief(table.names[chosen])} of {table.path.name}, and not "
-            f"{brief(others[0])} (--column {flag}=NAME)"
-        )
-    return chosen
-
-
-def _distinct_degrees(table: CsvTable, role: str, at: int) -> int:
-    read = numbers.pair if role == "location" else numbers.angle
-    values = numbers.parse_each(table.sample[at], read)
-    return len(np.unique(values[(np.abs(values) <= 180) & (values != 0)]))
-
-
-def _only_pair(table: CsvTable, prefix: str, report: Report) -> tuple[int, ...]:
-    """Failing a usual name, the place is the only column of pairs of degrees."""
-    pairs = [at for at in table.sample if table.sample[at].str.count(r"\d\.\d{3}").median() == 2]
-    pairs = [at for at in pairs if _could_be(table, "location", at)]
-    if len(pairs) != 1:
-        cure = f"--column {prefix}lat=NAME --column {prefix}lon=NAME"
-        raise _missing(table, "coordinates", f"{cure}, or --column {prefix}location=NAME")
-    name = brief(table.names[pairs[0]])
-    report.guessed(f"column {name} holds the places (--column {prefix}location=NAME)")
-    return (pairs[0],)
+def _with_zone(
+    table: TextTable, roles: Roles, is_given: bool, zones: Zones | None, prefix: str
+) -> Roles:
+    """The roles with the column that names the most of `zones`, or with no zone if none does."""
+    others = {role: columns for role, columns in roles.items() if role != "zone"}
+    has_place = bool(others.keys() & {"lat", "location"})
+    if zones is None:
+        if "zone" in roles and not has_place:
+            raise InputError(
+                f"{table.path}: has zones, under {brief(table.names[roles['zone'][0]])}, and no "
+                "column with coordinates; give a table of the zones' places with --zones"
+            )
+        return others
+    columns = list(roles.get("zone", ()))
+    if not is_given:
+        headers = {names.normalized(labels.column) for labels in zones.labels}
+        free = [at for at in table.sample if (at,) not in others.values()]
+        usual = [at for at in free if "zone" in names.ranks(table.names[at])]
+        alike = [at for at in free if names.normalized(table.names[at]) in headers]
+        columns = usual if has_place else usual + alike or free
+    matches = {at: best_match(zones.labels, table.sample[at])[1] for at in columns}
+    if any(matches.values()):
+        return {**others, "zone": (max(matches, key=matches.__getitem__),)}
+    if has_place:
+        return others
+    raise InputError(
+        f"{table.path}: no value under {brief([table.names[at] for at in columns], 200)} is a zone "
+        f"in {zones.name}; see --column {prefix}zone=NAME and --column zones.zone=NAME"
+    )
 
 
-def _missing(table: CsvTable, what: str, cure: str) -> InputError:
+def _missing(table: TextTable, what: str, cure: str) -> InputError:
     return InputError(
         f"{table.path}: found no column with {what} among {brief(table.names, 400)}; "
         f"the file needs a header row, and an unusual name needs {cure}"

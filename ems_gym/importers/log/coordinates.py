@@ -7,8 +7,10 @@ import numpy as np
 
 from ems_gym.importers.earth import miles_to_nearest
 from ems_gym.importers.log import names, numbers
-from ems_gym.importers.log.columns import Roles
-from ems_gym.importers.log.csv_table import CsvTable
+from ems_gym.importers.log.place_columns import Roles
+from ems_gym.importers.log.text_table import TextTable
+from ems_gym.importers.options import LogOptions
+from ems_gym.importers.projection import coordinate_system, share_in_area, to_degrees
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError
 
@@ -47,22 +49,45 @@ def report_faults(
 class Coordinates:
     """A table's places. `degrees` is (rows, 2), and is as written unless `lat_first`."""
 
-    table: CsvTable
+    table: TextTable
     degrees: np.ndarray
     lat_first: bool
 
     @classmethod
-    def read(cls, table: CsvTable, roles: Roles, written: np.ndarray, report: Report) -> Self:
+    def read(
+        cls,
+        table: TextTable,
+        roles: Roles,
+        written: np.ndarray,
+        zoned: np.ndarray | None,
+        options: LogOptions,
+        report: Report,
+    ) -> Self:
+        """The places as `written`. Where that is blank, the place of the row's zone stands in."""
+        blank = np.isin(faults(written), (BLANK, ZERO))
+        if blank.all() and zoned is not None and np.isfinite(zoned).any():
+            return cls(table, zoned, True)
+        if blank.all():
+            raise InputError(f"{table.path}: every coordinate is blank, zero or unreadable")
+        if (np.abs(written[~blank]) > 360).any(axis=1).mean() > 0.5:
+            x_first = written if "location" in roles else written[:, ::-1]
+            degrees = written.copy()
+            degrees[~blank] = _unprojected(table, x_first[~blank], options.crs, report)
+            places = cls(table, degrees, True)
+        else:
+            places = cls._ordered(table, roles, written, report)
+        if zoned is None or not (filled := blank & np.isfinite(zoned[:, 0])).any():
+            return places
+        places = places.checked_against(zoned[filled], options.coordinate_order, report)
+        report.read(f"row{{s}} of {table.path.name} placed by zone alone", filled.sum())
+        return replace(places, degrees=np.where(filled[:, None], zoned, places.degrees))
+
+    @classmethod
+    def _ordered(cls, table: TextTable, roles: Roles, written: np.ndarray, report: Report) -> Self:
         """Put the latitude first, if the values or the column's name show it."""
         as_written, swapped = ((faults(way) == FINE).sum() for way in (written, written[:, ::-1]))
-        given = np.isin(faults(written), (FINE, FAR))
-        if not given.any():
-            raise InputError(f"{table.path}: every coordinate is blank, zero or unreadable")
-        if max(as_written, swapped) < given.sum() / 2:
-            raise InputError(
-                f"{table.path}: coordinates such as {written[given][0].tolist()} are not degrees; "
-                "convert them to latitude and longitude (EPSG:4326)"
-            )
+        if not as_written and not swapped:
+            raise InputError(f"{table.path}: its coordinates are not degrees; check --column")
         if as_written < swapped / 2:
             if "location" not in roles:
                 report.guessed(
@@ -104,13 +129,32 @@ class Coordinates:
             cure = (
                 "one file has latitude and longitude swapped, so name them with --column"
                 if near
-                else "check that the files are of one city, and the signs of the coordinates"
+                else "check that the files are of one city, the signs, and any --crs"
             )
             raise InputError(
                 f"{path}: its places are about {miles['lat-lon']:,.0f} miles from those of the "
                 f"other files; {cure}"
             )
         return replace(self, degrees=ways[chosen], lat_first=True)
+
+
+def _unprojected(table: TextTable, xy: np.ndarray, crs: str | None, report: Report) -> np.ndarray:
+    """Degrees for rows of (x, y). Some grids call the northing x, which their area of use shows."""
+    if crs is None or not (system := coordinate_system(crs)).is_projected:
+        raise InputError(
+            f"{table.path}: coordinates such as {xy[0].tolist()} are not degrees; "
+            "name their projected system with --crs, as in --crs EPSG:27700"
+        )
+    name = f"{table.path.name} as {system.name} (--crs)"
+    for way, note in ((xy, ""), (xy[:, ::-1], ", with x and y the other way round")):
+        degrees = to_degrees(way, system)
+        if share_in_area(degrees, system) > 0.5:
+            (report.guessed if note else report.read)(f"the coordinates of {name}{note}")
+            return degrees
+    raise InputError(
+        f"{table.path}: {xy[0].tolist()} lies far outside the area of {system.name}; "
+        "check --crs, and whether the file is in metres or feet"
+    )
 
 
 def _median_miles(degrees: np.ndarray, others: np.ndarray | None) -> float:

@@ -7,7 +7,7 @@ and loses a whole chunk to a last row that is cut inside quotes.
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -15,43 +15,39 @@ from pathlib import Path
 
 import pandas as pd
 
+from ems_gym.importers.log.text_table import (
+    CHUNK_ROWS,
+    MOST_TITLE_LINES,
+    PADDING,
+    SAMPLE_LINES,
+    IsKnown,
+    TextTable,
+)
 from ems_gym.importers.report import Report
 from ems_gym.importers.sources import LEGACY_ENCODING, as_text, encoding_of, open_bytes
 from ems_gym.support.errors import InputError
 
-MAX_ROWS = 30_000_000
-
 _SEPARATORS = ",;\t|"
-_MOST_TITLE_LINES = 60
-_SAMPLE_LINES = 1000
 _LONGEST_LINE = 2**20
-_CHUNK_ROWS = 20_000
-_PADDING = " \t\n\x00\x1a\xa0\u200b\ufeff"
 _DECIMAL = re.compile(r"-?\d+[.,]\d+")
 _SPLIT_PAIR = re.compile(r"\(\s*-?[\d.]+")
 
 
 @dataclass(frozen=True)
-class CsvTable:
-    """Where a file's table starts and how it is written, with its first rows as a sample."""
+class _CsvFile:
+    """Where a file's table starts and how it is written."""
 
     path: Path
     encoding: str
     separator: str
     header_line: int  # the last line of the header, from 1
     names: list[str]
-    sample: pd.DataFrame  # the first rows; columns are numbered
 
-    def chunks(self, columns: Iterable[int], report: Report) -> Iterator[pd.DataFrame]:
-        """The texts in some columns, indexed by line. Rows that are not whole are reported."""
-        rows, columns, total = self._rows(report), sorted(set(columns)), 0
-        while chunk := list(islice(rows, _CHUNK_ROWS)):
-            if (total := total + len(chunk)) > MAX_ROWS:
-                raise InputError(f"{self.path}: has over {MAX_ROWS:,} rows; import a part of it")
-            texts = {at: [row[at].strip(_PADDING) for _, row in chunk] for at in columns}
+    def chunks(self, columns: list[int], report: Report) -> Iterator[pd.DataFrame]:
+        rows = self._rows(report)
+        while chunk := list(islice(rows, CHUNK_ROWS)):
+            texts = {at: [row[at].strip(PADDING) for _, row in chunk] for at in columns}
             yield pd.DataFrame(texts, [line for line, _ in chunk], dtype=object)
-        if not total:
-            raise InputError(f"{self.path}: has no whole row below its header; check the export")
 
     def _rows(self, report: Report) -> Iterator[tuple[int, list[str]]]:
         """Each whole row with its line number, padded to the width of the header.
@@ -64,7 +60,7 @@ class CsvTable:
         for line, row, text in self._records():
             if len(row) > width and any(row[width:]):
                 row = _with_pair_rejoined(row, self.separator)
-                if any(field.strip(_PADDING) for field in row[width:]):
+                if any(field.strip(PADDING) for field in row[width:]):
                     too_long.append(line)
                     continue
             if held is not None:
@@ -110,7 +106,7 @@ class CsvTable:
                     if end > line and any(self._holds_a_row(field) for field in row):
                         raise csv.Error
                     is_remark = text.startswith("#") and len(row) < len(self.names)
-                    if "".join(row).strip(_PADDING) and not is_remark:
+                    if "".join(row).strip(PADDING) and not is_remark:
                         yield line, row, text
                     line = end + 1
             except csv.Error:
@@ -159,23 +155,21 @@ def _with_pair_rejoined(row: list[str], separator: str) -> list[str]:
     return row
 
 
-def find_table(
-    path: Path, encoding: str | None, is_known: Callable[[str], bool], report: Report
-) -> CsvTable:
+def find_table(path: Path, encoding: str | None, is_known: IsKnown, report: Report) -> TextTable:
     """The header is the early row with the most known names, under the separator that shows it."""
     with open_bytes(path) as stream:
         detected = encoding_of(stream)
     # One flag serves several files, so it yields to a file that shows its own encoding.
     chosen = encoding if encoding and detected == LEGACY_ENCODING else detected
     with closing(_lines(path, chosen)) as all_lines:
-        lines = list(islice(all_lines, _SAMPLE_LINES))
+        lines = list(islice(all_lines, SAMPLE_LINES))
     if detected == LEGACY_ENCODING and encoding is None:
         report.guessed(f"{path.name} is not Unicode, so it is read as {chosen} (--encoding)")
     candidates = []
     for separator in _SEPARATORS:
         rows = _split(lines, separator)
         usual = Counter(len(row) for _, row in rows).most_common(1)
-        for at, (line, row) in enumerate(rows[:_MOST_TITLE_LINES]):
+        for at, (line, row) in enumerate(rows[:MOST_TITLE_LINES]):
             known = sum(map(is_known, row))
             rank = (known * (len(row) > 1), len(row) == usual[0][0], usual[0][0], -at)
             candidates.append((rank, separator, line, row, rows[at + 1 :]))
@@ -185,13 +179,13 @@ def find_table(
     mended = (_with_pair_rejoined(row, separator) for _, row in below)
     padded = [(row + [""] * len(names))[: len(names)] for row in mended]
     sample = pd.DataFrame(padded, columns=range(len(names)), dtype=object)
-    return CsvTable(path, chosen, separator, line, names, sample)
+    return TextTable(path, names, sample, _CsvFile(path, chosen, separator, line, names).chunks)
 
 
 def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     reader, rows = csv.reader(lines, delimiter=separator, skipinitialspace=True), []
     with suppress(csv.Error):  # the rest is not a table under this separator
         for row in reader:
-            if any(fields := [field.strip(_PADDING) for field in row]):
+            if any(fields := [field.strip(PADDING) for field in row]):
                 rows.append((reader.line_num, fields))
     return rows

@@ -2,32 +2,20 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from ems_gym.envs.randomness import Purpose, episode_key
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.ticks import INSTANT, horizon_ticks, to_ticks
-from ems_gym.importers.earth import to_miles
 from ems_gym.importers.log.calls import CallLog
+from ems_gym.importers.log.overlay import arrivals, priorities_of, service_of
+from ems_gym.importers.log.waits import waits_in
 from ems_gym.importers.rates import DAY
 from ems_gym.importers.report import Report
-from ems_gym.scenario.durations import Duration
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import digest
 from ems_gym.support.errors import InputError
 
 _SECOND = 1 / 60
-
-
-def place_on_earth(scenario: RedeployScenario) -> tuple[np.ndarray, tuple[float, float]]:
-    """The nodes in miles, and the latitude and longitude that they are measured from."""
-    matrix = scenario.matrix
-    if matrix is None or matrix.xy_miles is None or matrix.origin is None:
-        raise InputError(
-            f"{scenario.name} has no place on earth, so a log cannot be laid over it; "
-            "use a scenario that ems-gym import made"
-        )
-    return matrix.xy_miles, matrix.origin
 
 
 def logged_days(
@@ -36,7 +24,10 @@ def logged_days(
     """An episode starts at midnight and lasts the horizon, all of which the log must cover."""
     if not log.has_clock:
         raise InputError(f"{log.path}: has dates but no times of day, so it cannot be replayed")
-    horizon, times = 60 * scenario.horizon_hours, log.calls["time"].to_numpy()
+    delays = waits_in(log, minutes).delays if scenario.dispatch_delay_minutes else minutes["delay"]
+    calls = minutes.assign(**arrivals(log, delays, scenario, np.random.default_rng(0)))
+    calls = calls.sort_values("time", kind="stable")
+    horizon, times = 60 * scenario.horizon_hours, calls["time"].to_numpy()
     stride = DAY * np.ceil(horizon / DAY)
     starts = np.concatenate(
         [
@@ -54,12 +45,15 @@ def logged_days(
     report.read(f"whole day{{s}} to replay, with {len(played):,} calls", len(starts))
     report.dropped("call{s} outside whole days, from the replay only", len(times) - len(played))
     report.figures["days"] = len(starts)
-    _report_missing(minutes.iloc[played], scenario, report)
-    xy, origin = place_on_earth(scenario)
-    live = np.flatnonzero(scenario.geography.weights)
-    nodes = live[KDTree(xy[live]).query(to_miles(log.degrees, origin))[1]]
+    _report_missing(calls.iloc[played], scenario, report)
+    if scenario.dispatch_delay_minutes:
+        text = "call{s} whose dispatch delay is missing or may hold a wait: drawn from the scenario"
+        report.guessed(text, delays.isna().sum())
+    if scenario.priorities:
+        text = "call{s} with none of the scenario's priorities: drawn by their shares"
+        report.guessed(text, np.isnan(priorities_of(log, scenario)).sum())
     return [
-        _episode(scenario, start, times[first:end] - start, nodes[first:end], minutes[first:end])
+        _episode(scenario, start, calls.iloc[first:end])
         for start, (first, end) in zip(starts, windows, strict=True)
     ]
 
@@ -73,41 +67,18 @@ def _report_missing(minutes: pd.DataFrame, scenario: RedeployScenario, report: R
     )
 
 
-def _episode(
-    scenario: RedeployScenario,
-    start: float,
-    time: np.ndarray,
-    node: np.ndarray,
-    minutes: pd.DataFrame,
-) -> RedeployEpisode:
+def _episode(scenario: RedeployScenario, start: float, calls: pd.DataFrame) -> RedeployEpisode:
     # What is drawn depends on the day alone, so every agent and every run meets the same.
-    random = np.random.default_rng(abs(int(start // DAY)))
-
-    def logged_or(name: str, drawn: np.ndarray) -> np.ndarray:
-        return np.where(minutes[name].isna(), drawn, minutes[name])
-
-    scene = logged_or("scene", _draw(scenario.scene_minutes, random, len(time)))
-    end_node, transport, handover = node, np.zeros(len(time)), np.zeros(len(time))
-    if (hospitals := scenario.hospitals) is not None:
-        geography, each = scenario.geography, np.arange(len(time))
-        sites = geography.nodes_of(hospitals.sites, "hospitals.sites")
-        drives = geography.minutes_to(sites)[:, node]
-        chosen = drives.argmin(axis=0)
-        if hospitals.shares is not None:
-            shares = np.divide(hospitals.shares, sum(hospitals.shares))
-            chosen = random.choice(len(sites), len(time), p=shares)
-        chance = random.random(len(time))
-        goes = logged_or("transported", chance < hospitals.transport_probability) > 0
-        waits = np.array([_draw(times, random, len(time)) for times in hospitals.handovers])
-        end_node = np.where(goes, sites[chosen], node)
-        transport = goes * drives[chosen, each]
-        handover = goes * logged_or("handover", waits[chosen, each])
-    time = np.round(time, 6)
+    random, node = np.random.default_rng(abs(int(start // DAY))), calls["node"].to_numpy()
+    scene, transport, handover, end_node = service_of(scenario, node, calls, random)
+    time = np.round(calls["time"].to_numpy() - start, 6)
     if scenario.time_step_minutes is not None:
         time = np.floor(time / scenario.time_step_minutes + INSTANT)
     time = np.minimum(time, np.nextafter(horizon_ticks(scenario), 0))
     # The key follows from the content, so nothing cached for another episode is ever reused.
-    root = int(digest(time, node, scene, handover)[:15], 16)
+    priority, delay = calls["priority"].to_numpy(np.int8), calls["delay"].to_numpy()
+    planned = (priority, delay) if scenario.response_plan_keys else ()
+    root = int(digest(time, node, scene, handover, *planned)[:15], 16)
     return RedeployEpisode(
         key=episode_key(root, 0, int(Purpose.GRADE)),
         time=time,
@@ -116,18 +87,6 @@ def _episode(
         transport=to_ticks(scenario, transport),
         handover=to_ticks(scenario, handover),
         end_node=end_node.astype(np.int32),
+        priority=priority,
+        delay=to_ticks(scenario, delay),
     )
-
-
-def _draw(times: Duration, random: np.random.Generator, count: int) -> np.ndarray:
-    parameters = times.parameters
-    match times.distribution:
-        case "weibull":
-            return parameters[0] * random.weibull(parameters[1], count)
-        case "exponential":
-            return random.exponential(parameters[0], count)
-        case "lognormal":
-            return random.lognormal(*times.log_parameters, count)
-        case "gamma":
-            return random.gamma(parameters[1], parameters[0], count)
-    return random.choice(parameters, count)

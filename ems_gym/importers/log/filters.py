@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.log.columns import column_named
-from ems_gym.importers.log.csv_table import CsvTable
+from ems_gym.importers.log.names import normalized
 from ems_gym.importers.log.numbers import number, plain
+from ems_gym.importers.log.text_table import TextTable
 from ems_gym.importers.report import Report
-from ems_gym.support.errors import InputError, brief
+from ems_gym.support.errors import InputError, brief, suggestion
 
 _CONDITION = re.compile(r"(.+?)\s*(!=|==?|!~|~)\s*(.*)", re.DOTALL)
 _MOST_VALUES_COUNTED = 1000
@@ -28,10 +28,18 @@ def keywords(text: str) -> set[str]:
     return {keyword(part) for part in [text, *text.split(",")]}
 
 
+def column_named(table: TextTable, name: str) -> int:
+    for same in (str.strip, normalized):
+        if same(name) and same(name) in (spelled := [same(known) for known in table.names]):
+            return spelled.index(same(name))
+    known = [known for known in table.names if known]
+    raise InputError(f"{table.path}: has no column {brief(name)}; {suggestion(name, known)}")
+
+
 class RowFilter:
     """A row must meet every condition. Two alike on one column give more values to match."""
 
-    def __init__(self, table: CsvTable, conditions: Sequence[str]) -> None:
+    def __init__(self, table: TextTable, conditions: Sequence[str]) -> None:
         self._table = table
         self._wanted: dict[tuple[int, str], set[str]] = {}
         self._seen: Counter[str] = Counter()

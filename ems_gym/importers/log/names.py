@@ -49,13 +49,16 @@ TIMES = {
     "completed finished end einsatzende vrij",
 }
 PLACES = {
-    "lat": "latitude lat latitudex latitud breitengrad breite breedtegraad y pointy geoy",
-    "lon": "longitude lon lng long longitudex longitud langengrad lange lengtegraad x pointx geox",
+    "lat": "latitude lat latitudex latitud breitengrad breite breedtegraad y pointy geoy "
+    "northing northings",
+    "lon": "longitude lon lng long longitudex longitud langengrad lange lengtegraad x pointx geox "
+    "easting eastings",
     "location": "latlon latlng latlong latitudelongitude lonlat lnglat longlat longitudelatitude "
     "location caselocation coordinates coords point geopoint geopoint2d geolocation geometry "
     "geom wkt position location1 reportlocation",
 }
 LENGTHS = {
+    "response_minutes": "response totalresponse",
     "scene_minutes": "scene onscene service",
     "handover_minutes": "handover handoff hospital turnaround offload",
 }
@@ -72,6 +75,13 @@ OTHERS = {
     "als": "alsunit als isals",
     "kind": "calltype incidenttype finalcalltype eventtype type incidenttypedesc "
     "calltypegroup finalincidenttype problem nature category title",
+    "unit": "unitid unit unitnumber unitno unitname unitcode callsign unitcallsign radioname "
+    "vehicleid vehicle vehiclenumber ambulanceid ambulance ambulancenumber resourceid resource "
+    "apparatusid apparatus respondingunit primaryunit funkrufname fahrzeug voertuig",
+    "unit_type": "unittype vehicletype resourcetype apparatustype fahrzeugtyp",
+    "zone": "zone zoneid zipcode zip zip5 postcode postalcode postal zipcodeofincident incidentzip "
+    "incidentzipcode zcta zcta5 zcta5ce10 zcta5ce20 plz postleitzahl pc4 codepostal fsa lsoa "
+    "censustract tract geoid district neighborhood neighbourhood ward beat",
     "ambulances": "ambulances numambulances numberofambulances ambulancecount units vehicles",
 }
 _FILLERS: tuple[tuple[dict[str, str], tuple[str, ...]], ...] = (
@@ -80,7 +90,7 @@ _FILLERS: tuple[tuple[dict[str, str], tuple[str, ...]], ...] = (
     (LENGTHS, _UNIT_WORDS + _FILLER),
     (OTHERS, ()),
 )
-SITE_ROLES = (*PLACES, "ambulances")
+SITE_ROLES = (*PLACES, "zone", "ambulances")
 CALL_ROLES = tuple(role for names, _ in _FILLERS for role in names if role != "ambulances")
 
 

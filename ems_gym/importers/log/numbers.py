@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,7 @@ _ANGLE = re.compile(
     rf"([-+(NSEW]?)\s*({_DECIMAL})\s*(?:°|DEG\w*)?"
     rf"(?:\s*({_DECIMAL})\s*'(?:\s*({_DECIMAL})\s*(?:\"|''))?)?\s*([-)NSEW]?)"
 )
-_CLOCK = re.compile(r"(\d+):(\d\d):(\d\d)")
-_WITH_UNIT = re.compile(rf"({_DECIMAL})\s*(?:MIN\w*\.?)?")
+_SPELLED_LENGTH = re.compile(r"\d:\d\d:\d\d|^P[T\d]|\d ?[a-z]", re.IGNORECASE)
 _PLAIN_PAIR = re.compile(r"(?:POINT ?)?\((-?\d+\.\d+)[, ] ?(-?\d+\.\d+)\)")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
 _LABELLED = re.compile(r"""\b(lat|lon|lng)\w*['"]?\s*[:=]\s*['"]?(-?\d+\.\d+)""", re.IGNORECASE)
@@ -54,11 +53,17 @@ def truth(text: str) -> float:
 
 
 def length_of_time(text: str) -> float:
-    """A number in the column's own unit, or minutes for h:mm:ss."""
-    if match := _CLOCK.fullmatch(text):
-        return 60 * int(match[1]) + int(match[2]) + int(match[3]) / 60
-    match = _WITH_UNIT.fullmatch(plain(text).upper())
-    return number(match[1] if match else text)
+    """A number in the column's own unit, or minutes for 0:07:30, 0 days 00:07:30 or 7.5 min."""
+    if (value := number(text)) == value or not _SPELLED_LENGTH.search(text):
+        return value
+    spelled = re.sub(r"(?<=\d),(?=\d)", ".", plain(text)).rstrip(".")
+    spelled = (
+        spelled if spelled[0] == "P" else re.sub(r"(?<=min|sec)s|(?<=hr)s", "", spelled.lower())
+    )
+    try:
+        return pd.Timedelta(spelled.replace(" d ", " days ")).total_seconds() / 60
+    except (ValueError, OverflowError):
+        return np.nan
 
 
 def angle(text: str) -> float:
@@ -95,3 +100,24 @@ def pair(text: str) -> tuple[float, float]:
         if len(parts := re.split(separator, text)) == 2:
             return angle(parts[0]), angle(parts[1])
     return np.nan, np.nan
+
+
+class ValueReader(NamedTuple):
+    read: Callable[[str], Any]
+    what: str  # finishes "is not read as"
+
+
+_DEGREES = ValueReader(angle, "a coordinate; write it like -122.417")
+_YES_OR_NO = ValueReader(truth, "yes or no; write true or false, yes or no, or 1 or 0")
+_LENGTH = ValueReader(length_of_time, "a length of time; write it like 7.5 or 0:07:30")
+READERS = {
+    "lat": _DEGREES,
+    "lon": _DEGREES,
+    "location": ValueReader(pair, "a pair of coordinates; write it like (37.78, -122.42)"),
+    "transported": _YES_OR_NO,
+    "als": _YES_OR_NO,
+    "response_minutes": _LENGTH,
+    "scene_minutes": _LENGTH,
+    "handover_minutes": _LENGTH,
+    "ambulances": ValueReader(number, "a number; write a whole number"),
+}

@@ -1,18 +1,21 @@
 """Read a call log's rows as numbers. Times are minutes since 1970 on the city's own clock."""
 
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.log import names, numbers
+from ems_gym.importers.log import column_notes, names, numbers
 from ems_gym.importers.log.clocks import DAY_SECONDS, figures_to_seconds
-from ems_gym.importers.log.columns import Roles, open_table, read_pairs
+from ems_gym.importers.log.columns import open_table
 from ems_gym.importers.log.coordinates import Coordinates
-from ems_gym.importers.log.csv_table import CsvTable
 from ems_gym.importers.log.filters import RowFilter, keyword
+from ems_gym.importers.log.labels import Zones
 from ems_gym.importers.log.numbers import NO_VALUE
+from ems_gym.importers.log.place_columns import Roles, read_pairs
+from ems_gym.importers.log.text_table import TextTable
 from ems_gym.importers.log.times import convert_times
 from ems_gym.importers.log.timestamps import TimeParser
 from ems_gym.importers.options import LogOptions
@@ -20,29 +23,31 @@ from ems_gym.importers.report import Report
 from ems_gym.support.errors import brief
 from ems_gym.support.progress import stage
 
-WordCodes = dict[str, dict[str, int]]  # by role, the code of each word
-
 _USUAL_MINUTES = (0.2, 150)
+_WORD_ROLES = ("priority", "kind", "unit", "unit_type")
+_OWN_UNIT = r"[:DHMSdhms]"
 
 
 class LogRows(NamedTuple):
     values: pd.DataFrame  # a column for each role that the log has, indexed by line
     places: Coordinates
-    priorities: list[str]  # what the codes under `priority` stand for
+    words: dict[str, list[str]]  # by role, what its codes stand for
+    headers: dict[str, str]  # by role, the name of its column
+    utc_offset: float | None  # in minutes, of a clock that only the times themselves gave
 
 
-def read_rows(path: Path, options: LogOptions, report: Report) -> LogRows:
+def read_rows(path: Path, options: LogOptions, zones: Zones | None, report: Report) -> LogRows:
     """The rows of a call log that pass `--where`, read a chunk at a time."""
-    table, roles = open_table(path, "calls", options, report)
-    row_filter, parser = RowFilter(table, options.where), TimeParser()
-    words: WordCodes = {"priority": {}, "kind": {}}
+    table, roles = open_table(path, "calls", options, zones, report)
+    row_filter, reader = RowFilter(table, options.where), _RowReader(table, roles, zones)
     columns = row_filter.columns.union(*roles.values())
+    column_notes.report_unused(table, roles, columns, options.columns, report)
     parts, total = [], 0
     with stage(f"Reading {path.name}") as advance:
         for chunk in table.chunks(columns, report):
             total += len(chunk)
             if (passes := row_filter.passes(chunk)).any():
-                parts.append(_as_numbers(table, roles, chunk[passes], parser, words))
+                parts.append(reader.as_numbers(chunk[passes]))
             advance(len(chunk))
     if not parts:
         raise row_filter.nothing_passed()
@@ -52,60 +57,96 @@ def read_rows(path: Path, options: LogOptions, report: Report) -> LogRows:
     report.figures["rows"] = total
     report.dropped("row{s} that --where leaves out", total - len(values))
     row_filter.report_unmet(report)
-    if len(words["kind"]) > 1 and not options.where:
-        name, first = table.names[roles["kind"][0]], next(iter(words["kind"]))
-        example = brief(f"{name}={first}")
-        report.guessed(
-            f"kinds of call all need an ambulance (--where {example})", len(words["kind"])
-        )
-    convert_times(values, parser, len(roles["time"]) == 2, path, options, report)
+    headers = {role: table.names[at] for role, (at, *_) in roles.items()}
+    words = {role: list(codes) for role, codes in reader.words.items()}
+    if "kind" in roles and roles["kind"][0] not in row_filter.columns:
+        counts = values["kind"].value_counts().items()
+        kinds = {words["kind"][int(code)]: count for code, count in counts}
+        column_notes.report_kinds(headers["kind"], kinds, report)
+    offset = convert_times(
+        values, reader.times, len(roles["time"]) == 2, headers, path, options, report
+    )
+    for role, filled in reader.filled.items():
+        unread, example = reader.unread[role], reader.examples.get(role, "")
+        column_notes.report_unread(headers[role], role, unread, filled, example, report)
     for role in [role for role in names.LENGTHS if role in roles]:
         values[role] *= _guessed_unit(table, roles[role][0], values[role], report)
-    written = np.column_stack([values.pop("first"), values.pop("second")])
-    places = Coordinates.read(table, roles, written, report)
-    return LogRows(values.drop(columns="kind", errors="ignore"), places, list(words["priority"]))
+
+    def pair(*keys: str) -> np.ndarray | None:
+        return np.column_stack([values.pop(key) for key in keys]) if keys[0] in values else None
+
+    written, zoned = pair("first", "second"), pair("zone lat", "zone lon")
+    places = Coordinates.read(table, roles, written, zoned, options, report)
+    return LogRows(values.drop(columns="kind", errors="ignore"), places, words, headers, offset)
 
 
-def _as_numbers(
-    table: CsvTable, roles: Roles, chunk: pd.DataFrame, parser: TimeParser, words: WordCodes
-) -> pd.DataFrame:
-    """A chunk's values by role. `parser` and `words` collect the codes of dates and of words.
+class _RowReader:
+    """Turns texts into numbers. It collects the codes of dates and of words, and what it missed."""
 
-    A time is still only minutes past its date, whose code is in the column "ROLE code". The
-    coordinates are "first" and "second", since their order may not be known yet.
-    """
-    values = dict(zip(("first", "second"), read_pairs(chunk, roles).T, strict=True))
-    for role, (at, *clock) in roles.items():
-        texts = chunk[at]
-        if role in names.TIMES:
-            codes, seconds = parser.split(texts).T
-            seconds = np.nan_to_num(seconds)
-            if clock:
-                of_day = figures_to_seconds(chunk[clock[0]], table.sample[clock[0]])
-                if of_day is None:
-                    of_day = TimeParser().split(chunk[clock[0]])[:, 1]
-                # A date in serial form is all seconds, so only whole days of them are kept.
-                seconds = seconds // DAY_SECONDS * DAY_SECONDS + of_day
-            values[role], values[f"{role} code"] = seconds / 60, codes.astype(np.int32)
-        elif role in names.LENGTHS:
-            stated = names.minutes_per_unit(table.names[at]) or 1
-            unit = np.where(texts.str.contains(":"), 1, stated)
-            values[role] = numbers.parse_each(texts, numbers.length_of_time) * unit
-        elif role in words:
-            values[role] = _codes(texts, words[role])
-        elif role in ("transported", "als"):
-            values[role] = numbers.parse_each(texts, numbers.truth)
-        elif role == "id":
-            ids = [text if text.isascii() else numbers.plain(text) for text in texts]
-            digests = pd.util.hash_array(np.array([id_.removesuffix(".0") for id_ in ids], object))
-            values[role] = digests * np.array([id_.lower() not in NO_VALUE for id_ in ids])
-    return pd.DataFrame(values, chunk.index)
+    def __init__(self, table: TextTable, roles: Roles, zones: Zones | None) -> None:
+        self._table, self._roles, self._zones = table, roles, zones
+        self.times = TimeParser()
+        self.words: dict[str, dict[str, int]] = {role: {} for role in _WORD_ROLES}
+        self.filled: Counter[str] = Counter()
+        self.unread: Counter[str] = Counter()
+        self.examples: dict[str, str] = {}
+
+    def as_numbers(self, chunk: pd.DataFrame) -> pd.DataFrame:
+        """A chunk's values by role.
+
+        A time is still only minutes past its date, whose code is in the column "ROLE code". The
+        coordinates are "first" and "second", since their order may not be known yet.
+        """
+        values = dict(zip(("first", "second"), read_pairs(chunk, self._roles).T, strict=True))
+        for role, (at, *clock) in self._roles.items():
+            texts = chunk[at]
+            if role in names.TIMES:
+                values[role], values[f"{role} code"] = self._time(chunk, at, clock)
+            elif role in self.words:
+                values[role] = _codes(texts, self.words[role])
+                self.filled[role] += int(np.isfinite(values[role]).sum())
+            elif role == "id":
+                ids = [text if text.isascii() else numbers.plain(text) for text in texts]
+                digests = pd.util.hash_array(np.array([i.removesuffix(".0") for i in ids], object))
+                values[role] = digests * np.array([id_.lower() not in NO_VALUE for id_ in ids])
+            elif role == "zone" and self._zones is not None:
+                places = self._zones.places(texts, self._table.sample[at])
+                values["zone lat"], values["zone lon"] = places.T
+                self._count(role, texts, places[:, 0])
+            elif role not in names.PLACES:
+                values[role] = numbers.parse_each(texts, numbers.READERS[role].read)
+                self._count(role, texts, values[role])
+                if role in names.LENGTHS:
+                    stated = names.minutes_per_unit(self._table.names[at]) or 1
+                    values[role] *= np.where(texts.str.contains(_OWN_UNIT), 1, stated)
+        return pd.DataFrame(values, chunk.index)
+
+    def _time(
+        self, chunk: pd.DataFrame, at: int, clock: list[int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        codes, seconds = self.times.split(chunk[at]).T
+        seconds = np.nan_to_num(seconds)
+        if clock:
+            of_day = figures_to_seconds(chunk[clock[0]], self._table.sample[clock[0]])
+            if of_day is None:
+                of_day = TimeParser().split(chunk[clock[0]])[:, 1]
+            # A date in serial form is all seconds, so only whole days of them are kept.
+            seconds = seconds // DAY_SECONDS * DAY_SECONDS + of_day
+        return seconds / 60, codes.astype(np.int32)
+
+    def _count(self, role: str, texts: pd.Series, values: np.ndarray) -> None:
+        unread = texts[np.isnan(values)][lambda texts: ~texts.str.lower().isin(NO_VALUE)]
+        self.filled[role] += int(np.isfinite(values).sum()) + len(unread)
+        self.unread[role] += len(unread)
+        if len(unread):
+            self.examples.setdefault(role, unread.iloc[0])
 
 
-def _guessed_unit(table: CsvTable, at: int, lengths: pd.Series, report: Report) -> float:
+def _guessed_unit(table: TextTable, at: int, lengths: pd.Series, report: Report) -> float:
     """Minutes in the unit of a column that does not name one."""
     name, usual = table.names[at], lengths[lengths > 0].median()
-    if names.minutes_per_unit(name) or table.sample[at].str.contains(":").any():
+    texts = table.sample[at][lambda texts: ~texts.str.lower().isin(NO_VALUE)]
+    if names.minutes_per_unit(name) or texts.str.contains(_OWN_UNIT).mean() > 0.5:
         return 1.0
     least, most = _USUAL_MINUTES
     unit = "seconds" if usual > most else "days" if usual < least else "minutes"

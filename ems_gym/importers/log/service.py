@@ -11,7 +11,7 @@ from ems_gym.scenario.durations import Duration
 
 LONGEST_MINUTES = 720
 
-_DEFAULT_CHUTE = 1.0
+_MANY = 0.1
 _DEFAULT_TRANSPORT = 0.75
 _DEFAULT_SCENE = duration("weibull", 20, 2)
 _DEFAULT_HANDOVER = duration("weibull", 30, 2.5)
@@ -38,41 +38,54 @@ def call_minutes(calls: pd.DataFrame, hospitals: bool, report: Report) -> pd.Dat
         transported = transported.fillna((arrived | (left & (not always_logged))).astype(float))
     elif "handover_minutes" in calls:
         transported = transported.fillna((calls["handover_minutes"] > 0).astype(float))
+    if calls["reached"].notna().any():  # a call that got no ambulance would have needed as much
+        transported = transported.mask(
+            calls[["dispatched", "reached"]].isna().all(axis=1) & (transported == 0)
+        )
     whole = between("on_scene", "available")
     handover = column("handover_minutes").fillna(between("at_hospital", "available"))
     if not hospitals:
         scene = whole.fillna(column("scene_minutes") + column("handover_minutes").fillna(0))
+        if transported.any():
+            report.unrepresented("trips to hospital, which count as time on scene (--hospitals)")
     else:
         if "scene_minutes" not in calls and transported.isna().all() and whole.notna().any():
             transported = transported.fillna(0.0)
-            report.unrepresented(
+            report.questioned(
                 "trips to hospital: the log does not show them (--column left_scene=NAME), so "
                 "they count as time on scene and transport_probability is 0"
+            )
+        elif transported.count() and not transported.any():
+            report.questioned(
+                "no call has a trip to hospital, so transport_probability is 0; check the columns "
+                "left_scene, at_hospital, transported and handover_minutes (--column)"
             )
         scene = between("on_scene", "left_scene").where(transported == 1, whole)
         scene = column("scene_minutes").fillna(scene)
     minutes = pd.DataFrame(
         {
-            "handling": between("time", "dispatched"),
-            "chute": between("dispatched", "en_route"),
-            "drive": between("en_route" if "en_route" in calls else "dispatched", "on_scene"),
-            "response": between("time", "on_scene"),
+            "delay": between("time", "sent"),
+            "chute": between("sent", "moving"),
+            "drive": between("moving", "reached"),
+            "trip": between("sent", "reached"),
+            "response": between("time", "reached"),
+            "work": whole,
+            "transport": between("left_scene", "at_hospital").where((transported == 1) & hospitals),
             "scene": scene,
             "handover": handover.where((transported == 1) & hospitals),
             "busy": between("dispatched", "available"),
         }
     )
     impossible = (minutes < 0) | (minutes > LONGEST_MINUTES)
-    report.dropped(
-        f"chute, scene or handover time{{s}} below 0 or over {LONGEST_MINUTES // 60} hours",
-        impossible[["chute", "scene", "handover"]].to_numpy().sum(),
-    )
+    for stage in ("delay", "chute", "response", "scene", "handover"):
+        count = impossible[stage].sum()
+        note = report.questioned if count > _MANY * minutes[stage].count() else report.dropped
+        note(f"{stage} time{{s}} below 0 or over {LONGEST_MINUTES // 60} hours: left out", count)
     return minutes.mask(impossible).assign(transported=transported)
 
 
 @dataclass(frozen=True)
 class ServiceTimes:
-    chute_minutes: float
     scene: Duration
     transport_probability: float = 0.0
     handover: Duration = _DEFAULT_HANDOVER
@@ -87,31 +100,19 @@ def fit_service(minutes: pd.DataFrame, hospitals: bool, report: Report) -> Servi
             report.guessed(f"{what}: {summary_of(default)}, since the log has too few or none")
             return default
         times = fit_duration(sample)
-        report.read(f"{what}: {summary_of(times)}", len(sample))
+        report.fitted(f"{what}: {summary_of(times)}", len(sample))
         return times
 
-    chutes = minutes["chute"].dropna()
-    if len(chutes) >= LEAST_SAMPLE:
-        chute = round(float(chutes.mean()), 2)
-        report.read(f"chute times: {chute:g} minutes on average", len(chutes))
-    else:
-        chute = _DEFAULT_CHUTE
-        report.guessed(f"chute time: {chute:g} minute, since the log has too few or none")
-    if minutes["handling"].count() >= LEAST_SAMPLE and minutes["handling"].median() > 0:
-        report.unrepresented(
-            f"the wait from call to dispatch (median {minutes['handling'].median():.1f} minutes): "
-            "the response clock starts at dispatch"
-        )
     if not hospitals:
         what = "scene times, with any trip to hospital (--hospitals)"
-        return ServiceTimes(chute, fitted("scene", what, _DEFAULT_WHOLE_CALL))
+        return ServiceTimes(fitted("scene", what, _DEFAULT_WHOLE_CALL))
     scene, transported = fitted("scene", "scene times", _DEFAULT_SCENE), minutes["transported"]
     if transported.count():
         probability = rounded(round(transported.mean(), 4))
-        report.read(f"trip{{s}} to hospital: {probability:.1%} of calls", int(transported.sum()))
+        report.fitted(f"trip{{s}} to hospital: {probability:.1%} of calls", int(transported.sum()))
     else:
         probability = _DEFAULT_TRANSPORT
         report.guessed(f"{probability:.0%} of patients go to hospital, since the log does not say")
     report.guessed("patients go to the nearest hospital")
     handover = fitted("handover", "handover times", _DEFAULT_HANDOVER)
-    return ServiceTimes(chute, scene, probability, handover)
+    return ServiceTimes(scene, probability, handover)

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ems_gym.importers.log import names
 from ems_gym.importers.log.clocks import DAY_SECONDS, figures_to_seconds
-from ems_gym.importers.log.csv_table import CsvTable
 from ems_gym.importers.log.numbers import NO_VALUE
+from ems_gym.importers.log.text_table import TextTable
 from ems_gym.importers.log.timestamps import ORDERS, TimeParser
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import brief
@@ -34,7 +34,7 @@ def kind_of(texts: pd.Series) -> str:
     return "datetime" if (seconds % DAY_SECONDS).any() else "date"
 
 
-def call_time(table: CsvTable, named: list[int], dispatch: list[int], report: Report) -> Columns:
+def call_time(table: TextTable, named: list[int], dispatch: list[int], report: Report) -> Columns:
     """`named` and `dispatch` are the columns whose names suggest the call and its dispatch.
 
     Failing a usual name, the call's time is the first of a row's times.
@@ -61,7 +61,7 @@ def call_time(table: CsvTable, named: list[int], dispatch: list[int], report: Re
     return guess
 
 
-def later_time(table: CsvTable, columns: list[int], call: Columns) -> Columns:
+def later_time(table: TextTable, columns: list[int], call: Columns) -> Columns:
     """The columns of an event after the call itself, for which a time of day alone will do."""
     clocks = [at for at in _first(table, columns, "clock") if call and _follows(table, at, call)]
     return (
@@ -72,12 +72,12 @@ def later_time(table: CsvTable, columns: list[int], call: Columns) -> Columns:
     )
 
 
-def _first(table: CsvTable, columns: list[int], *kinds: str) -> Columns:
+def _first(table: TextTable, columns: list[int], *kinds: str) -> Columns:
     """The first of `columns` whose values are of one of these kinds."""
     return next(((at,) for at in columns if kind_of(table.sample[at]) in kinds), ())
 
 
-def _dated(table: CsvTable, columns: list[int]) -> Columns:
+def _dated(table: TextTable, columns: list[int]) -> Columns:
     """The column, or pair of columns, that gives a date and if possible a time of day."""
     if found := _apart(table, columns) or _first(table, columns, "datetime"):
         return found
@@ -86,7 +86,7 @@ def _dated(table: CsvTable, columns: list[int]) -> Columns:
     return date and date + tuple(figures[:1])
 
 
-def _apart(table: CsvTable, columns: list[int]) -> Columns:
+def _apart(table: TextTable, columns: list[int]) -> Columns:
     """A date and a time of day, unless a column with both has the more telling name."""
     clock, both, date = (_first(table, columns, kind) for kind in ("clock", "datetime", "date"))
     if not clock:
@@ -98,7 +98,7 @@ def _apart(table: CsvTable, columns: list[int]) -> Columns:
     return date + clock if date and best_named != both else ()
 
 
-def _earliest(table: CsvTable) -> Columns:
+def _earliest(table: TextTable) -> Columns:
     """The only column of datetimes, or the one that most others soon follow."""
     sample = table.sample
     spelled = [at for at in sample if sample[at].str.contains(":").any()]
@@ -113,18 +113,18 @@ def _earliest(table: CsvTable) -> Columns:
     return (best,) if best is not None and (len(followers) == 1 or followers[best] > 1) else ()
 
 
-def _seconds(table: CsvTable, at: int) -> np.ndarray:
+def _seconds(table: TextTable, at: int) -> np.ndarray:
     """The sample's times of day."""
     texts = table.sample[at]
     figures = figures_to_seconds(texts, texts)
     return TimeParser().split(texts)[:, 1] % DAY_SECONDS if figures is None else figures
 
 
-def _times_of_day(table: CsvTable, at: int) -> int:
+def _times_of_day(table: TextTable, at: int) -> int:
     return pd.Series(_seconds(table, at)).nunique()
 
 
-def _follows(table: CsvTable, at: int, earlier: Columns) -> bool:
+def _follows(table: TextTable, at: int, earlier: Columns) -> bool:
     """Tells a time of day from a length of time, such as a response of 00:07:30."""
     later, start = _seconds(table, at), _seconds(table, earlier[-1])
     if not (later % 60 > 0).any():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log import names
+from ems_gym.importers.log.column_notes import report_unread
 from ems_gym.importers.log.timestamps import TimeParser
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.rates import DAY
@@ -20,21 +21,23 @@ def convert_times(
     values: pd.DataFrame,
     parser: TimeParser,
     apart: bool,
+    headers: dict[str, str],
     path: Path,
     options: LogOptions,
     report: Report,
-) -> None:
+) -> float | None:
     """Add each time's date, and put all of a row's times on the clock of its call.
 
     `apart` says that the call's time of day has a column of its own, so its date's zone is void.
+    Returns the minutes by which that clock is ahead of UTC, if only the times themselves say so.
     """
     midnights = DAY * parser.days(parser.order(path, options.date_order, report))
-    offsets, dateless = parser.offsets(), parser.dateless()
+    offsets, dateless, blank = parser.offsets(), parser.dateless(), parser.blank()
     codes = values.pop("time code").to_numpy()
     written, call_offset = values["time"].to_numpy() + midnights[codes], offsets[codes]
     if apart:
         call_offset = np.full(len(codes), np.nan)
-    shift = _shift_to_local(written, call_offset, options.timezone, report)
+    shift, usual_offset = _shift_to_local(written, call_offset, options.timezone, report)
     values["time"] = _checked_clock(written + shift, report)
     for role in [role for role in names.TIMES if role != "time" and role in values]:
         codes, minutes = values.pop(f"{role} code").to_numpy(), values[role].to_numpy()
@@ -46,8 +49,13 @@ def convert_times(
             report.guessed(f"{role} time{{s}} at midnight on no real date: missing", unset.sum())
             next_such_time[unset] = np.nan
         values[role] = np.where(dateless[codes], next_such_time, dated) + shift
+        filled = ~blank[codes]
+        unread = filled & values[role].isna().to_numpy() & ~unset & np.isfinite(written + minutes)
+        example = parser.text(codes[unread.argmax()])
+        report_unread(headers[role], role, unread.sum(), filled.sum(), example, report)
         if values[role].isna().all():
             del values[role]
+    return usual_offset
 
 
 def _checked_clock(times: np.ndarray, report: Report) -> np.ndarray:
@@ -60,7 +68,7 @@ def _checked_clock(times: np.ndarray, report: Report) -> np.ndarray:
         report.guessed("every call has the same time of day, so only the dates are used")
         return times // DAY * DAY
     if 60 <= clocks.min() < 180 and 660 <= clocks.max() < 780:
-        report.guessed(
+        report.questioned(
             "times are on a 24-hour clock, though all lie from 1:00 to 12:59; if they have lost "
             "AM and PM, the hourly rates are wrong, so export the log again"
         )
@@ -69,20 +77,24 @@ def _checked_clock(times: np.ndarray, report: Report) -> np.ndarray:
 
 def _shift_to_local(
     written: np.ndarray, offsets: np.ndarray, timezone: str | None, report: Report
-) -> np.ndarray:
-    """Minutes to add to each time. A time without an offset is local already."""
+) -> tuple[np.ndarray, float | None]:
+    """Minutes to add to each time, and any offset taken on trust.
+
+    A time without an offset is local already.
+    """
     shift = np.zeros(len(written))
     marked = np.isfinite(offsets) & (np.abs(written) < 200 * 365 * DAY)
     if not marked.any():
-        return shift
+        if timezone:
+            report.guessed("the times are local already, since they name no zone (--timezone)")
+        return shift, None
     if timezone:
         utc = pd.to_datetime(np.rint(60 * (written - offsets)[marked]).astype(np.int64), unit="s")
         local = utc.tz_localize("UTC").tz_convert(timezone).tz_localize(None)
         shift[marked] = (local - utc).total_seconds() / 60 - offsets[marked]
-        return shift
+        return shift, None
     usual = pd.Series(offsets[marked]).mode()[0]
     # Offsets an hour apart are daylight saving, which the city's clock follows too.
     stray = marked & (np.abs(offsets - usual) > 60)
     shift[stray] = usual - offsets[stray]
-    report.guessed(f"the city's clock is UTC{usual / 60:+g}, as most times say (--timezone)")
-    return shift
+    return shift, float(usual)

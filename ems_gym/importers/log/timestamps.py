@@ -3,6 +3,8 @@
 Whether the day or the month comes first is known only when a whole log has been read. So each
 timestamp is split into its time of day, which is read at once, and the text of its date and offset,
 with a bar where the time of day stood. The few distinct texts get codes, and are read at the end.
+pandas and dateutil would instead swap the day and the month of any date that does not fit their
+guess, or drop it, and they know the months in English only.
 """
 
 import re
@@ -13,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log.clocks import CLOCK, DAY_SECONDS, seconds_of, with_colons
-from ems_gym.importers.log.numbers import number, parse_each, plain
+from ems_gym.importers.log.numbers import NO_VALUE, number, parse_each, plain
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief
 
@@ -23,6 +25,7 @@ _OFFSET = re.compile(r"\s*(?:(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?(?![\d/.-])|Z\
 # A database gives a lone time of day, or a missing time, the first or last date that it knows.
 _DATELESS = re.compile(r"^\s*\|\s*$|\b(?:0001|1753|1899|1900|9999)\b|1970.01.01|\b0?1.0?1.1970")
 _EPOCHS = _SPREADSHEET_EPOCH, _UNIX_EPOCH = "1899-12-30 (serial)", "1970-01-01 (serial)|Z"
+_BAD_CLOCK = "an impossible hour"
 _MONTHS = (
     "jan ene gen|feb fév fev|mar mär mrz mrt|apr avr abr|may mai mei mag|jun juin giu|"
     "jul juil lug|aug aoû ago|sep set|oct okt out ott|nov|dec dez déc dic"
@@ -50,12 +53,20 @@ class TimeParser:
         seconds = np.nan
         if match := CLOCK.search(text):
             seconds = seconds_of(match[0])
-            text = f"{text[: match.start()]}|{text[match.end() :]}" if seconds >= 0 else "?"
+            text = f"{text[: match.start()]}|{text[match.end() :]}" if seconds >= 0 else _BAD_CLOCK
         return self._dates.setdefault(text, len(self._dates)), seconds
 
     def dateless(self) -> np.ndarray:
         """By code, whether the text was only a time of day, or had a placeholder for its date."""
         return np.array([bool(_DATELESS.search(t)) and t not in _EPOCHS for t in self._dates])
+
+    def blank(self) -> np.ndarray:
+        """By code, whether the text stood for no value."""
+        return np.array([text.lower() in NO_VALUE for text in self._dates])
+
+    def text(self, code: int) -> str:
+        """The text of a code, without its time of day."""
+        return list(self._dates)[code].replace("|", " ").strip()
 
     def offsets(self) -> np.ndarray:
         """By code, minutes ahead of UTC, or NaN."""
@@ -103,11 +114,11 @@ def _range_of(days: np.ndarray) -> float:
 
 
 def _serial(text: str) -> tuple[str, float] | None:
-    """A spreadsheet's day number, or Unix time in seconds or milliseconds."""
+    """A spreadsheet's day number, or Unix time in seconds or a finer unit."""
     value = number(text)
     if 20_000 < value < 80_000:
         return _SPREADSHEET_EPOCH, round(value * DAY_SECONDS)
-    for per_second in (1, 1000):
+    for per_second in (1, 1e3, 1e6, 1e9):
         if 4e8 < value / per_second < 4e9:
             return _UNIX_EPOCH, value / per_second
     return None

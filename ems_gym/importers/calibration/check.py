@@ -1,0 +1,195 @@
+"""Set the log beside the model under `home`, on days that the model was not fitted to."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ems_gym.envs.randomness import Purpose
+from ems_gym.importers.calibration.drives import LEAST_DRIVES
+from ems_gym.importers.calibration.playing import play_sampled
+from ems_gym.importers.calibration.steps import sample_size
+from ems_gym.importers.log.calls import CallLog
+from ems_gym.importers.rates import DAY, hours_logged
+from ems_gym.importers.report import Report
+from ems_gym.scenario.redeploy import RedeployScenario
+
+MOST_POINTS_APART = 0.04
+
+_EVERY = 3
+_MOST_MEAN_APART = 0.1
+_LEAST_TO_CHECK = 10
+_STAGES = {
+    "to_dispatch": "the time to dispatch (--dispatch-delay-minutes, --ambulances, --when-all-busy)",
+    "trip": "the chute time and the drive (--speed-mph, --travel-scale, --ambulances, --roads)",
+}
+_ROWS = {
+    "timely_fraction": ("Timely, of the calls reached", ".1%"),
+    "mean_response_minutes": ("Mean response, minutes", ".1f"),
+    "p90_response_minutes": ("90th percentile, minutes", ".1f"),
+    "utilization": ("Utilization", ".1%"),
+    "unreached_fraction": ("Calls not reached", ".1%"),
+}
+
+
+class Comparison(NamedTuple):
+    """The minutes of response to the calls that were reached."""
+
+    logged: np.ndarray
+    modelled: np.ndarray
+    threshold_minutes: float
+    days: str  # which days the logged ones are of
+
+
+def split_days(log: CallLog, minutes: pd.DataFrame) -> tuple[CallLog, CallLog | None]:
+    """The days to fit, and every third day, to check. A short log has none to spare."""
+    days = np.unique(log.calls["time"] // DAY)
+    checked = days[_EVERY - 1 :: _EVERY] if len(days) >= _EVERY else days[1:]
+    is_checked = np.isin(log.calls["time"] // DAY, checked)
+    responses = minutes["response"].notna()
+    if responses[is_checked].sum() < _LEAST_TO_CHECK or responses[~is_checked].sum() < LEAST_DRIVES:
+        return log, None
+    return log.on_days(checked, False), log.on_days(checked, True)
+
+
+def compare(
+    scenario: RedeployScenario,
+    fitted: CallLog,
+    checked: CallLog | None,
+    minutes: pd.DataFrame,
+    report: Report,
+) -> Comparison | None:
+    """Report the comparison, and its likely cause if the two differ. `scenario` is of `fitted`."""
+    log, report.figures["check"] = checked or fitted, None
+    logged = minutes.loc[log.calls.index]
+    responses = logged["response"].dropna().to_numpy()
+    if len(responses) < _LEAST_TO_CHECK:
+        report.questioned(
+            "the model is not checked, since the log shows too few responses; its score is a guess "
+            "(--column on_scene=NAME)"
+        )
+        return None
+    played, days = play_sampled(scenario, Purpose.VALIDATE, sample_size(max(len(minutes), 200)))
+    calls, reached = played.calls, np.isfinite(played.drive)
+    stages = {
+        "to_dispatch": calls["delay"] + played.wait,
+        "trip": scenario.chute_minutes + played.drive,
+    }
+    model = pd.DataFrame({"response": calls["response"], **stages})[reached]
+    work = model["trip"] + (calls["scene"] + calls["transport"] + calls["handover"])[reached]
+    threshold = scenario.thresholds[0]
+    theirs = _figures(responses, len(logged), threshold, _busy_ambulances(log), scenario)
+    ours = _figures(
+        model["response"].to_numpy(), len(calls), threshold, work.sum() / (days * DAY), scenario
+    )
+    count, margin = _days_in(log), _margin(log, logged["response"], threshold)
+    report.figures["check"] = {
+        "held_out": checked is not None,
+        "fitted_days": _days_in(fitted),
+        "checked_days": count,
+        "calls_reached": len(responses),
+        "margin": round(margin, 4),
+        "log": theirs,
+        "model": ours,
+    }
+    which = f"{count:,} day{'s' * (count > 1)} {'not fitted' if checked else 'also fitted'}"
+    report.comparison = [
+        f"The log beside the model under home, on {which} ({len(responses):,} calls reached)",
+        f"  {'':<30}{'Log':>8}{'Model':>8}",
+        *(
+            f"  {title:<30}"
+            + "".join(
+                f"{'-' if f[key] is None else format(f[key], form):>8}" for f in (theirs, ours)
+            )
+            for key, (title, form) in _ROWS.items()
+        ),
+        f"  Chance alone moves the log's timely share by up to {100 * margin:.1f} points.",
+    ]
+    gap = ours["timely_fraction"] - theirs["timely_fraction"]
+    means = theirs["mean_response_minutes"], ours["mean_response_minutes"]
+    if abs(gap) > MOST_POINTS_APART or abs(means[1] - means[0]) > _MOST_MEAN_APART * means[0]:
+        cause = _cause(minutes.loc[fitted.calls.index], logged, model, threshold, margin)
+        report.questioned(
+            f"the model differs from the log: {ours['timely_fraction']:.1%} timely against "
+            f"{theirs['timely_fraction']:.1%}, and a mean response of {means[1]:.1f} minutes "
+            f"against {means[0]:.1f}. The likely cause is {cause}"
+        )
+        report.notes["questioned"].insert(0, report.notes["questioned"].pop())
+    if ours["unreached_fraction"] > theirs["unreached_fraction"] + MOST_POINTS_APART:
+        report.questioned(
+            f"the model loses {ours['unreached_fraction']:.1%} of calls, which a grade counts as "
+            "late. The log may leave out such calls; if not, see --ambulances and --when-all-busy"
+        )
+    return Comparison(responses, model["response"].to_numpy(), threshold, which)
+
+
+def _timely(responses: np.ndarray, threshold: float) -> np.ndarray:
+    """Where times are cut to whole minutes, a response that equals the threshold counts half."""
+    is_cut = len(responses) > 0 and not (responses % 1).any() and np.ptp(responses) > 0
+    return np.clip(threshold - responses + 0.5, 0, 1) if is_cut else responses <= threshold + 1e-9
+
+
+def _figures(
+    responses: np.ndarray, calls: int, threshold: float, busy: float, scenario: RedeployScenario
+) -> dict:
+    values = (
+        _timely(responses, threshold).mean(),
+        responses.mean(),
+        np.quantile(responses, 0.9),
+        busy / scenario.ambulances,
+        1 - len(responses) / calls,
+    )
+    rounded = (None if np.isnan(value) else round(float(value), 4) for value in values)
+    return dict(zip(_ROWS, rounded, strict=True))
+
+
+def _busy_ambulances(log: CallLog) -> float:
+    """The mean number on calls. Jobs with no end logged are taken to be like the others."""
+    lengths = log.jobs["end"] - log.jobs["start"]
+    return lengths.mean() * len(lengths) / (60 * hours_logged(log.spans).sum())
+
+
+def _days_in(log: CallLog) -> int:
+    return (log.calls["time"] // DAY).nunique()
+
+
+def _margin(log: CallLog, responses: pd.Series, threshold: float) -> float:
+    """Half of a 95% interval for the timely share. Calls within three hours are not independent."""
+    timely = _timely(responses.dropna().to_numpy(), threshold)
+    spells = np.unique(log.calls["time"][responses.notna()] // 180, return_inverse=True)[1]
+    errors = np.bincount(spells, timely - timely.mean())
+    return max(1.96 * float(np.sqrt(errors @ errors)), 3.0) / len(timely)
+
+
+def _cause(
+    fitted: pd.DataFrame,
+    checked: pd.DataFrame,
+    model: pd.DataFrame,
+    threshold: float,
+    margin: float,
+) -> str:
+    ours, before, after = (
+        _timely(each["response"].dropna().to_numpy(), threshold).mean()
+        for each in (model, fitted, checked)
+    )
+    mean = fitted["response"].mean()
+    if (
+        abs(ours - before) <= MOST_POINTS_APART
+        and abs(model["response"].mean() - mean) <= _MOST_MEAN_APART * mean
+    ):
+        figures = f"on the fitted days the log has {before:.1%} and {mean:.1f}"
+        if abs(after - before) <= 1.3 * margin:  # the fitted days add noise of their own
+            return f"chance: {figures}, and a longer log would narrow it"
+        return f"that the days differ, as with shifts or weather: {figures} (--since, --until)"
+    reached = fitted[fitted["response"].notna()].rename(columns={"delay": "to_dispatch"})
+    gaps = (model[list(_STAGES)].mean() - reached[list(_STAGES)].mean()).abs().dropna()
+    if gaps.empty or gaps.max() < _MOST_MEAN_APART * mean / 2:
+        return (
+            "the spread of the responses: the model has no traffic, no shifts, and one dispatch "
+            "delay for all priorities (--nodes, --roads, --where)"
+        )
+    stage = gaps.idxmax()
+    return (
+        f"{_STAGES[stage]}: {reached[stage].mean():.1f} minutes in the log, and "
+        f"{model[stage].mean():.1f} in the model"
+    )

@@ -1,0 +1,101 @@
+"""Fit travel times to the logged drives.
+
+A drive to a call of priority p takes f_p (a + s m), where m is its time on the map, a the start-up
+time and s the scale. A log does not say where an ambulance set out from, so m is unknown call by
+call. But its distribution follows from playing the model. So a and s come from regressing the
+quantiles of the logged drives on those of the model's, and playing again until they settle. The
+model has no traffic, so they give its drives the log's spread as well as its mean.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ems_gym.importers.calibration.model import Calibration
+from ems_gym.importers.calibration.playing import Played
+from ems_gym.importers.fitting import LEAST_SAMPLE
+from ems_gym.importers.log.calls import CallLog
+from ems_gym.importers.log.overlay import priority_name
+from ems_gym.importers.log.priorities import Urgency
+from ems_gym.importers.options import FitOptions
+from ems_gym.scenario.limits import MAX_PRIORITIES
+from ems_gym.scenario.priorities import Priority
+
+LEAST_DRIVES = 20
+SCALE_LIMITS = (0.2, 10.0)
+
+_LEVELS = np.linspace(0.025, 0.975, 39)
+_CLEAR_Z = 3.0
+_COMMON_SHARE = 0.1
+
+
+class LoggedDrives(NamedTuple):
+    minutes: pd.Series  # by call, at the speed of a priority whose factor is 1
+    hold_waits: bool  # the log has no time of dispatch, so they run from the call itself
+
+    def in_model(self, played: Played, fit: Calibration) -> np.ndarray:
+        """The same stretch of each played call's response."""
+        factors = np.array([each.travel_factor for each in fit.priorities] or [1.0])
+        return (played.drive + self.hold_waits * played.wait) / factors[played.calls["priority"]]
+
+
+def logged_drives(minutes: pd.DataFrame, fit: Calibration, choices: FitOptions) -> LoggedDrives:
+    """The drives, with whatever comes before them that the model has no other place for."""
+    enough = max(LEAST_DRIVES, minutes["response"].count() / 2)
+    if not choices.plain or choices.dispatch_delay_minutes is not None:
+        if minutes["drive"].count() >= enough:
+            return LoggedDrives(minutes["drive"], False)
+        if minutes["trip"].count() >= enough:
+            return LoggedDrives(minutes["trip"] - fit.chute_minutes, False)
+    before = fit.chute_minutes + (choices.dispatch_delay_minutes or 0)
+    return LoggedDrives(minutes["response"] - before, True)
+
+
+def fit_priorities(
+    log: CallLog, drives: LoggedDrives, urgency: Urgency, with_factors: bool
+) -> tuple[tuple[Priority, ...], LoggedDrives]:
+    """The priorities that have enough calls, and the drives with their factors taken out.
+
+    The factors are the ratios of the mean drives, and the slowest common priority has 1.
+    """
+    counts = log.calls["priority"].value_counts().reindex(urgency.order, fill_value=0)
+    counts = counts[counts >= LEAST_SAMPLE]
+    names = [priority_name(log.priorities[code]) for code in counts.index]
+    if not 2 <= len(set(names)) == len(names) <= MAX_PRIORITIES:
+        return (), drives
+    shares, factors = counts / counts.sum(), pd.Series(1.0, counts.index)
+    stats = (
+        drives.minutes.groupby(log.calls["priority"]).agg(["mean", "count"]).reindex(counts.index)
+    )
+    gaps = (stats["mean"] - drives.minutes.mean()).abs()
+    clear = gaps > _CLEAR_Z * drives.minutes.std() * np.sqrt((1 - shares) / stats["count"])
+    if with_factors and clear.any() and drives.minutes.mean() > 0:
+        known = clear | (stats["count"] >= LEAST_DRIVES)
+        means = stats["mean"].where(known, drives.minutes.mean())
+        slowest = means[shares >= min(_COMMON_SHARE, shares.max())].max()
+        factors = (means / slowest).fillna(1).clip(0.01, 100).round(3)
+    priorities = tuple(
+        Priority(name=name, share=round(share, 5), travel_factor=factor)
+        for name, share, factor in zip(names, shares, factors, strict=True)
+    )
+    of_call = log.calls["priority"].map(factors).fillna(factors @ shares)
+    return priorities, drives._replace(minutes=drives.minutes / of_call)
+
+
+def refitted(
+    fit: Calibration, logged: np.ndarray, modelled: np.ndarray, choices: FitOptions
+) -> Calibration:
+    """One step of the regression. `modelled` are the drives that `fit` gave."""
+    if choices.fixes_speed:
+        return fit
+    ours, theirs = (np.quantile(each[np.isfinite(each)], _LEVELS) for each in (modelled, logged))
+    on_map = np.maximum(ours - fit.startup_minutes, 0) / fit.scale
+    startup = choices.startup_minutes
+    if startup is None:
+        slope = np.cov(on_map, theirs)[0, 1] / on_map.var(ddof=1) if np.ptp(on_map) > 1e-6 else 1
+        startup = max(theirs.mean() - np.clip(slope, *SCALE_LIMITS) * on_map.mean(), 0)
+    scale = (theirs.mean() - startup) / on_map.mean() if on_map.any() else 1
+    scale = np.clip(scale, *SCALE_LIMITS)
+    return replace(fit, startup_minutes=round(float(startup), 2), scale=round(float(scale), 3))

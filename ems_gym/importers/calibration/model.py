@@ -1,0 +1,133 @@
+"""The two halves of an imported scenario: the calls and their work, and how they are answered."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ems_gym.importers import rates
+from ems_gym.importers.log.calls import CallLog, day_of
+from ems_gym.importers.log.city_map import CityMap
+from ems_gym.importers.log.service import ServiceTimes, fit_service
+from ems_gym.importers.report import Report
+from ems_gym.importers.travel import Travel
+from ems_gym.scenario.durations import Duration
+from ems_gym.scenario.priorities import Priority
+from ems_gym.scenario.redeploy import RedeployScenario
+
+_THIN_HOUR_CALLS = 25
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A trip that takes m minutes on the map takes `startup_minutes + scale * m`."""
+
+    travel: str  # which of the map's `travels`
+    threshold_minutes: float
+    chute_minutes: float
+    priorities: tuple[Priority, ...] = ()
+    ambulances: int = 1
+    homes: tuple[int, ...] = ()  # none leaves them to MEXCLP
+    delay: Duration | None = None
+    startup_minutes: float = 0.0
+    scale: float = 1.0
+    transport_minutes: float | None = None  # the mean to which drives to hospital are scaled
+    queue: bool = False
+    en_route_dispatch: bool = False
+    available_at_base: bool = False  # the log's service times include the drive back
+
+
+class FittedTravel(NamedTuple):
+    """A `Travel` with a start-up time and a scale."""
+
+    unfitted: Travel
+    startup_minutes: float
+    scale: float
+
+    def minutes(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        return self.startup_minutes + self.scale * self.unfitted.minutes(starts, ends)
+
+    def minutes_from_nearest(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        return self.startup_minutes + self.scale * self.unfitted.minutes_from_nearest(starts, ends)
+
+
+@dataclass(frozen=True)
+class Workload:
+    city: CityMap
+    hourly_rates: list[float]
+    service: ServiceTimes
+
+    def scenario(self, fit: Calibration) -> RedeployScenario:
+        keys: dict[str, Any] = {}
+        if sites := self.city.sites.hospital_nodes:
+            keys["hospitals"] = {
+                "sites": sites,
+                "transport_probability": self.service.transport_probability,
+                "handover_minutes": self.service.handover,
+            }
+        hourly = self.hourly_rates
+        return RedeployScenario(
+            ambulances=fit.ambulances,
+            home_bases=fit.homes or None,
+            calls_per_hour=tuple(hourly) if len(hourly) > 1 else hourly[0],
+            horizon_hours=24,
+            threshold_minutes=fit.threshold_minutes,
+            chute_minutes=fit.chute_minutes,
+            when_all_busy="queue" if fit.queue else "lose",
+            en_route_dispatch=fit.en_route_dispatch,
+            scene_minutes=self.service.scene,
+            matrix=self.matrix(fit),
+            priorities=fit.priorities,
+            dispatch_delay_minutes=fit.delay,
+            **keys,
+        )
+
+    def matrix(self, fit: Calibration) -> dict[str, Any]:
+        table, sites = self.city.table(fit.travel), self.city.sites.hospital_nodes
+        minutes = np.float32(fit.startup_minutes) + np.float32(fit.scale) * table["travel_minutes"]
+        np.fill_diagonal(minutes, 0)
+        demand = np.zeros(len(minutes), np.float32)
+        demand[-len(self.city.nodes.weights) :] = self.city.nodes.weights
+        if fit.transport_minutes and (nearest := _mean_to_nearest(minutes[:, sites], demand)):
+            minutes[:, sites] *= fit.transport_minutes / nearest
+        # A route by way of a node would otherwise seem longer by a second start-up.
+        detour = round(fit.scale * table["detour_minutes"] + fit.startup_minutes, 2)
+        return {**table, "travel_minutes": minutes, "demand": demand, "detour_minutes": detour}
+
+    def busy_minutes(self, fit: Calibration) -> float:
+        """The mean from dispatch to being free again, for an ambulance from the nearest base."""
+        table, service, sites = self.matrix(fit), self.service, self.city.sites.hospital_nodes
+        minutes, demand = table["travel_minutes"], table["demand"]
+        drive = _mean_to_nearest(minutes[table["bases"]].T, demand)
+        busy = fit.chute_minutes + drive + service.scene.mean_minutes
+        if sites:
+            transport = _mean_to_nearest(minutes[:, sites], demand)
+            busy += service.transport_probability * (transport + service.handover.mean_minutes)
+        return busy
+
+
+def _mean_to_nearest(minutes: np.ndarray, demand: np.ndarray) -> float:
+    return float(np.average(minutes.min(axis=1), weights=demand))
+
+
+def workload_of(log: CallLog, minutes: pd.DataFrame, city: CityMap, report: Report) -> Workload:
+    """The call rates and service times of a log. `minutes` are its `call_minutes`."""
+    hourly_rates = _rates(log, report)
+    return Workload(city, hourly_rates, fit_service(minutes, len(city.sites.hospitals) > 0, report))
+
+
+def _rates(log: CallLog, report: Report) -> list[float]:
+    times, hours = log.calls["time"].to_numpy(), rates.hours_logged(log.spans)
+    mean = len(times) / hours.sum()
+    period = f"{day_of(times[0])} to {day_of(times[-1])}"
+    report.read(f"calls from {period}: {mean:.{1 + (mean < 2)}f} an hour", len(times))
+    report.figures["calls"] = len(times)
+    if not log.has_clock:
+        report.guessed("calls come evenly through the day, since the log has only dates")
+        return [round(mean, 4)]
+    report.guessed("hour{s} of the day not in the log: given the mean rate", (hours < 0.5).sum())
+    if (each := len(times) / max((hours >= 0.5).sum(), 1)) < _THIN_HOUR_CALLS:
+        report.guessed(f"hourly rates rest on only about {each:.1f} calls each")
+    report.unrepresented("weekdays, seasons and shifts: every day has the same rates and fleet")
+    return rates.hourly_rates(times, log.spans)

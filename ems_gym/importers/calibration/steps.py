@@ -1,0 +1,159 @@
+"""The steps of a calibration, in order. A flag replaces the step that it names."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ems_gym.envs.randomness import Purpose
+from ems_gym.importers.calibration import drives as driving
+from ems_gym.importers.calibration import notes
+from ems_gym.importers.calibration.fleet import FleetEvidence, fleet_in, smallest_fleet
+from ems_gym.importers.calibration.model import Calibration, Workload, workload_of
+from ems_gym.importers.calibration.playing import play_sampled
+from ems_gym.importers.calibration.replays import Replays
+from ems_gym.importers.calibration.search import Search, spread_like_calls
+from ems_gym.importers.fitting import LEAST_SAMPLE, duration, fit_delay
+from ems_gym.importers.log.calls import CallLog
+from ems_gym.importers.log.city_map import CityMap
+from ems_gym.importers.log.overlay import without_drive_back
+from ems_gym.importers.log.priorities import Urgency
+from ems_gym.importers.log.waits import waits_in
+from ems_gym.importers.options import DEFAULT_THRESHOLD_MINUTES, FitOptions
+from ems_gym.importers.report import Report
+from ems_gym.scenario.redeploy import RedeployScenario
+
+_GUESSED_CHUTE_MINUTES = 1.0
+_NO_DELAY_MINUTES = 0.02
+_FINAL_STEPS = 4
+_SAMPLED_OVER_LOGGED, _MOST_SAMPLED_CALLS = 20, 40_000
+
+
+def calibrate(
+    log: CallLog,
+    whole: CallLog,
+    minutes: pd.DataFrame,
+    city: CityMap,
+    homes: tuple[int, ...],
+    urgency: Urgency | None,
+    choices: FitOptions,
+    report: Report,
+) -> tuple[Calibration, RedeployScenario]:
+    """The calibration to `log`, which is some days of the `whole`, and its scenario of those days.
+
+    `homes` are those that the list of bases gives, if any.
+    """
+    minutes = minutes.loc[log.calls.index]
+    responses = minutes["response"]
+    has_drives = bool(responses.count() >= driving.LEAST_DRIVES and responses.any())
+    fit = Calibration(
+        travel=next(iter(city.travels)),
+        threshold_minutes=_first(choices.threshold_minutes, DEFAULT_THRESHOLD_MINUTES),
+        chute_minutes=_chute(minutes, has_drives, choices),
+        startup_minutes=choices.startup_minutes or 0.0,
+        scale=choices.travel_scale or 1.0,
+        en_route_dispatch=bool(choices.en_route_dispatch),
+        available_at_base=bool(choices.available_at_base),
+    )
+    drives = driving.logged_drives(minutes, fit, choices)
+    if urgency and choices.priorities and not choices.plain:
+        with_factors = has_drives and not choices.fixes_speed
+        priorities, drives = driving.fit_priorities(log, drives, urgency, with_factors)
+        fit = replace(fit, priorities=priorities)
+    waits = waits_in(log, minutes, whole)
+    fit = _with_waits(
+        fit, waits.queue, waits.delays.dropna(), drives.hold_waits and has_drives, choices
+    )
+    transports = minutes["transport"].dropna()
+    if len(transports) >= driving.LEAST_DRIVES and not choices.fixes_speed:
+        fit = replace(fit, transport_minutes=round(float(transports.mean()), 2))
+
+    workload, evidence = workload_of(log, minutes, city, Report()), fleet_in(log)
+    fleet = evidence
+    if given := len(homes) or choices.ambulances:
+        fleet = FleetEvidence(given, True, "", evidence.units if evidence else ())
+    elif fleet is None:
+        size = smallest_fleet(workload.hourly_rates, workload.busy_minutes(fit))
+        fleet = FleetEvidence(size, False, "")
+    fit = replace(fit, ambulances=fleet.ambulances, homes=homes)
+    if has_drives:
+        table = workload.matrix(fit)
+        outbound = table["travel_minutes"][table["bases"]].T
+        fit = replace(
+            fit, homes=homes or spread_like_calls(outbound, table["demand"], fit.ambulances)
+        )
+        replays = Replays(log, minutes, waits.delays, drives, workload, fit, choices)
+        rules = _open_rules(city, minutes, choices)
+        fit = Search(replays, fit, None if homes else fleet, rules).best()
+    elif not fleet.is_exact:  # the most at once may be far too few, and nothing else tells
+        size = smallest_fleet(workload.hourly_rates, workload.busy_minutes(fit))
+        fit = replace(fit, ambulances=max(size, fleet.ambulances))
+    if fit.available_at_base:
+        shortened = without_drive_back(log, minutes, workload.scenario(fit))
+        workload = workload_of(log, shortened, city, Report())
+    if has_drives:
+        fit = _with_final_travel(fit, workload, drives, choices)
+    found = notes.Findings(minutes, waits, evidence, bool(homes), has_drives, drives.hold_waits)
+    notes.describe(fit, found, choices, urgency is not None, report)
+    return fit, workload.scenario(fit)
+
+
+def sample_size(logged_calls: int) -> int:
+    """How many calls to simulate, so that their noise is small beside that of the log."""
+    return min(_SAMPLED_OVER_LOGGED * logged_calls, _MOST_SAMPLED_CALLS)
+
+
+def _first(given: float | None, otherwise: float) -> float:
+    return otherwise if given is None else float(given)
+
+
+def _chute(minutes: pd.DataFrame, has_drives: bool, choices: FitOptions) -> float:
+    """A chute time that the log does not show is part of the start-up time, if that is fitted."""
+    if minutes["chute"].count() >= LEAST_SAMPLE:
+        return _first(choices.chute_minutes, round(float(minutes["chute"].mean()), 2))
+    is_absorbed = has_drives and not choices.fixes_speed
+    return _first(choices.chute_minutes, 0.0 if is_absorbed else _GUESSED_CHUTE_MINUTES)
+
+
+def _with_waits(
+    fit: Calibration, queue: bool | None, delays: pd.Series, in_drives: bool, choices: FitOptions
+) -> Calibration:
+    """`in_drives` says that the drives to be fitted hold the delay already."""
+    if choices.when_all_busy or choices.plain:
+        queue = choices.when_all_busy == "queue"
+    delay = None
+    if given := choices.dispatch_delay_minutes:
+        delay = duration("constant", given)
+    elif given is None and not (choices.plain or in_drives):
+        is_shown = len(delays) >= LEAST_SAMPLE and delays.mean() > _NO_DELAY_MINUTES
+        delay = fit_delay(delays.to_numpy()) if is_shown else None
+    return replace(fit, queue=bool(queue), delay=delay)
+
+
+def _open_rules(city: CityMap, minutes: pd.DataFrame, choices: FitOptions) -> list[dict[str, Any]]:
+    """The measures of distance, and the three ways in which an ambulance may be free again."""
+    shows_ends = minutes["work"].count() >= driving.LEAST_DRIVES
+
+    def values(given: bool | None, is_open: bool) -> list[bool]:
+        return [False, True] if given is None and is_open else [bool(given)]
+
+    measures = [] if choices.fixes_speed else [{"travel": name} for name in city.travels]
+    return measures + [
+        {"en_route_dispatch": en_route, "available_at_base": at_base}
+        for en_route in values(choices.en_route_dispatch, shows_ends and not choices.plain)
+        for at_base in values(choices.available_at_base, shows_ends)
+        if not (en_route and at_base)
+    ]
+
+
+def _with_final_travel(
+    fit: Calibration, workload: Workload, drives: driving.LoggedDrives, choices: FitOptions
+) -> Calibration:
+    """Refit travel on sampled episodes, which are what a grade plays."""
+    logged = drives.minutes.dropna().to_numpy()
+    for _ in range(0 if choices.fixes_speed else _FINAL_STEPS):
+        played, _ = play_sampled(workload.scenario(fit), Purpose.TUNE, sample_size(len(logged)))
+        before, fit = fit, driving.refitted(fit, logged, drives.in_model(played, fit), choices)
+        if abs(fit.scale / before.scale - 1) < 0.01:
+            break
+    return fit

@@ -1,0 +1,50 @@
+"""Question a reading of the times that real calls would hardly give."""
+
+import time
+
+import numpy as np
+
+from ems_gym.importers import rates
+from ems_gym.importers.log.calls import CallLog, day_of
+from ems_gym.importers.report import Report
+
+_FIRST_LIKELY_YEAR = 1980
+# Clocks stray this far from the sun, as in Spain's summer. UTC itself is local only near Greenwich.
+_SOLAR_HOURS, _GREENWICH_HOURS = 3.0, 1.6
+_CLEAR_Z = 3.0
+
+
+def question_times(log: CallLog, utc_offset: float | None, report: Report) -> None:
+    """`utc_offset` is the minutes of a clock that only the times themselves gave."""
+    times = log.calls["time"].to_numpy()
+    if times[-1] > time.time() / 60 + 2 * rates.DAY or day_of(times[0]) < str(_FIRST_LIKELY_YEAR):
+        report.questioned(
+            f"the calls are dated {day_of(times[0])} to {day_of(times[-1])}, which is in the "
+            "future or long ago; check --date-order and --column time=NAME"
+        )
+    if not log.has_clock:
+        return
+    if utc_offset is not None:
+        clock, solar = utc_offset / 60, float(np.nanmedian(log.degrees[:, 1])) / 15
+        off = abs((solar - clock + 12) % 24 - 12)
+        if off > (_SOLAR_HOURS if clock else _GREENWICH_HOURS):
+            report.questioned(
+                f"the times are in UTC{clock:+g}, about {off:.0f} hours from the local clock at "
+                "this longitude, so the hourly rates are shifted; give --timezone, as in "
+                "America/Chicago"
+            )
+        else:
+            report.guessed(f"the city's clock is UTC{clock:+g}, as most times say (--timezone)")
+    calls, hours = rates.calls_by_hour(times), rates.hours_logged(log.spans)
+    (night, night_hours), (day, day_hours) = (
+        (calls[part].sum(), hours[part].sum()) for part in (slice(1, 7), slice(10, 20))
+    )
+    if night_hours >= 6 and day_hours >= 10:
+        share = night_hours / (night_hours + day_hours)
+        expected = share * (night + day)
+        if night > 1.1 * expected + _CLEAR_Z * np.sqrt(expected * (1 - share)):
+            report.questioned(
+                f"calls peak at night: {night / night_hours:.1f} an hour from 1:00 to 7:00, and "
+                f"{day / day_hours:.1f} from 10:00 to 20:00. The times may be in UTC (end them "
+                "with Z and give --timezone), or have lost AM and PM"
+            )

@@ -1,0 +1,191 @@
+"""Travel times from a table, such as a routing service's matrix between stations and zones."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from ems_gym.importers.log import names, numbers
+from ems_gym.importers.log.formats import read_table
+from ems_gym.importers.log.labels import Labels, best_match
+from ems_gym.importers.log.text_table import TextTable
+from ems_gym.importers.options import MAX_NODES, LogOptions
+from ems_gym.importers.report import Report
+from ems_gym.scenario.limits import MAX_MINUTES
+from ems_gym.support.errors import InputError, brief
+
+_PAIR_COLUMNS = (
+    re.compile("^(from|orig|source|start|src|inputid)"),
+    re.compile("^(to(?!t)|dest|target|end|dst)"),
+    re.compile("min|sec|hour|time|duration|cost"),
+)
+_MINUTES_IN = {"minutes": 1.0, "seconds": 1 / 60, "hours": 60.0}
+_USUAL_MPH = 20.0
+_NOT_ROAD_MPH = (3, 100)
+
+
+class NamedPlaces(NamedTuple):
+    """The bases, the hospitals or the zones, in the order of their file."""
+
+    kind: str
+    xy: np.ndarray  # (rows, 2) in miles, and NaN for a row that was dropped
+    labels: list[Labels]
+
+
+class TableTravel:
+    """A trip goes straight to the nearest place in the table, by the table, then straight again."""
+
+    def __init__(self, xy: np.ndarray, minutes: np.ndarray, pace: float) -> None:
+        self._tree, self._minutes, self._pace = KDTree(xy), minutes, pace
+
+    def snapped(self, places: np.ndarray, within_miles: float) -> np.ndarray:
+        """The places, each moved onto one of the table's if that is near."""
+        miles, nearest = self._tree.query(places)
+        return np.where((miles <= within_miles)[:, None], self._tree.data[nearest], places)
+
+    def miles_off(self, places: np.ndarray) -> np.ndarray:
+        return self._tree.query(places)[0]
+
+    def minutes(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        (joining, first), (leaving, last) = self._tree.query(starts), self._tree.query(ends)
+        return self._minutes[np.ix_(first, last)] + self._pace * (joining[:, None] + leaving)
+
+    def minutes_from_nearest(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        leaving, last = self._tree.query(ends)
+        return self.minutes(starts, self._tree.data).min(axis=0)[last] + self._pace * leaving
+
+
+def read_travel_table(
+    path: Path, lists: Sequence[NamedPlaces], options: LogOptions, report: Report
+) -> TableTravel:
+    """A matrix with or without labels, or a list of pairs, among the places of `lists`."""
+
+    def is_known(name: str) -> bool:
+        return any(pattern.search(names.normalized(name)) for pattern in _PAIR_COLUMNS)
+
+    table = read_table(path, "travel_times", is_known, options, report)
+    starts, ends, texts, unit = _trips(table, lists, report)
+    given = ~texts.str.lower().isin(numbers.NO_VALUE | {"inf"}).to_numpy()
+    values = numbers.parse_each(texts, numbers.length_of_time)
+    if (wrong := given & ~((values >= 0) & (values < 60 * MAX_MINUTES))).any():
+        raise InputError(
+            f"{path}: holds {brief(texts[wrong].iloc[0])}, which is no travel time; give numbers "
+            "of 0 or more, and leave unknown times blank"
+        )
+    given &= np.isfinite(starts + ends).all(axis=1)
+    xy, place = np.unique(np.concatenate([starts[given], ends[given]]), axis=0, return_inverse=True)
+    if len(xy) > MAX_NODES:
+        raise InputError(f"{path}: has {len(xy):,} places; the limit is {MAX_NODES:,}")
+    minutes, miles = np.full((len(xy),) * 2, np.nan), cdist(xy, xy)
+    np.fmin.at(minutes, tuple(place.reshape(2, -1)), values[given])
+    if not (usable := (minutes > 0) & (miles > 0)).any():
+        raise InputError(f"{path}: has no travel time between two different places; check it")
+    pace = float(np.median(minutes[usable] / miles[usable]))
+    if unit is None:
+        word = min(_MINUTES_IN, key=lambda w: abs(np.log(pace * _MINUTES_IN[w] * _USUAL_MPH / 60)))
+        unit = _MINUTES_IN[word]
+        report.guessed(f"the times in {path.name} are in {word}, by their size")
+    minutes, pace = minutes * unit, pace * unit
+    report.read(f"travel time{{s}} among {len(xy):,} places in {path.name}", given.sum())
+    if not _NOT_ROAD_MPH[0] < 60 / pace < _NOT_ROAD_MPH[1]:
+        report.questioned(f"{path.name} implies {60 / pace:.3g} mph; check that it holds times")
+    missing = np.isnan(minutes) & (miles > 0)
+    report.guessed("missing travel time{s}: that of the way back", (missing & ~missing.T).sum())
+    report.guessed(
+        f"missing travel time{{s}}: the straight line at the table's usual {60 / pace:.1f} mph",
+        (missing & missing.T).sum(),
+    )
+    minutes = np.where(np.isnan(minutes), minutes.T, minutes)
+    return TableTravel(xy, np.where(np.isnan(minutes), pace * miles, minutes), pace)
+
+
+def _trips(
+    table: TextTable, lists: Sequence[NamedPlaces], report: Report
+) -> tuple[np.ndarray, np.ndarray, pd.Series, float | None]:
+    """Where each trip starts and ends, its time as text, and any stated minutes in a unit."""
+    header = [names.normalized(name) for name in table.names]
+    found = [[at for at, name in enumerate(header) if each.search(name)] for each in _PAIR_COLUMNS]
+    found[2] = [at for at in found[2] if at not in found[0] + found[1]]
+    if all(found):
+        start, end, time = (columns[0] for columns in found)
+        rows = pd.concat(table.chunks([start, end, time], report))
+        starts, ends = _located(table, rows[start], rows[end], lists, report)
+        return starts, ends, rows[time], _stated_unit(table.names[time], rows[time])
+    rows = pd.concat(table.chunks(range(len(header)), report))
+    if len(rows) + 1 == len(header) and numbers.number(header[0][:1]) >= 0:  # a number top left
+        cells = np.vstack([table.names, rows.to_numpy()])
+        starts = ends = _in_order(table, len(cells), lists, report)
+    else:
+        cells = rows.to_numpy()[:, 1:]
+        starts, ends = _located(
+            table, rows[0], pd.Series(table.names[1:], dtype=object), lists, report
+        )
+    texts = pd.Series(cells.ravel(), dtype=object)
+    trips = np.repeat(starts, len(ends), axis=0), np.tile(ends, (len(starts), 1))
+    return *trips, texts, _stated_unit(table.names[0], texts)
+
+
+def _stated_unit(name: str, texts: pd.Series) -> float | None:
+    return 1.0 if texts[:100].str.contains(":").any() else names.minutes_per_unit(name)
+
+
+def _in_order(
+    table: TextTable, size: int, lists: Sequence[NamedPlaces], report: Report
+) -> np.ndarray:
+    """The places of a matrix without labels, which only its size tells."""
+    for chosen in (lists, lists[-1:], [lists[0], lists[-1]], lists[:2], lists[:1]):
+        if sum(len(each.xy) for each in chosen) == size:
+            order = ", then the ".join(each.kind for each in chosen)
+            report.guessed(f"{table.path.name} has no labels: its rows are the {order}, in order")
+            return np.concatenate([each.xy for each in chosen])
+    counts = " and ".join(f"{len(each.xy):,} {each.kind}" for each in lists)
+    raise InputError(
+        f"{table.path}: has {size:,} rows and no labels, but there are {counts}; name the places "
+        "in its first row and first column"
+    )
+
+
+def _located(
+    table: TextTable,
+    starts: pd.Series,
+    ends: pd.Series,
+    lists: Sequence[NamedPlaces],
+    report: Report,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where a base and a zone share a label, trips start at bases, unless they end there too."""
+    is_square = set(starts) == set(ends)
+    first = _named(table, "starts", starts, lists[::-1] if is_square else lists, report)
+    return first, _named(table, "ends", ends, lists[::-1], report)
+
+
+def _named(
+    table: TextTable, axis: str, texts: pd.Series, lists: Sequence[NamedPlaces], report: Report
+) -> np.ndarray:
+    """The place that each label names, or NaN. The list that has the most labels comes first."""
+    xy, known, kinds = np.full((len(texts), 2), np.nan), np.zeros(len(texts), bool), []
+    while not known.all():
+        matches = [best_match(each.labels, texts[~known]) for each in lists]
+        best = int(np.argmax([count for _, count in matches]))
+        if (labels := matches[best][0]) is None:
+            break
+        rows = np.where(known, -1, labels.find(texts))
+        xy[rows >= 0], known = lists[best].xy[rows[rows >= 0]], known | (rows >= 0)
+        kinds.append(f"{lists[best].kind} by {brief(labels.column)}")
+    unknown = texts[~known].unique()
+    if len(unknown) > texts.nunique() / 2:
+        raise InputError(
+            f"{table.path}: labels such as {brief(unknown[0])} name no base, hospital or zone; use "
+            "the names in those files, and give the zones' places with --zones"
+        )
+    report.read(f"the {axis} in {table.path.name} as {', '.join(kinds)}")
+    report.questioned(
+        f"of the {axis} in {table.path.name} name no known place, such as "
+        f"{brief(list(unknown[:3]))}",
+        len(unknown),
+    )
+    return xy
