@@ -48,6 +48,13 @@ class Coverage(Bound):
         calls = call_process_of(self.scenario).expected_calls
         return int(_QUICK_CALLS / (calls + _OVERHEAD_IN_CALLS))
 
+    def event_size(self, usual: float) -> float:
+        city = city_of(self.scenario)
+        plan = plan_of(city)
+        reachable = least_responses(city)[:, city.demand > 0] <= plan.threshold[:, None] + INSTANT
+        is_always_the_most = reachable.all() and not self.scenario.dispatch_delay_minutes
+        return 0.0 if is_always_the_most else usual
+
     def _prepare(self) -> Evaluator:
         city = city_of(self.scenario)
         plan = plan_of(city)

@@ -1,7 +1,7 @@
 """The base classes for showing an episode as text or as a picture."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pkgutil import resolve_name
 from typing import Any
 
@@ -23,8 +23,8 @@ class Viewer(ABC):
         """The current instant."""
 
     @abstractmethod
-    def replay(self, actions: Sequence[int], count: int) -> Iterator[Any]:
-        """Replay a finished episode with its `actions`, as `count` evenly spaced snapshots."""
+    def replay(self, count: int) -> Iterator[Any]:
+        """Replay a finished episode, as `count` evenly spaced snapshots."""
 
     @abstractmethod
     def text(self, snapshot: Any) -> str: ...

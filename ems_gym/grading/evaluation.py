@@ -15,7 +15,14 @@ from ems_gym.grading.batches import EvaluateBound, PlayAgent, PlayedEpisode, epi
 from ems_gym.grading.bound_values import BoundValues, kept_values
 from ems_gym.grading.control_variates import controls_of
 from ems_gym.grading.rare_events import event_size
-from ems_gym.grading.results import AgentResult, BoundResult, Comparison, EstimatedOptimum, Grade
+from ems_gym.grading.results import (
+    AgentResult,
+    BoundResult,
+    Comparison,
+    EstimatedOptimum,
+    Grade,
+    Plays,
+)
 from ems_gym.grading.statistics import Estimate, estimate_score, lowest_of
 from ems_gym.grading.workers import BatchMap
 from ems_gym.support.errors import NotApplicable
@@ -23,6 +30,7 @@ from ems_gym.support.progress import stage, track
 
 EPISODES_PER_BATCH = 25
 FEWEST_EPISODES_OF_A_NAMED_BOUND = 30
+_EPISODES_KEPT, _CALLS_KEPT = 1000, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -86,9 +94,7 @@ class Evaluation:
         evaluator = bound.evaluator()
         work = EvaluateBound(self.task.scenario, label, evaluator)
         outcomes = self.run(f"Bounding by {label}", work, count, batch_size)
-        # Giving every call its best reward is a bound whose mean is known.
-        is_ceiling = all(each.reward == each.max_reward for each in outcomes)
-        if isinstance(evaluator, ConstantEvaluator) or is_ceiling:
+        if isinstance(evaluator, ConstantEvaluator):
             return BoundValues(outcomes, 0.0)
         return BoundValues(outcomes, bound.event_size(event_size(self.task, count)))
 
@@ -132,7 +138,7 @@ class Evaluation:
                 settings=agents[label].settings,
                 maps={name: counts.tolist() for name, counts in service.maps.items()},
             )
-        return Grade(
+        grade = Grade(
             scenario=self.task.scenario.name,
             scenario_fingerprint=self.task.scenario.fingerprint,
             metric=self.task.metric,
@@ -153,6 +159,17 @@ class Evaluation:
             skipped=skipped,
             comparisons=tuple(_comparisons(scores, played)),
         )
+        kept = min(max(int(_CALLS_KEPT / self.task.expected_calls), 2), _EPISODES_KEPT)
+        grade._plays = Plays(
+            self.episodes[:kept],
+            {label: [each.record for each in results[:kept]] for label, results in played.items()},
+            [label for label, agent in agents.items() if _is_built_in(agent, self.task)],
+        )
+        return grade
+
+
+def _is_built_in(agent: Agent, task: Task) -> bool:
+    return type(agent).__module__.startswith(f"ems_gym.agents.{task.scenario.kind}.")
 
 
 def _comparisons(

@@ -1,6 +1,8 @@
 """A grade as a typed object, and as JSON with the same keys."""
 
 import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -111,6 +113,15 @@ class Comparison(BaseModel, frozen=True):
     half_width: float
 
 
+@dataclass(frozen=True)
+class Plays:
+    """How a grade's first episodes were played, for its report. It is not part of the result."""
+
+    episodes: Sequence[Any] = field(compare=False)  # each as its key or as itself
+    records: dict[str, list[Any]] = field(compare=False)  # by agent's label
+    built_in: list[str] = field(compare=False)  # the labels of built-in agents
+
+
 class Grade(BaseModel, frozen=True):
     """Scores, upper bounds and optimality gaps, as `grade` returns them.
 
@@ -152,6 +163,7 @@ class Grade(BaseModel, frozen=True):
     estimated_optimum: EstimatedOptimum | None = None
     skipped: dict[str, str]
     comparisons: tuple[Comparison, ...] = ()
+    _plays: Plays | None = None
 
     def compare(self, first: str, second: str) -> Comparison:
         """How much better one agent did than another.

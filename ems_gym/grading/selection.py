@@ -1,7 +1,7 @@
 """Turn the agents and bounds that a caller names into objects, each under its own label."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import partial
 from os import PathLike
 from os.path import lexists
@@ -47,17 +47,15 @@ def _name_of(entry: Any) -> str:
     return getattr(entry, "__name__", type(entry).__name__)
 
 
-def _baseline_agents(scenario: Scenario) -> dict[str, Agent]:
-    """The built-in agents that apply and are quick."""
+def baseline_agents(scenario: Scenario, but: Container[str] = ()) -> dict[str, Agent]:
+    """The built-in agents that apply and are quick, except those named in `but`."""
     agents = {}
     for name in agent_names(scenario.kind):
         try:
-            if agent_class(name, scenario.kind).is_baseline(scenario):
+            if name not in but and agent_class(name, scenario.kind).is_baseline(scenario):
                 agents[name] = make_agent(name, scenario)
         except NotApplicable as reason:
             _log.warning("agent %s is left out: %s", name, reason)
-    if left_out := [name for name in agent_names(scenario.kind) if name not in agents]:
-        _log.info("not baselines here, being slow or unsuited: %s", ", ".join(left_out))
     return agents
 
 
@@ -71,7 +69,10 @@ def select_agents(
     if entries is None:
         if wrappers is not None:
             raise InputError("wrappers are given, but no agent to play behind them; name one")
-        return _baseline_agents(scenario)
+        baselines = baseline_agents(scenario)
+        if left_out := [name for name in agent_names(scenario.kind) if name not in baselines]:
+            _log.info("not baselines here, being slow or unsuited: %s", ", ".join(left_out))
+        return baselines
     agents, model_envs, to_tune = {}, {}, {}
     entries = _by_label(entries)
     for label, entry in entries.items():

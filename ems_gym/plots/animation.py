@@ -62,12 +62,12 @@ def watch(
     task = task_for(load_scenario(scenario))
     entry = _DEFAULT_AGENTS[task.scenario.kind] if agent is None else agent
     ((label, selected),) = select_agents([entry], task.scenario, allow_pickle, wrappers).items()
-    env = _ActionRecorder(env_for(task.scenario))
+    env = env_for(task.scenario)
     episode = task.episode(episode_keys(Purpose.GRADE, seed, 1)[0])
     with preserving_global_generators():
         PlayAgent(task.scenario, label, selected, seed).play(task, env, selected, 0, episode)
     viewer, title = viewer_of(env.simulator), f"{label} on {task.scenario.name}"
-    moments = track(viewer.replay(env.actions, frames), "Drawing frames", frames)
+    moments = track(viewer.replay(frames), "Drawing frames", frames)
     images = [
         Image.fromarray(viewer.image(moment, title)).quantize(method=Image.Quantize.FASTOCTREE)
         for moment in moments
@@ -75,19 +75,3 @@ def watch(
     durations = [_FRAME_MILLISECONDS] * (frames - 1) + [_LAST_FRAME_MILLISECONDS]
     with replacing(path) as scratch:
         images[0].save(scratch, save_all=True, append_images=images[1:], duration=durations, loop=0)
-
-
-class _ActionRecorder:
-    """An environment that keeps the actions which reach it, beneath any wrappers of the agent."""
-
-    def __init__(self, env: Any) -> None:
-        self._env = env
-        self.actions: list[int] = []
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._env, name)
-
-    def step(self, action: Any) -> Any:
-        outcome = self._env.step(action)
-        self.actions.append(int(action))
-        return outcome

@@ -13,8 +13,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ems_gym.grading import formatting
+from ems_gym.grading.losses import losses_of
 from ems_gym.grading.results import Grade
-from ems_gym.plots import admissions, misses
+from ems_gym.plots import admissions, losses, misses
 from ems_gym.plots.gaps import draw_gaps
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.scenario.saving import scenario_text
@@ -27,6 +28,12 @@ _MAPS: dict[str, tuple[str, str, Callable[[Grade, str, Any], Figure | None]]] = 
     "redeploy": ("Missed calls", misses.CAPTION, misses.draw_misses),
     "dispatch": ("Policies", admissions.CAPTION, admissions.draw_admissions),
 }
+_MISTAKES = {
+    "redeploy": "The decisions that cost most in all, in timely calls, as the approximate value "
+    "function of value-greedy judges them:",
+    "dispatch": "The decisions that cost most in all, by the optimal value function. A state is "
+    "(busy ALS units, busy BLS units plus queued calls):",
+}
 _LONGEST_DEFINITION = 200_000
 
 
@@ -37,6 +44,7 @@ def write_report(
 
     Args:
         grade: A result of `grade`. One that was loaded from JSON gives a page without maps.
+            Otherwise any baselines that it lacks are played now, to compare its agents with.
         scenario: The scenario that was graded: a shipped name, a path or a `Scenario`.
         path: The file to write.
         command: The words of a command line that repeats the grade, to show on the page.
@@ -70,6 +78,7 @@ def write_report(
         gaps=_image(draw_gaps(grade), "Agents and upper bounds; the tables below hold the figures"),
         tables="\n".join(map(_table, formatting.tables(grade))) + _list(formatting.notes(grade)),
         skipped=_list([f"{name}: {why}" for name, why in grade.skipped.items()], "Bounds skipped"),
+        losses=_losses(grade, scenario),
         maps=_maps(grade, scenario),
         command=f"<pre>{escape(shlex.join(command))}</pre>" if command else "",
     )
@@ -98,14 +107,32 @@ def _headline(grade: Grade) -> str:
     return f"{text} {subject} is at most {gap} from optimal, by the {grade.tightest_bound} bound."
 
 
+def _losses(grade: Grade, scenario: Scenario) -> str:
+    caption, parts = "", {}
+    for each in losses_of(grade, scenario):
+        caption, part = losses.caption(each.reference, each.calls.episodes), ""
+        if (each.calls.reward != each.reference_calls.reward).any():
+            part = _image(losses.draw_losses(each, scenario), f"Where it loses: {each.label}")
+        if each.mistakes:
+            part += f"<p>{_MISTAKES[scenario.kind]}</p>{_table(losses.mistake_rows(each.mistakes))}"
+        if part:
+            parts[each.label] = part
+    return _section("Where agents lose", caption, parts)
+
+
 def _maps(grade: Grade, scenario: Scenario) -> str:
     heading, caption, draw = _MAPS[scenario.kind]
-    parts: list[str] = []
-    for label in formatting.ranked_agents(grade):
-        if (figure := draw(grade, label, scenario)) is not None:
-            image = _image(figure, f"{heading}: {label}")
-            opened = "" if parts else " open"
-            parts.append(f"<details{opened}><summary>{escape(label)}</summary>{image}</details>")
+    figures = ((label, draw(grade, label, scenario)) for label in formatting.ranked_agents(grade))
+    parts = {label: _image(figure, f"{heading}: {label}") for label, figure in figures if figure}
+    return _section(heading, caption, parts)
+
+
+def _section(heading: str, caption: str, by_agent: dict[str, str]) -> str:
+    """Each agent's HTML folds away under its label. The first starts open."""
+    parts = [
+        f"<details{' open' * (index == 0)}><summary>{escape(label)}</summary>{part}</details>"
+        for index, (label, part) in enumerate(by_agent.items())
+    ]
     return f"<h2>{heading}</h2>\n<p>{escape(caption)}</p>\n" + "\n".join(parts) if parts else ""
 
 

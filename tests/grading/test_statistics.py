@@ -77,7 +77,7 @@ def test_intervals_hold_where_misses_are_too_rare_to_be_sampled():
     scenario = ems_gym.load_scenario(
         "small-city",
         {"calls_per_hour": 0.1, "grid.bases": [[0, 0]], "grid.demand": [[199, *[0] * 8, 1]]}
-        | {"home_bases": [0] * 4, "en_route_dispatch": True, "scene_minutes.scale": 1},
+        | {"home_bases": [0] * 4, "scene_minutes.scale": 1},
     )
     grades = [
         ems_gym.grade(scenario, ["home"], ["coverage"], episodes=10, seed=s) for s in range(40)

@@ -69,9 +69,9 @@ def test_unknown_render_mode_is_refused():
 def test_replayed_snapshots_end_where_the_episode_did(rules):
     scenario = tiny_city(4, ambulances=2, calls_per_hour=15, hospitals=True, **rules)
     env = gymnasium.make("EMSRedeploy-v0", scenario=scenario)
-    actions, total = finish(env)
+    _, total = finish(env)
     viewer, record = viewer_of(env.simulator), env.task.record(env.simulator)
-    first, *_, last = snapshots = list(viewer.replay(actions, 25))
+    first, *_, last = snapshots = list(viewer.replay(25))
     assert [snapshot.minutes for snapshot in snapshots[:-1]] == pytest.approx(range(0, 120, 5))
     assert (first.status == Status.IDLE).all()
     assert last.totals == viewer.snapshot().totals

@@ -42,7 +42,7 @@ def test_page_is_self_contained_and_repeats_its_run(cli, tmp_path, name, agent):
     assert "script" not in page.tags
     assert HOSTILE in page.texts
     sources = [value for key, value in page.attributes if key in ("src", "href")]
-    assert len(sources) == 2
+    assert len(sources) == 3
     for source in sources:
         png = base64.b64decode(source.removeprefix("data:image/png;base64,"), validate=True)
         assert Image.open(io.BytesIO(png)).width > 500

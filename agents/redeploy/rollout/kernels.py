@@ -144,5 +144,7 @@ def _base_action(
     write_observation(model.city, model.scales, work.worlds[0], work.fleet, work.observation)
     write_mask(model.city, work.worlds[0], work.fleet, work.mask)
     if values is not None:
-        return lookahead.best_action(values, work.observation, work.mask, work.lookahead_fleet)
+        return lookahead.best_action(
+            values, work.observation, work.mask, work.lookahead_fleet, None
+        )
     return choose_action(policy.city, policy.parameters, work.observation, work.mask, work.marginal)

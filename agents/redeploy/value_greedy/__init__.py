@@ -51,4 +51,4 @@ class ValueGreedy(Agent):
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
         fleet = np.empty(self._ambulances, AMBULANCE)
-        return best_action(self.model, observation, info["action_mask"], fleet)
+        return best_action(self.model, observation, info["action_mask"], fleet, None)

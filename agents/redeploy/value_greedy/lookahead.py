@@ -83,9 +83,16 @@ def lookahead_model(value: FleetValue, layout: RedeployLayout) -> LookaheadModel
 
 @kernel
 def best_action(
-    model: LookaheadModel, observation: np.ndarray, mask: np.ndarray, fleet: np.ndarray
+    model: LookaheadModel,
+    observation: np.ndarray,
+    mask: np.ndarray,
+    fleet: np.ndarray,
+    scores: np.ndarray | None,
 ) -> int:
-    """The action that scores highest. `fleet` is scratch space: one AMBULANCE record for each."""
+    """The action that scores highest. `fleet` is scratch space: one AMBULANCE record for each.
+
+    Any `scores`, which must start at minus infinity, get the score of each action.
+    """
     form, (nodes, bases) = model.form, model.inbound.shape
     _read_fleet(form, observation, nodes, bases, fleet)
     node = round(np.float64(observation[1]) * (nodes - 1))
@@ -96,6 +103,8 @@ def best_action(
     best, best_value = 0, -np.inf
     if dispatching or moving:  # start from passing: decline the call, or move nobody
         best, best_value = bases + len(fleet), w * _fleet_value(model, fleet)
+        if scores is not None:
+            scores[best] = best_value
     for index in range(len(fleet)):
         unit = fleet[index]
         status, own_base = unit.status, unit.base
@@ -111,8 +120,11 @@ def best_action(
             else:
                 continue
             value = w * _fleet_value(model, fleet) + (dispatching and model.covers[node, base])
+            action = base if status == IN_QUESTION else bases + index
             if value > best_value:
-                best, best_value = base if status == IN_QUESTION else bases + index, value
+                best, best_value = action, value
+            if scores is not None:
+                scores[action] = max(scores[action], value)
         unit.status, unit.base = status, own_base
     return best
 

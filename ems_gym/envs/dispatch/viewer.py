@@ -1,6 +1,6 @@
 """Show tiered dispatch as text. `picture.py` draws it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class DispatchViewer(Viewer):
         so_far = self.simulator.transitions()[: world["position"]]
         return snapshot_after(self.scenario, so_far, sent, int(world["decision"]))
 
-    def replay(self, actions: Sequence[int], count: int) -> Iterator[DispatchSnapshot]:
+    def replay(self, count: int) -> Iterator[DispatchSnapshot]:
         transitions, sent = self.simulator.transitions(), self.simulator.state.sent
         for position in np.linspace(0, len(transitions), count).round().astype(int):
             yield snapshot_after(self.scenario, transitions[:position], sent, NONE)

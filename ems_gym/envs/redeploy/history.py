@@ -8,11 +8,12 @@ from ems_gym.envs.redeploy.dynamics import advance, decide, start
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.fleet import is_available, is_idle, last_node_passed
 from ems_gym.envs.redeploy.kernels import Model
+from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.envs.redeploy.simulator import RedeploySimulator
 from ems_gym.envs.redeploy.state import AMBULANCE, NONE, State
 from ems_gym.support.compiled import inlined, kernel
 
-MAX_CALLS_TIMES_AMBULANCES = 2_000_000
+_MAX_CALLS_TIMES_AMBULANCES = 2_000_000
 UNAVAILABLE = -1
 
 
@@ -23,6 +24,12 @@ class FleetHistory(NamedTuple):
     after: np.ndarray  # (K, A) AMBULANCE, once all is settled at that instant
     # (K + 1, A) where each stands in `before`: its base, B + the last node passed, or UNAVAILABLE
     position: np.ndarray
+
+
+def history_fits(scenario: Any) -> bool:
+    """Whether the history of a usual episode is small enough to hold."""
+    calls = call_process_of(scenario).expected_calls
+    return calls * scenario.ambulances <= _MAX_CALLS_TIMES_AMBULANCES
 
 
 def fleet_history(

@@ -81,6 +81,10 @@ class RedeployTask(Task):
         columns = (calls[name].copy() for name in ("node", "response", "priority"))
         return RedeployStatistics(state.worlds.copy(), *columns, actions.copy())
 
+    def missed(self, responses: np.ndarray, priorities: np.ndarray) -> np.ndarray:
+        thresholds = np.array(self.scenario.thresholds) / self.city.tick_minutes
+        return responses > thresholds[priorities] + INSTANT
+
     def service(self, records: Sequence[RedeployStatistics]) -> ServiceReport:
         city, scenario = self.city, self.scenario
         worlds, nodes, responses, priorities, _ = map(np.concatenate, zip(*records, strict=True))
@@ -96,7 +100,7 @@ class RedeployTask(Task):
             "moves_per_ambulance": worlds["moves"].sum() / shifts,
             "driving_minutes_per_ambulance": worlds["driving"].sum() * city.tick_minutes / shifts,
         }
-        missed = responses > np.array(scenario.thresholds)[priorities] / city.tick_minutes + INSTANT
+        missed = self.missed(responses, priorities)
         if self.metric != "timely_fraction":
             figures["timely_fraction"] = np.count_nonzero(~missed) / calls
         if scenario.diversion:

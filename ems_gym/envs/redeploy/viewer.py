@@ -1,6 +1,6 @@
 """Show redeployment as text. `picture.py` draws it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class RedeployViewer(Viewer):
     def snapshot(self) -> RedeploySnapshot:
         return snapshot_of(self.simulator.model.city, self.simulator.state)
 
-    def replay(self, actions: Sequence[int], count: int) -> Iterator[RedeploySnapshot]:
+    def replay(self, count: int) -> Iterator[RedeploySnapshot]:
         return replay_snapshots(self.simulator.model, self.simulator.state, count)
 
     def text(self, snapshot: RedeploySnapshot) -> str:

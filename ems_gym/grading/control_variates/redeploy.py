@@ -14,12 +14,12 @@ import numpy as np
 from ems_gym.bounds.redeploy.value_penalty.played_penalty import PlayedPenalty
 from ems_gym.envs.redeploy.city import City, city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.history import MAX_CALLS_TIMES_AMBULANCES, fleet_history
+from ems_gym.envs.redeploy.history import fleet_history, history_fits
 from ems_gym.envs.redeploy.simulator import RedeploySimulator
 from ems_gym.envs.redeploy.task import RedeployStatistics
 from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.scenario.redeploy import RedeployScenario
-from ems_gym.solvers.fleet_value.fitting import fit_value, value_is_quick
+from ems_gym.solvers.fleet_value.fitting import FleetValue, fit_value, value_is_quick
 from ems_gym.support.errors import NotApplicable
 
 _BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
@@ -29,11 +29,13 @@ class RedeployControls:
     def __init__(self, scenario: RedeployScenario) -> None:
         self._simulator = RedeploySimulator(scenario, 1)
         process, self._penalty = self._simulator.source, None
-        self._fits = process.expected_calls * scenario.ambulances <= MAX_CALLS_TIMES_AMBULANCES
+        self._fits = history_fits(scenario)
         self._coverage = CoverageControl(city_of(scenario))
+        self.value: FleetValue | None = None
         try:
             if self._fits and value_is_quick(scenario):
-                self._penalty = PlayedPenalty(fit_value(scenario), process)
+                self.value = fit_value(scenario)
+                self._penalty = PlayedPenalty(self.value, process)
         except NotApplicable:
             pass  # the fitted values are not finite
 
