@@ -150,6 +150,6 @@ def ratio_of_sums(values: np.ndarray, sizes: np.ndarray) -> Estimate:
 def lowest_of(estimates: Sequence[Estimate]) -> tuple[int, int]:
     """The index of the lowest mean, and how many could have come out lowest."""
     lowest = min(range(len(estimates)), key=lambda index: estimates[index].mean)
-    margins = (other - estimates[lowest] for other in estimates)
+    margins = (other - estimates[lowest] for other in estimates if other is not estimates[lowest])
     contenders = sum(margin.mean < _OUT_OF_CONTENTION * margin.standard_error for margin in margins)
     return lowest, 1 + contenders
