@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ems_gym.envs.registry import env_for
+from ems_gym.envs.scenario_set import arguments_for, size_of
 from ems_gym.scenario.loading import KINDS, ScenarioLike, load_scenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.catalogue import check_options, class_named, names_in
@@ -75,13 +76,17 @@ class Agent(ABC):
         return {}
 
 
+def env_for_model(model: Any, scenario: Scenario) -> Any:
+    """The scenario's environment, with features if a user's model declares their space."""
+    return env_for(scenario, **arguments_for(getattr(model, "observation_space", None)))
+
+
 def space_mismatch(model: Any, scenario: Scenario, wrapped: Any = None) -> str | None:
     """How a space that a user's model declares differs in size from the scenario's, if one does."""
-    env = wrapped or env_for(scenario)
+    env = wrapped or env_for_model(model, scenario)
     for name in ("observation_space", "action_space"):
         own, needed = getattr(model, name, None), getattr(env, name)
-        sizes = [(getattr(each, "shape", None), getattr(each, "n", None)) for each in (own, needed)]
-        if own is not None and sizes[0] != sizes[1]:
+        if own is not None and size_of(own) != size_of(needed):
             return f"was built for the space {own}, and {scenario.name} has {needed}"
     return None
 

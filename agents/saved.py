@@ -8,8 +8,7 @@ from pathlib import Path
 from ems_gym.agents._ppo.network import NetworkAgent, features_for
 from ems_gym.agents._ppo.storage import METADATA, WEIGHTS, read_metadata, read_weights
 from ems_gym.agents._sb3_zip import ZippedModel
-from ems_gym.agents.base import Agent, space_mismatch
-from ems_gym.envs.registry import env_for
+from ems_gym.agents.base import Agent, env_for_model, space_mismatch
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError
@@ -48,7 +47,9 @@ def load_agent(
                 f"{path}: it {mismatch}; use the scenario that it was trained for, or, if a "
                 f"wrapper such as a frame stack changed its spaces, {cure}"
             )
-        if sign := agent.traces.sign_of_wrapper(env_for(scenario), False, False):
+        if sign := agent.traces.sign_of_wrapper(
+            env_for_model(agent.policy, scenario), False, False
+        ):
             _log.warning("%s: %s; apply the same change when you call it, or %s", path, sign, cure)
     return agent
 

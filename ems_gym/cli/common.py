@@ -31,7 +31,7 @@ WrapperOption = Annotated[
     typer.Option(
         metavar="[A=]W",
         help="What agent A, or each of your own, was trained behind: module:attribute, a saved "
-        "VecNormalize, or none. Repeat it, from the innermost.",
+        "VecNormalize, features, or none. Repeat it, from the innermost.",
     ),
 ]
 

@@ -8,6 +8,9 @@ is one episode in progress: a single environment has one, and a vector environme
 - `task`: a scenario's episodes and its metric, for agents, bounds and grading.
 - `simulator`: the state of a batch of worlds, and the kernels that advance it.
 - `batch`: the compiled loop over a batch, with automatic resets.
+- `features`: a row for each action, computed from the flat observation.
+- `scenario_set`: the scenarios that an environment draws from, and their common spaces.
+- `mixed_batch`: the loop over a batch whose worlds play different scenarios.
 - `single`, `vector`: the Gymnasium interfaces over a simulator.
 - `configurable`, `reset_options`, `spec`: what a user may set on either, and its record in JSON.
 - `registry`: finds the task and the environment of a scenario.

@@ -2,18 +2,19 @@
 
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import Wrapper
-from gymnasium.spaces import Box, Discrete
 from gymnasium.vector import VectorWrapper
 
+from ems_gym.envs.scenario_set import ScenarioSet
 from ems_gym.envs.simulator import Simulator
 from ems_gym.envs.spec import serializable
 from ems_gym.envs.task import Task
-from ems_gym.scenario.loading import Kind, load_kind, scenario_from_keys
+from ems_gym.scenario.loading import load_kind, load_scenarios
+from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError, suggestion
 
 # The arguments that each model's simulator takes, with their defaults.
@@ -24,96 +25,113 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "sb3_contrib.", "minari.")
 
 
-def spaces_of(simulator: Simulator) -> tuple[Box, Discrete]:
-    """The observation and action spaces of one world."""
-    box = Box(0.0, 1.0, (simulator.observation_size,), np.float32)
-    return box, Discrete(simulator.action_count)
-
-
-def scenario_argument(kind: type[Kind], source: Any) -> Kind:
-    """The scenario that an environment is given, which in a stored spec is a dict of its keys."""
-    return load_kind(kind, scenario_from_keys(source) if isinstance(source, Mapping) else source)
+def tasks_of(task_type: Any, kind: type[Scenario], source: Any) -> Task | list[Task]:
+    """The task of the scenario that an environment is given, or of each in a list."""
+    tasks = [task_type(load_kind(kind, each)) for each in load_scenarios(source)]
+    return tasks if isinstance(source, list | tuple) else tasks[0]
 
 
 class Configurable:
     """The arguments of an environment, as attributes that can be set.
 
     Setting `scenario` or one of the model's options changes `task`, `layout` and `spec` at once.
-    It leaves a simulator in `_next_simulator`, for the next reset to put in place.
+    It leaves simulators in `_next_scenarios`, for the next reset to put in place.
     """
 
-    _read_only: ClassVar[tuple[str, ...]] = ("task", "layout", "simulator")
+    _read_only: ClassVar[tuple[str, ...]] = ("task", "layout", "simulator", "max_actions")
 
     task: Task
     scenario: Any
     layout: Any
     simulator: Simulator
+    max_actions: int | None
     spec: Any
     np_random: Any
     np_random_seed: Any
     _options: dict[str, Any] = {}
     _refused: frozenset[str] = frozenset()
-    _next_simulator: Simulator | None = None
+    _next_scenarios: ScenarioSet | None = None
     _seeded_generator: np.random.Generator | None = None
 
-    def _configure(self, task: Task, worlds: int, options: dict[str, Any]) -> None:
+    def _configure(
+        self, tasks: Task | Sequence[Task], worlds: int, arguments: dict[str, Any]
+    ) -> None:
         """Take the constructor's arguments. Read-only attributes must be set before this."""
-        defaults = _OPTIONS[task.scenario.kind]
+        first = tasks if isinstance(tasks, Task) else tasks[0]
+        options, defaults = dict(arguments), _OPTIONS[first.scenario.kind]
+        observation = options.pop("observation", "flat")
+        # Every dispatch scenario has the same two actions.
+        self._is_padded = first.scenario.kind == "redeploy"
+        max_actions = options.pop("max_actions", None) if self._is_padded else None
         if unknown := options.keys() - defaults.keys():
             name = min(unknown)
-            cure = suggestion(name, ["scenario", "autoreset_mode", *defaults])
+            known = ["scenario", "observation", "autoreset_mode", *defaults]
+            cure = suggestion(name, known + ["max_actions"] * self._is_padded)
             if name == "max_episode_steps":
                 cure = "shorten the scenario's horizon_hours, or use vectorization_mode='sync'"
             raise InputError(f"the environment has no argument {name!r}; {cure}")
-        self._worlds = worlds
-        self.simulator = task.simulator(worlds, **options)
-        self._describe(task, self.simulator, defaults | options)
-        keys = type(task.scenario).model_fields.keys() - {"format", "kind", "name"}
-        self._refused = frozenset().union(self._read_only, keys, *_OPTIONS.values())
+        self._worlds, self._types = worlds, (type(first), type(first.scenario))
+        self._scenarios = scenarios = ScenarioSet(tasks, worlds, observation, max_actions, options)
+        self.max_actions = scenarios.action_count if scenarios.features else None
+        self._describe(scenarios, defaults | options)
+        self._expose(scenarios, 0, "simulator")
+        keys = type(first.scenario).model_fields.keys() - {"format", "kind", "name"}
+        self._refused = frozenset().union(
+            self._read_only, keys, *_OPTIONS.values(), ["observation"]
+        )
 
-    def _describe(self, task: Task, simulator: Any, options: dict[str, Any]) -> None:
+    def _describe(self, scenarios: ScenarioSet, options: dict[str, Any]) -> None:
         self._options = options
-        described = {"task": task, "scenario": task.scenario, "layout": simulator.layout}
-        for name, value in (described | options).items():
-            super().__setattr__(name, value)
+        vars(self).update(options, scenario=scenarios.scenario)
+        self._expose(scenarios, 0, "task", "layout")
+
+    def _expose(self, scenarios: ScenarioSet, index: int, *names: str) -> None:
+        """Make these attributes those of one scenario."""
+        simulator: Any = scenarios.simulators[index]
+        parts = {"task": scenarios.tasks[index], "layout": simulator.layout, "simulator": simulator}
+        vars(self).update({name: parts[name] for name in names})
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "scenario" or name in self._options:
             self._change(name, value)
-        elif name in self._refused:
+        # A subclass may keep its last observation under that name.
+        elif name in self._refused and (name != "observation" or isinstance(value, str)):
             raise AttributeError(f"{name} cannot be set on this environment; {self._cure(name)}")
         else:
             super().__setattr__(name, serializable(value) if name == "spec" else value)
 
     def _cure(self, name: str) -> str:
-        if name in type(self.scenario).model_fields:
+        if name in self._types[1].model_fields:
             return f"set its scenario to scenario.replace({name}=...)"
         return f"set {' or '.join(['scenario', *self._options])}, or make another environment"
 
     def _change(self, name: str, value: Any) -> None:
-        task, options = self.task, self._options
+        present, options = self._next_scenarios or self._scenarios, self._options
+        tasks = present.tasks if present.is_list else present.tasks[0]
         if name == "scenario":
-            value = scenario_argument(type(self.scenario), value)
-            task = type(task)(value)  # type: ignore[call-arg]
+            tasks = tasks_of(*self._types, value)
         else:
             options = options | {name: value}
-        simulator = task.simulator(self._worlds, **options)
-        if (needed := spaces_of(simulator)) != (present := spaces_of(self.simulator)):
+        new = ScenarioSet(tasks, self._worlds, present.observation, self.max_actions, options)
+        needed, own = ((each.observation_space, each.action_space) for each in (new, present))
+        if needed != own:
             raise InputError(
-                f"{task.scenario.name} needs the spaces {needed}, and this environment has "
-                f"{present}, which wrappers and models rely on; make another environment"
+                f"{new.tasks[0].scenario.name} needs the spaces {needed}, and this environment has "
+                f"{own}, which wrappers and models rely on; make another environment"
             )
-        self._next_simulator = simulator
-        self._describe(task, simulator, options)
-        if self.spec is not None:
-            self.spec = serializable(self.spec, {name: value})
+        self._next_scenarios = new
+        self._describe(new, options)
+        changes = {name: getattr(self, name)}
+        if new.features and self._is_padded:  # the new scenarios alone may need fewer rows
+            changes["max_actions"] = self.max_actions
+        self.spec = serializable(self.spec, changes)
 
-    def _take_next_simulator(self) -> bool:
+    def _take_next_scenarios(self) -> bool:
         """Put a changed argument into effect. Returns whether there was one."""
-        if self._next_simulator is None:
+        if self._next_scenarios is None:
             return False
-        super().__setattr__("simulator", self._next_simulator)
-        self._next_simulator = None
+        self._scenarios, self._next_scenarios = self._next_scenarios, None
+        self._expose(self._scenarios, 0, "simulator")
         return True
 
     def _sequence_seed(self, seed: int | None) -> int | None:
@@ -149,7 +167,7 @@ class Configurable:
         value, own = vars(wrapper)[name], getattr(self, name, getattr(self.scenario, name, None))
         if name != "scenario" and not np.isscalar(value):  # such as the `rewards` of a `Monitor`
             return
-        if own == value or (isinstance(value, str) and value == getattr(own, "name", None)):
+        if _means(value, self._scenarios.observation if name == "observation" else own):
             return
         cure = f"set it on env.unwrapped, or call env_method('set_wrapper_attr', {name!r}, value)"
         if name != "scenario" and name not in self._options:
@@ -159,3 +177,10 @@ class Configurable:
             raise InputError(message)
         if name == "scenario":  # other names may well be the user's own wrapper's
             warnings.warn(message, stacklevel=1)
+
+
+def _means(value: Any, own: Any) -> bool:
+    """Whether a value as a user gives it stands for the environment's own."""
+    if isinstance(value, list | tuple) and isinstance(own, tuple):
+        return len(value) == len(own) and all(map(_means, value, own))
+    return own == value or (isinstance(value, str) and value == getattr(own, "name", None))

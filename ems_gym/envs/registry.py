@@ -16,9 +16,11 @@ def task_for(scenario: Scenario) -> Task:
     return _class_of(scenario.kind, "Task")(scenario)
 
 
-def env_for(scenario: Scenario) -> SingleEnv:
-    """An environment whose reward is the scenario's true score."""
-    return _class_of(scenario.kind, "Env")(scenario)
+def env_for(scenario: Scenario, **arguments: Any) -> SingleEnv:
+    """An environment whose reward is the true score. `arguments` pick its observation."""
+    if scenario.kind == "dispatch":
+        arguments.pop("max_actions", None)  # an agent's padding is for cities
+    return _class_of(scenario.kind, "Env")(scenario, **arguments)
 
 
 def _class_of(kind: str, role: str) -> Any:

@@ -1,5 +1,6 @@
 """The Gymnasium side of an environment, the same for every model."""
 
+from collections.abc import Sequence
 from operator import index
 from typing import Any
 
@@ -7,10 +8,11 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ems_gym.envs.configurable import Configurable, spaces_of
+from ems_gym.envs.configurable import Configurable
 from ems_gym.envs.display import Display
 from ems_gym.envs.randomness import Purpose, episode_key, root_of
-from ems_gym.envs.reset_options import checked_episode, only_option
+from ems_gym.envs.reset_options import chosen_episode
+from ems_gym.envs.scenario_set import unpadded_action
 from ems_gym.envs.simulator import LOADED_EPISODE
 from ems_gym.envs.task import Task
 from ems_gym.support.compiled import specialised
@@ -21,24 +23,37 @@ class SingleEnv(Configurable, gymnasium.Env):
     """The Gymnasium interface to one world of a simulator.
 
     Args:
-        task: The scenario's task.
+        task: The scenario's task, or a list of tasks to draw from.
         render_mode: `"rgb_array"`, `"ansi"`, `"human"` or None.
-        **options: The model's own arguments, which go to its simulator.
+        **options: `observation`, `max_actions`, and the arguments of the model's simulator.
     """
 
     metadata = {"render_modes": ["rgb_array", "ansi", "human"], "render_fps": 8}
 
-    def __init__(self, task: Task, render_mode: str | None, **options: Any) -> None:
+    _step_one: Any
+
+    def __init__(
+        self, task: Task | Sequence[Task], render_mode: str | None, **options: Any
+    ) -> None:
         self._display: Display | None = None
         self.metadata = dict(self.metadata)  # vector envs and recorders write to it
         self.render_mode = render_mode
         self._configure(task, 1, options)
-        self.observation_space, self.action_space = spaces_of(self.simulator)
-        self._mask = np.ones(self.simulator.action_count, np.int8)
+        self.observation_space = self._scenarios.observation_space
+        self.action_space = self._scenarios.action_space
+        self._select(0)
         self._root = self._episodes = 0
         self._started = False
         self._running = False
-        self._step_one: Any = None
+
+    def _select(self, index: int) -> None:
+        """Turn to one scenario of the set."""
+        scenarios = self._scenarios
+        self._expose(scenarios, index, "task", "layout", "simulator")
+        self._index, self._step_one = index, None
+        self._mask = np.ones(self.simulator.action_count, np.int8)
+        self._is_plain = not (scenarios.features or scenarios.is_list)
+        self.close()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "render_mode":
@@ -53,17 +68,19 @@ class SingleEnv(Configurable, gymnasium.Env):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Start an episode, and play it up to the first decision.
 
         Args:
             seed: Starts that seed's sequence of episodes. None takes the next episode of the
                 current sequence; the first reset then starts that of `np_random_seed`.
             options: `{"episode": episode}` plays that episode instead of sampling one. It may
-                also be an episode's key, or a dict of its fields.
+                also be an episode's key, or a dict of its fields. With a list of scenarios,
+                `{"scenario_index": i}` plays that one instead of drawing one.
 
         Returns:
-            The observation, and an info dict with `action_mask` and `illegal_action`.
+            The observation, and an info dict with `action_mask` and `illegal_action`. With a list
+            of scenarios it also has `scenario_index`.
 
         Example:
             >>> import gymnasium as gym
@@ -73,21 +90,20 @@ class SingleEnv(Configurable, gymnasium.Env):
             ((18,), [1, 1])
         """
         self._check_wrappers()
-        episode = only_option(options, "episode")
-        if episode is not None:
-            episode = checked_episode(self.task, episode)
+        place, episode = chosen_episode(self._next_scenarios or self._scenarios, options)
         super().reset(seed=seed)
         if (seed := self._sequence_seed(seed)) is not None:
             self._root, self._episodes = root_of(seed), 0
-        if self._take_next_simulator():
-            self._step_one = None
-            self.close()
-        simulator = self.simulator
+        key = LOADED_EPISODE
         if episode is None:
             key = episode_key(self._root, self._episodes, int(Purpose.PLAY))
             self._episodes += 1
-        else:
-            key = LOADED_EPISODE
+        has_changed = self._take_next_scenarios()
+        place = self._scenarios.index_of(key) if place is None else place
+        if has_changed or place != self._index:
+            self._select(place)
+        simulator = self.simulator
+        if episode is not None:
             simulator.load(episode)
         observation = np.empty(simulator.observation_size, np.float32)
         simulator.kernels.start_one(
@@ -96,9 +112,25 @@ class SingleEnv(Configurable, gymnasium.Env):
         self._started = self._running = True
         if self.render_mode == "human":
             self.render()
-        return observation, {"action_mask": self._mask.copy(), "illegal_action": False}
+        return self._shown(observation, False)
 
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def _shown(self, observation: Any, illegal: bool) -> tuple[Any, dict[str, Any]]:
+        """The observation and the info, from the flat observation."""
+        scenarios = self._scenarios
+        info = {"action_mask": self._padded_mask(), "illegal_action": illegal}
+        if scenarios.is_list:
+            info["scenario_index"] = self._index
+        if scenarios.features:
+            features = scenarios.features[self._index]
+            observation = features.of_one(observation, self._mask, scenarios.action_count)
+        return observation, info
+
+    def _padded_mask(self) -> np.ndarray:
+        padded = np.zeros(self._scenarios.action_count, np.int8)
+        padded[: len(self._mask)] = self._mask
+        return padded
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Take a decision, and play up to the next one or to the end of the episode.
 
         Args:
@@ -127,10 +159,12 @@ class SingleEnv(Configurable, gymnasium.Env):
         except TypeError:
             chosen = -1
         if not 0 <= chosen < simulator.action_count:
-            raise InputError(
-                f"action {brief(action)} is outside the action space; "
-                f"use a whole number from 0 to {simulator.action_count - 1}"
-            )
+            if not 0 <= chosen < self._scenarios.action_count:
+                raise InputError(
+                    f"action {brief(action)} is outside the action space; "
+                    f"use a whole number from 0 to {self._scenarios.action_count - 1}"
+                )
+            chosen = unpadded_action(chosen, self._mask)
         observation = np.empty(simulator.observation_size, np.float32)
         arguments = simulator.model, simulator.state, chosen, observation, self._mask
         if self._step_one is None:
@@ -140,7 +174,10 @@ class SingleEnv(Configurable, gymnasium.Env):
             self._running = False
         if self.render_mode == "human":
             self.render()
-        info = {"action_mask": self._mask.copy(), "illegal_action": illegal}
+        if self._is_plain:  # the same as below, without the time of a call
+            info = {"action_mask": self._mask.copy(), "illegal_action": illegal}
+        else:
+            observation, info = self._shown(observation, illegal)
         return observation, reward, ended, False, info
 
     def action_masks(self) -> np.ndarray:
@@ -156,7 +193,7 @@ class SingleEnv(Configurable, gymnasium.Env):
             >>> env.action_masks().tolist()
             [1, 1]
         """
-        return self._mask.copy()
+        return self._mask.copy() if self._is_plain else self._padded_mask()
 
     def render(self) -> Any:
         """Show the current state.

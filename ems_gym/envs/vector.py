@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector.utils import batch_space, iterate
 
 from ems_gym.envs import batch
-from ems_gym.envs.configurable import Configurable, spaces_of
+from ems_gym.envs.configurable import Configurable
+from ems_gym.envs.mixed_batch import MixedBatch, observed
 from ems_gym.envs.randomness import root_of
-from ems_gym.envs.reset_options import only_option
+from ems_gym.envs.reset_options import options_named
+from ems_gym.envs.scenario_set import ScenarioSet
 from ems_gym.envs.task import Task
 from ems_gym.support.checks import whole_number
 from ems_gym.support.compiled import specialised
@@ -31,11 +33,11 @@ class NativeVectorEnv(Configurable, VectorEnv):
     Every array that is returned is new, so callers may keep it.
 
     Args:
-        task: The scenario's task.
+        task: The scenario's task, or a list of tasks to draw from.
         num_envs: The number of sub-environments.
         autoreset_mode: `"NextStep"`, `"SameStep"` or `"Disabled"`, or that `AutoresetMode`.
         render_mode: Must be None, since a batch is not drawn.
-        **options: The model's own arguments, which go to its simulator.
+        **options: `observation`, `max_actions`, and the arguments of the model's simulator.
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -43,7 +45,7 @@ class NativeVectorEnv(Configurable, VectorEnv):
 
     def __init__(
         self,
-        task: Task,
+        task: Task | Sequence[Task],
         num_envs: int,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
@@ -59,23 +61,37 @@ class NativeVectorEnv(Configurable, VectorEnv):
         self.metadata = {**self.metadata, "autoreset_mode": mode}
         self.autoreset_mode = mode
         self._configure(task, self.num_envs, options)
-        self.single_observation_space, self.single_action_space = spaces_of(self.simulator)
+        self.single_observation_space = self._scenarios.observation_space
+        self.single_action_space = self._scenarios.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._mode = _MODES[mode]
         self._cursors = np.zeros(self.num_envs, batch.CURSOR)
-        self._masks = np.ones((self.num_envs, self.simulator.action_count), np.int8)
+        self._masks = np.ones((self.num_envs, self._scenarios.action_count), np.int8)
         self._all_worlds = np.ones(self.num_envs, bool)
         self._started = False
         self._generator_in_use: np.random.Generator | None = None
+        self._arrange_worlds()
+
+    def _arrange_worlds(self) -> None:
+        scenarios = self._scenarios
         self._step_many: Any = None
+        self._mixed = None if scenarios.is_uniform else MixedBatch(scenarios, self.num_envs)
+        self._indices = self._mixed.indices if self._mixed else np.zeros(self.num_envs, np.int64)
+        self._flat_size = max(each.observation_size for each in scenarios.simulators)
+
+    def _expose(self, scenarios: ScenarioSet, index: int, *names: str) -> None:
+        super()._expose(scenarios, index, *names)
+        for name in names:  # some have no one value where the worlds differ
+            if len(scenarios.tasks) > 1 or (name == "simulator" and not scenarios.is_uniform):
+                del vars(self)[name]
 
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Start an episode in every sub-environment, or in some.
 
         Args:
@@ -84,7 +100,7 @@ class NativeVectorEnv(Configurable, VectorEnv):
             options: `{"reset_mask": mask}`, with booleans of shape (num_envs,), resets only those.
 
         Returns:
-            Observations of shape (num_envs, observation size), and an info dict of arrays.
+            The observations and an info dict. Each array has one row for each sub-environment.
 
         Example:
             >>> import gymnasium as gym
@@ -94,7 +110,7 @@ class NativeVectorEnv(Configurable, VectorEnv):
             (3, 7)
         """
         self._check_wrappers()
-        chosen = self._worlds_to_reset(only_option(options, "reset_mask"))
+        chosen = self._worlds_to_reset(*options_named(options, "reset_mask"))
         seeds = self._seed_of_each(seed)
         super().reset(seed=seeds[0])
         first = self._sequence_seed(seeds[0])
@@ -102,8 +118,8 @@ class NativeVectorEnv(Configurable, VectorEnv):
             self._generator_in_use = self._np_random
         if seeds[0] is None and first is not None:
             seeds = [first + world if own is None else own for world, own in enumerate(seeds)]
-        if self._take_next_simulator():
-            self._step_many = None
+        if self._take_next_scenarios():
+            self._arrange_worlds()
         for world in np.flatnonzero(chosen):
             if seeds[world] is not None or not self._started:
                 self._cursors[world] = root_of(seeds[world]), 0, True
@@ -113,11 +129,9 @@ class NativeVectorEnv(Configurable, VectorEnv):
         self._started = True
         out, _ = self._advance(batch.RESET_ONLY, np.zeros(self.num_envs, np.int64))
         self._cursors["needs_reset"] = waiting
-        return out.observations, self._info(self._masks.copy(), out.illegal, self._all_worlds)
+        return self._shown(out)
 
-    def step(
-        self, actions: Any
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Take a decision in every sub-environment.
 
         Args:
@@ -137,22 +151,24 @@ class NativeVectorEnv(Configurable, VectorEnv):
         """
         self._prepare_step()
         chosen = np.asarray(actions)
-        ended = -1
+        ended, played = -1, self._indices.copy() if self._mixed else self._indices
         if chosen.shape == (self.num_envs,) and chosen.dtype.kind in "iub":
             out, ended = self._advance(self._mode, np.array(chosen, np.int64))
         if ended < 0:
             raise InputError(
                 f"actions {brief(actions)} are outside the action space; give {self.num_envs} "
-                f"whole numbers from 0 to {self.simulator.action_count - 1}"
+                f"whole numbers from 0 to {self._scenarios.action_count - 1}"
             )
-        info = self._info(self._masks.copy(), out.illegal, self._all_worlds)
+        observations, info = self._shown(out)
         if ended and self._mode == batch.SAME_STEP:
             done = out.terminated
             info["illegal_action"] = out.illegal & ~done
-            info["final_obs"], info["_final_obs"] = out.final_observations, done.copy()
-            info["final_info"] = self._info(out.final_masks, out.illegal & done, done)
+            info["final_obs"], info["_final_obs"] = self._final(out, played), done.copy()
+            info["final_info"] = self._info(
+                out.final_masks, out.illegal & done, played * done, done
+            )
             info["_final_info"] = done.copy()
-        return out.observations, out.rewards, out.terminated, np.zeros(self.num_envs, bool), info
+        return observations, out.rewards, out.terminated, np.zeros(self.num_envs, bool), info
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now.
@@ -172,7 +188,7 @@ class NativeVectorEnv(Configurable, VectorEnv):
     def _prepare_step(self) -> None:
         if not self._started:
             raise ResetNeeded("no episodes are in progress; call reset() first")
-        if self._next_simulator is not None:
+        if self._next_scenarios is not None:
             raise ResetNeeded("an argument that all sub-environments share was set; call reset()")
         if self.autoreset_mode is AutoresetMode.DISABLED and self._cursors["needs_reset"].any():
             raise ResetNeeded("an episode has ended; call reset(options={'reset_mask': ...})")
@@ -181,17 +197,20 @@ class NativeVectorEnv(Configurable, VectorEnv):
             self._cursors["root"] = self.np_random.integers(2**63, size=self.num_envs)
 
     def _advance(self, mode: int, actions: np.ndarray) -> tuple[batch.BatchOutputs, int]:
-        simulator, worlds = self.simulator, self.num_envs
+        worlds = self.num_envs
         finals = worlds if mode == batch.SAME_STEP else 0
         out = batch.BatchOutputs(
-            np.empty((worlds, simulator.observation_size), np.float32),
+            np.empty((worlds, self._flat_size), np.float32),
             self._masks,
             np.empty(worlds),
             np.empty(worlds, bool),
             np.empty(worlds, bool),
-            np.zeros((finals, simulator.observation_size), np.float32),
-            np.zeros((finals, simulator.action_count), np.int8),
+            np.zeros((finals, self._flat_size), np.float32),
+            np.zeros((finals, self._scenarios.action_count), np.int8),
         )
+        if self._mixed:
+            return out, self._mixed.advance(self._cursors, mode, actions, out)
+        simulator = self.simulator
         fixed = simulator.model, simulator.source, simulator.state, self._cursors
         if self._step_many is None:
             self._step_many = specialised(simulator.kernels.step_many, *fixed, mode, actions, out)
@@ -200,20 +219,39 @@ class NativeVectorEnv(Configurable, VectorEnv):
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_step_many": None}
 
-    @staticmethod
-    def _info(masks: np.ndarray, illegal: np.ndarray, present: np.ndarray) -> dict[str, Any]:
-        return {
+    def _shown(self, out: batch.BatchOutputs) -> tuple[Any, dict[str, Any]]:
+        observations = observed(self._scenarios, self._indices, out.observations, self._masks)
+        info = self._info(self._masks.copy(), out.illegal, self._indices, self._all_worlds)
+        return observations, info
+
+    def _final(self, out: batch.BatchOutputs, indices: np.ndarray) -> np.ndarray:
+        """The last observations. Features come as in Gymnasium's vectors: a dict or None each."""
+        if not self._scenarios.features:
+            return out.final_observations
+        done, finals = np.flatnonzero(out.terminated), np.full(self.num_envs, None)
+        flat, masks = out.final_observations[done], out.final_masks[done]
+        features = observed(self._scenarios, indices[done], flat, masks)
+        finals[done] = list(iterate(self.observation_space, features))
+        return finals
+
+    def _info(
+        self, masks: np.ndarray, illegal: np.ndarray, indices: np.ndarray, present: np.ndarray
+    ) -> dict[str, Any]:
+        info = {
             "action_mask": masks,
             "_action_mask": present.copy(),
             "illegal_action": illegal,
             "_illegal_action": present.copy(),
         }
+        if self._scenarios.is_list:
+            info |= {"scenario_index": indices.copy(), "_scenario_index": present.copy()}
+        return info
 
     def _worlds_to_reset(self, mask: Any) -> np.ndarray:
         chosen = self._all_worlds if mask is None else np.asarray(mask)
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must hold {self.num_envs} booleans")
-        if (not self._started or self._next_simulator is not None) and not chosen.all():
+        if (not self._started or self._next_scenarios is not None) and not chosen.all():
             raise ResetNeeded("at first, and after an argument is set, reset every sub-environment")
         return chosen
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from ems_gym.agents.base import Agent
 from ems_gym.bounds.base import Evaluator
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import task_for
 from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.adapter import AgentAdapter
 from ems_gym.grading.generators import preserving_global_generators, seed_global_generators
-from ems_gym.grading.wrappers.playing import ScoredEpisode, WrappedAgent
+from ems_gym.grading.wrappers.playing import ScoredEpisode, WrappedAgent, env_of_agent
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.cache import digest
 from ems_gym.support.errors import InputError, NotApplicable, brief
@@ -55,7 +55,7 @@ class PlayAgent:
 
     def __call__(self, batch: Batch) -> list[PlayedEpisode]:
         task = task_for(self.scenario)
-        env = env_for(task.scenario)
+        env = env_of_agent(self.agent, task.scenario)
         # Batches do not depend on the number of workers, so neither does an agent's own state.
         agent = self.agent
         agent = agent.fresh_copy() if isinstance(agent, AgentAdapter | WrappedAgent) else agent
@@ -87,7 +87,8 @@ class PlayAgent:
                 raise InputError(
                     f"agent {self.label} raised {type(error).__name__}: {error} "
                     f"({place.filename}, line {place.lineno}) in episode {number}, step {steps}. "
-                    "An agent takes (observation, info) and returns an action"
+                    "An agent takes (observation, info) and returns an action; one that reads "
+                    "features says so with the attribute observation = 'features'"
                 ) from error
             try:
                 observation, reward, ended, _, info = env.step(action)

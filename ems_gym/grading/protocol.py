@@ -48,7 +48,8 @@ def grade(
         agents: A list of agents, or a dict of them by label. Each is a built-in name such as
             ``"mexclp"`` or ``"mexclp:rho=0.2"``, a ``"module:attribute"``, the path of a saved
             agent, a function of ``(observation, info)``, or an object with `act` or `predict`.
-            None means the built-in baselines.
+            One whose attribute `observation` is ``"features"`` gets those, as does a model that was
+            trained on them. None means the built-in baselines.
         bounds: A list of bounds, or a dict of them by label. Each is a name or a result of
             `make_bound`. None means all that hold and are quick, and ``[]`` means none.
         episodes: How many episodes each agent plays, from 2 to 1,000,000. None means 1,000, or
@@ -63,8 +64,9 @@ def grade(
             estimate proves nothing, and never enters a gap. A replay has none.
         wrappers: What your own agents were trained behind: a function that wraps an environment,
             a wrapped environment, a ``"module:attribute"``, the path of a saved `VecNormalize`,
-            or a list of these from the innermost. A dict gives them by agent's label. None means
-            those of a Stable-Baselines3 model's own environment, and ``[]`` means none.
+            or a list of these from the innermost. ``"features"`` may come first, for an agent that
+            reads them. A dict gives them by agent's label. None means those of a
+            Stable-Baselines3 model's own environment, and ``[]`` means none.
         allow_pickle: Whether a Stable-Baselines3 zip or a saved `VecNormalize` may be loaded,
             which can run any code.
         progress: Whether to show progress on standard error.

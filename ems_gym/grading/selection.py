@@ -91,7 +91,7 @@ def select_agents(
                 label, agent, model_envs.get(label), given.get(label), scenario, allow_pickle
             )
         except InputError as error:
-            raise InputError(f"agent {label}: {error}") from error
+            raise type(error)(f"agent {label}: {error}") from error
     return {label: agents[label] for label in entries}
 
 

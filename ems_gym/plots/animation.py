@@ -7,11 +7,12 @@ from typing import Any
 from PIL import Image
 
 from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import task_for
 from ems_gym.envs.viewer import viewer_of
 from ems_gym.grading.batches import PlayAgent
 from ems_gym.grading.generators import preserving_global_generators
 from ems_gym.grading.selection import select_agents
+from ems_gym.grading.wrappers.playing import env_of_agent
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError
@@ -62,7 +63,7 @@ def watch(
     task = task_for(load_scenario(scenario))
     entry = _DEFAULT_AGENTS[task.scenario.kind] if agent is None else agent
     ((label, selected),) = select_agents([entry], task.scenario, allow_pickle, wrappers).items()
-    env = env_for(task.scenario)
+    env = env_of_agent(selected, task.scenario)
     episode = task.episode(episode_keys(Purpose.GRADE, seed, 1)[0])
     with preserving_global_generators():
         PlayAgent(task.scenario, label, selected, seed).play(task, env, selected, 0, episode)

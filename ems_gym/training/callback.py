@@ -5,6 +5,7 @@ import logging
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Dict
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
@@ -131,7 +132,8 @@ class GapCallback(BaseCallback):
     def _play(self) -> Any:
         layers, scenario = layers_of(self.training_env), self._task.scenario
         active = [type(layer) for layer in layers if is_active(layer)]
-        is_plain = self._wrappers is None and active in ([], [VecNormalize])
+        is_flat = not isinstance(self.model.observation_space, Dict)
+        is_plain = is_flat and self._wrappers is None and active in ([], [VecNormalize])
         if not is_plain:
             return PlayAgent(scenario, _LABEL, self._agent(), 0)(list(enumerate(self._keys)))
         size = len(self._envs)

@@ -9,22 +9,25 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 from ems_gym.envs.registry import task_for
 from ems_gym.envs.vector import NativeVectorEnv
-from ems_gym.scenario.loading import ScenarioLike, load_scenario
+from ems_gym.scenario.loading import ScenarioLike, load_scenarios
 from ems_gym.support.errors import InputError
+
+_INDEX = {"scenario_index"}  # in the info of a list of scenarios only
 
 
 class NativeVecEnv(VecEnv):
-    """Many environments of one scenario as a Stable-Baselines3 `VecEnv`, stepped in one call.
+    """Many environments as a Stable-Baselines3 `VecEnv`, stepped in one call.
 
     It plays what a `DummyVecEnv` of single environments plays from the same seed, serves masks to
     `MaskablePPO`, and reports ``info["episode"]`` as `Monitor` does. It does not render, and takes
     no reset options.
 
     Args:
-        scenario: A shipped scenario's name, the path of a TOML file, or a `Scenario`.
+        scenario: A shipped scenario's name, the path of a TOML file, or a `Scenario`. Given a
+            list of these, each episode draws one.
         num_envs: The number of environments.
         seed: Environment i is seeded with ``seed + i``. None takes entropy from the system.
-        **arguments: Those of the single environment, such as ``reward="coverage"``.
+        **arguments: Those of the single environment, such as ``observation="features"``.
 
     Example:
         >>> from ems_gym.training import NativeVecEnv
@@ -34,9 +37,15 @@ class NativeVecEnv(VecEnv):
     """
 
     def __init__(
-        self, scenario: ScenarioLike, num_envs: int, *, seed: int | None = None, **arguments: Any
+        self,
+        scenario: ScenarioLike | Sequence[ScenarioLike],
+        num_envs: int,
+        *,
+        seed: int | None = None,
+        **arguments: Any,
     ) -> None:
-        task = task_for(load_scenario(scenario))
+        tasks = [task_for(each) for each in load_scenarios(scenario)]
+        task = tasks if isinstance(scenario, list | tuple) else tasks[0]
         self._native = env = NativeVectorEnv(task, num_envs, AutoresetMode.SAME_STEP, **arguments)
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self._returns = np.zeros(self.num_envs)
@@ -45,7 +54,7 @@ class NativeVecEnv(VecEnv):
         if seed is not None:
             self.seed(seed)
 
-    def reset(self) -> np.ndarray:
+    def reset(self) -> Any:
         if any(self._options):
             self._reset_options()
             raise InputError("NativeVecEnv takes no reset options; use DummyVecEnv for those")
@@ -58,7 +67,7 @@ class NativeVecEnv(VecEnv):
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
-    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards, ended, _, info = self._native.step(self._actions)
         self._returns += rewards
         self._lengths += 1
@@ -68,6 +77,7 @@ class NativeVecEnv(VecEnv):
             infos[index] = {
                 "action_mask": info["final_info"]["action_mask"][index],
                 "illegal_action": bool(info["final_info"]["illegal_action"][index]),
+                **{key: int(info["final_info"][key][index]) for key in info.keys() & _INDEX},
                 "terminal_observation": info["final_obs"][index],
                 "TimeLimit.truncated": False,
                 "episode": {"r": float(self._returns[index]), "l": int(self._lengths[index])},
@@ -99,7 +109,14 @@ class NativeVecEnv(VecEnv):
         raise AttributeError(f"cannot set {attr_name!r}: a scenario is fixed; make a new env")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("scenario", "reward", "move_price", "driving_price_per_hour"):
+        if name in (
+            "scenario",
+            "reward",
+            "move_price",
+            "driving_price_per_hour",
+            "observation",
+            "max_actions",
+        ):
             self.set_attr(name, value)
         super().__setattr__(name, value)
 
@@ -149,4 +166,8 @@ class StaggeredVecEnv(NativeVecEnv):
 
 def _info_of_each(info: dict[str, Any]) -> list[dict[str, Any]]:
     pairs = zip(info["action_mask"], info["illegal_action"].tolist(), strict=True)
-    return [{"action_mask": mask, "illegal_action": illegal} for mask, illegal in pairs]
+    infos = [{"action_mask": mask, "illegal_action": illegal} for mask, illegal in pairs]
+    for key in info.keys() & _INDEX:
+        for each, index in zip(infos, info[key].tolist(), strict=True):
+            each[key] = index
+    return infos

@@ -107,3 +107,18 @@ def test_every_public_name_loads_and_is_documented():
     for name in set(ems_gym.__all__) - {"__version__"}:
         assert getattr(ems_gym, name).__doc__
         assert re.search(rf"(ems_gym\.|`){name}\b", manual), name
+
+
+@pytest.mark.parametrize("library", ["sb3_contrib", "torchrl"])
+def test_other_libraries_train_on_several_cities(library, tmp_path, monkeypatch, cli):
+    """Each example as it stands, but for its length."""
+    pytest.importorskip(library)
+    monkeypatch.chdir(tmp_path)
+    (_, stable_baselines), (_, command), (_, torchrl) = blocks(ROOT / "docs/several-cities.md")
+    code = stable_baselines if library == "sb3_contrib" else torchrl
+    for long, short in {"20_000": "1", "range(10)": "range(1)", "=50": "=2"}.items():
+        code = code.replace(long, short)
+    exec(code, namespace := {})
+    assert namespace["grade"].agents["mine"].illegal_action_fraction == 0
+    if library == "sb3_contrib":
+        run_commands(cli, command)

@@ -1,8 +1,9 @@
 """The single and the vector environment of `EMSDispatch-v0`."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ems_gym.envs.configurable import scenario_argument
+from ems_gym.envs.configurable import tasks_of
 from ems_gym.envs.dispatch.layout import DispatchLayout
 from ems_gym.envs.dispatch.task import DispatchTask
 from ems_gym.envs.single import SingleEnv
@@ -24,16 +25,20 @@ class DispatchEnv(SingleEnv):
     queue. A high-priority call gets an ALS unit if one is free, and a low-priority call a BLS
     unit. The agent is asked only where it has a choice, so no action is ever masked.
 
-    An observation is a `float32` vector in [0, 1], whose parts `DispatchLayout` names.
+    A flat observation is a `float32` vector in [0, 1], whose parts `DispatchLayout` names.
 
     Args:
-        scenario: A shipped name, the path of a TOML file, or a `DispatchScenario`.
+        scenario: A shipped name, the path of a TOML file, or a `DispatchScenario`. Given a list
+            of these, each episode draws one.
+        observation: `"flat"`, or `"features"` for a dict of `actions` (a row for each action),
+            `shared` and `action_mask`, which means the same in every scenario.
         render_mode: `"rgb_array"`, `"ansi"`, `"human"` or None.
 
     Attributes:
-        scenario: The `DispatchScenario`. One that is set here is played from the next reset.
-        layout: Its `DispatchLayout`.
-        task: Its `Task`, which samples episodes.
+        scenario: The `DispatchScenario`, or a tuple of them. What is set here is played from the
+            next reset.
+        layout: The `DispatchLayout` of the scenario that is being played.
+        task: That scenario's `Task`, which samples episodes.
 
     Example:
         >>> import gymnasium as gym
@@ -50,9 +55,15 @@ class DispatchEnv(SingleEnv):
     layout: DispatchLayout
 
     def __init__(
-        self, scenario: ScenarioLike = DEFAULT_SCENARIO, *, render_mode: str | None = None
+        self,
+        scenario: ScenarioLike | Sequence[ScenarioLike] = DEFAULT_SCENARIO,
+        *,
+        observation: str = "flat",
+        render_mode: str | None = None,
     ) -> None:
-        super().__init__(DispatchTask(scenario_argument(DispatchScenario, scenario)), render_mode)
+        super().__init__(
+            tasks_of(DispatchTask, DispatchScenario, scenario), render_mode, observation=observation
+        )
 
 
 class DispatchVectorEnv(NativeVectorEnv):
@@ -60,13 +71,15 @@ class DispatchVectorEnv(NativeVectorEnv):
 
     Args:
         num_envs: The number of sub-environments.
-        scenario: A shipped name, the path of a TOML file, or a `DispatchScenario`.
+        scenario: A shipped name, the path of a TOML file, or a `DispatchScenario`. Given a list
+            of these, each episode draws one.
         **arguments: `autoreset_mode`, which is `"NextStep"` (the default), `"SameStep"` or
-            `"Disabled"`.
+            `"Disabled"`, and the `observation` of `DispatchEnv`.
 
     Attributes:
-        scenario: The `DispatchScenario`. One that is set here is played from the next reset.
-        layout: Its `DispatchLayout`.
+        scenario: The `DispatchScenario`, or a tuple of them. What is set here is played from the
+            next reset.
+        layout: Its `DispatchLayout`. A batch of several scenarios has none.
 
     Example:
         >>> import gymnasium as gym
@@ -79,7 +92,10 @@ class DispatchVectorEnv(NativeVectorEnv):
     layout: DispatchLayout
 
     def __init__(
-        self, num_envs: int = 1, scenario: ScenarioLike = DEFAULT_SCENARIO, **arguments: Any
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | Sequence[ScenarioLike] = DEFAULT_SCENARIO,
+        **arguments: Any,
     ) -> None:
-        task = DispatchTask(scenario_argument(DispatchScenario, scenario))
+        task = tasks_of(DispatchTask, DispatchScenario, scenario)
         super().__init__(task, num_envs, **arguments)

@@ -1,8 +1,9 @@
 """The single and the vector environment of `EMSRedeploy-v0`."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ems_gym.envs.configurable import scenario_argument
+from ems_gym.envs.configurable import tasks_of
 from ems_gym.envs.redeploy.layout import RedeployLayout
 from ems_gym.envs.redeploy.task import RedeployTask
 from ems_gym.envs.single import SingleEnv
@@ -25,10 +26,15 @@ class RedeployEnv(SingleEnv):
     base, an ambulance, or a pass. A masked action becomes the nearest legal base, the closest
     ambulance, or no move.
 
-    An observation is a `float32` vector in [0, 1], whose parts `RedeployLayout` names.
+    A flat observation is a `float32` vector in [0, 1], whose parts `RedeployLayout` names.
 
     Args:
-        scenario: A shipped name, the path of a TOML file, or a `RedeployScenario`.
+        scenario: A shipped name, the path of a TOML file, or a `RedeployScenario`. Given a list
+            of these, each episode draws one.
+        observation: `"flat"`, or `"features"` for a dict of `actions` (a row for each action),
+            `shared` and `action_mask`, which means the same in every scenario.
+        max_actions: The number of actions that features are padded to, with masked rows of zeros.
+            None means the most that any of the scenarios has.
         reward: `"timely"`, or `"coverage"` to earn at each call the share of demand that the idle
             ambulances cover, which has the same mean and less variance.
         move_price: Taken off the reward for each move-up.
@@ -36,9 +42,10 @@ class RedeployEnv(SingleEnv):
         render_mode: `"rgb_array"`, `"ansi"`, `"human"` or None.
 
     Attributes:
-        scenario: The `RedeployScenario`. One that is set here is played from the next reset.
-        layout: Its `RedeployLayout`.
-        task: Its `Task`, which samples episodes.
+        scenario: The `RedeployScenario`, or a tuple of them. What is set here is played from the
+            next reset.
+        layout: The `RedeployLayout` of the scenario that is being played.
+        task: That scenario's `Task`, which samples episodes.
 
     Example:
         >>> import gymnasium as gym
@@ -57,16 +64,20 @@ class RedeployEnv(SingleEnv):
 
     def __init__(
         self,
-        scenario: ScenarioLike = DEFAULT_SCENARIO,
+        scenario: ScenarioLike | Sequence[ScenarioLike] = DEFAULT_SCENARIO,
         *,
+        observation: str = "flat",
+        max_actions: int | None = None,
         reward: str = "timely",
         move_price: float = 0.0,
         driving_price_per_hour: float = 0.0,
         render_mode: str | None = None,
     ) -> None:
         super().__init__(
-            RedeployTask(scenario_argument(RedeployScenario, scenario)),
+            tasks_of(RedeployTask, RedeployScenario, scenario),
             render_mode,
+            observation=observation,
+            max_actions=max_actions,
             reward=reward,
             move_price=move_price,
             driving_price_per_hour=driving_price_per_hour,
@@ -78,13 +89,16 @@ class RedeployVectorEnv(NativeVectorEnv):
 
     Args:
         num_envs: The number of sub-environments.
-        scenario: A shipped name, the path of a TOML file, or a `RedeployScenario`.
+        scenario: A shipped name, the path of a TOML file, or a `RedeployScenario`. Given a list
+            of these, each episode draws one.
         **arguments: `autoreset_mode`, which is `"NextStep"` (the default), `"SameStep"` or
-            `"Disabled"`, and the reward arguments of `RedeployEnv`.
+            `"Disabled"`, and `observation`, `max_actions` and the reward arguments of
+            `RedeployEnv`.
 
     Attributes:
-        scenario: The `RedeployScenario`. One that is set here is played from the next reset.
-        layout: Its `RedeployLayout`.
+        scenario: The `RedeployScenario`, or a tuple of them. What is set here is played from the
+            next reset.
+        layout: Its `RedeployLayout`. A batch of several scenarios has none.
 
     Example:
         >>> import gymnasium as gym
@@ -97,7 +111,10 @@ class RedeployVectorEnv(NativeVectorEnv):
     layout: RedeployLayout
 
     def __init__(
-        self, num_envs: int = 1, scenario: ScenarioLike = DEFAULT_SCENARIO, **arguments: Any
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | Sequence[ScenarioLike] = DEFAULT_SCENARIO,
+        **arguments: Any,
     ) -> None:
-        task = RedeployTask(scenario_argument(RedeployScenario, scenario))
+        task = tasks_of(RedeployTask, RedeployScenario, scenario)
         super().__init__(task, num_envs, **arguments)

@@ -20,10 +20,11 @@ from ems_gym.grading.wrappers.layers import (
     layers_of,
     out_of_reach,
 )
+from ems_gym.grading.wrappers.observations import env_arguments, named_arguments
 from ems_gym.grading.wrappers.playing import ScoredEpisode, Wrap, WrappedAgent, wrapped
 from ems_gym.grading.wrappers.vectors import FirstRow, is_sb3
 from ems_gym.scenario.table import Scenario
-from ems_gym.support.errors import InputError, brief, import_extra, suggestion
+from ems_gym.support.errors import InputError, NotApplicable, brief, import_extra, suggestion
 from ems_gym.support.options import import_attribute
 
 _HOW = "with --wrapper (wrappers= in Python)"
@@ -48,23 +49,28 @@ def with_wrappers(
 ) -> Agent:
     """The agent behind the `given` wrappers, or with None, behind those of its model's env."""
     is_model = isinstance(agent, AgentAdapter | ZippedModel)
-    if given is None and not is_model:
-        return agent
-    if given is not None:
-        wraps = _functions(given, allow_pickle)
-    else:
-        wraps = [] if model_env is None else [WrapperCopies(model_env)]
+    listed = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    named = named_arguments(listed[0]) if listed else None
+    if named:  # by itself it says nothing of the wrappers
+        given = listed[1:] or None
+    wraps = [] if given is None else _functions(given, allow_pickle)
+    if given is None and model_env is not None:
+        wraps = [WrapperCopies(model_env)]
+    policy = agent.policy if isinstance(agent, AgentAdapter | ZippedModel) else agent
+    arguments = env_arguments(named, policy, model_env, wraps)
     wraps = [each for each in wraps if not isinstance(each, WrapperCopies) or each.classes]
-    env = env_for(scenario)
+    if not (is_model or wraps or arguments):
+        return agent
+    env = env_for(scenario, **arguments)
     with preserving_global_generators():
         outer = wrapped(ScoredEpisode(env, *env.reset(seed=0)), wraps)
     layers = list(filter(is_active, layers_of(outer)))
     if given is not None:
         _check_statistics(layers)
-    if isinstance(agent, AgentAdapter | ZippedModel):
+    if is_model:
         _check_model(label, agent, model_env, given is not None, scenario, outer)
     names = [type(layer).__name__ for layer in layers]
-    return WrappedAgent(agent, wraps, names) if wraps else agent
+    return WrappedAgent(agent, wraps, names, arguments) if wraps or arguments else agent
 
 
 def _check_model(
@@ -72,7 +78,7 @@ def _check_model(
 ) -> None:
     spaces, layers = FirstRow(outer), list(filter(is_active, layers_of(outer)))
     if mismatch := space_mismatch(agent.policy, scenario, spaces):
-        raise InputError(
+        raise NotApplicable(
             f"it {mismatch}; grade it on the scenario that it was trained for, or, if a wrapper "
             f"such as a frame stack changed its spaces, give all its wrappers {_HOW}"
         )
@@ -111,6 +117,10 @@ def _functions(given: Any, allow_pickle: bool) -> list[Wrap]:
         return [wrap for each in given for wrap in _functions(each, allow_pickle)]
     if isinstance(given, str) and given == "none":
         return []
+    if named_arguments(given):
+        raise InputError(
+            f"{given!r} picks the observation, so it must be the first of its wrappers"
+        )
     if isinstance(given, str) and ":" in given and not lexists(given):
         return _functions(import_attribute(given), allow_pickle)
     if isinstance(given, str | PathLike):
@@ -130,7 +140,7 @@ def _saved_normalizer(path: Path, allow_pickle: bool) -> Any:
     if not path.is_file():
         raise InputError(
             f"{path}: there is no such file; a wrapper is module:attribute, a file that "
-            "VecNormalize saved, or none"
+            "VecNormalize saved, features, or none"
         )
     if not allow_pickle:
         raise InputError(

@@ -8,9 +8,10 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorWrapper
 
+from ems_gym.envs.scenario_set import size_of
 from ems_gym.grading.wrappers.copying import Link, copied_state
 from ems_gym.grading.wrappers.vectors import RepeatedRows, is_sb3, single_spaces, vector_of
-from ems_gym.support.errors import InputError
+from ems_gym.support.errors import NotApplicable
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.")
 # These record or check, and change nothing that an agent sees or does. Some hold open files.
@@ -81,7 +82,7 @@ class WrapperCopies:
     def __init__(self, env: Any) -> None:
         layers = layers_of(env)
         self._size = len(layers)
-        self._spaces = single_spaces(layers[1] if layers[0] is None else layers[0])
+        self.spaces = single_spaces(layers[1] if layers[0] is None else layers[0])
         links = {id(layer): Link(depth) for depth, layer in enumerate(layers) if layer is not None}
         links |= {id(getattr(layers[0], p)): Link(0, p) for p in _PARTS if hasattr(layers[0], p)}
         self._wrappers: dict[int, tuple[type, dict[str, Any], int]] = {}
@@ -98,9 +99,9 @@ class WrapperCopies:
         return [kind for kind, _, _ in self._wrappers.values()]
 
     def __call__(self, env: Any) -> Any:
-        if (theirs := self._spaces[0].shape) != (ours := single_spaces(env)[0].shape):
-            raise InputError(
-                f"its wrappers were made for observations of shape {theirs}, not {ours}; use the "
+        if size_of(theirs := self.spaces[0]) != size_of(ours := single_spaces(env)[0]):
+            raise NotApplicable(
+                f"its wrappers were made for observations in {theirs}, not {ours}; use the "
                 "scenario that it was trained for, and list its wrappers from the innermost"
             )
         # A wrapper's function may refer to a layer outside it, so all exist before any is filled.

@@ -9,9 +9,11 @@ import gymnasium
 import numpy as np
 
 from ems_gym.agents.base import Agent
+from ems_gym.envs.registry import env_for
 from ems_gym.grading.adapter import AgentAdapter
 from ems_gym.grading.wrappers.layers import WrapperCopies, is_env, isolate, layers_of
-from ems_gym.grading.wrappers.vectors import FirstRow, vector_of
+from ems_gym.grading.wrappers.vectors import FirstRow, each_leaf, vector_of
+from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError, brief
 
 MOST_STEPS_A_DECISION = 1000
@@ -29,7 +31,7 @@ class ScoredEpisode(gymnasium.Env):
     what is set stays here, so no wrapper changes which episode is played or what it earns.
     """
 
-    def __init__(self, env: Any, observation: np.ndarray, info: dict[str, Any]) -> None:
+    def __init__(self, env: Any, observation: Any, info: dict[str, Any]) -> None:
         self._env, self._shown = env, (observation, info)
         self.observation_space, self.action_space = env.observation_space, env.action_space
         self.metadata = dict(env.metadata)
@@ -43,7 +45,7 @@ class ScoredEpisode(gymnasium.Env):
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self._shown
-        return observation.copy(), {**info, "action_mask": info["action_mask"].copy()}
+        return each_leaf(np.copy, observation), {**info, "action_mask": info["action_mask"].copy()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self.has_begun:
@@ -63,21 +65,26 @@ class WrappedAgent(Agent):
     """An agent, with the functions that put its wrappers around an environment, innermost first.
 
     Every episode gets wrappers of its own, so none depends on those that were played before it.
+    `arguments` pick the observation of the environment inside them.
     """
 
-    def __init__(self, agent: Agent, wraps: Sequence[Wrap], names: list[str]) -> None:
+    def __init__(
+        self, agent: Agent, wraps: Sequence[Wrap], names: list[str], arguments: dict[str, Any]
+    ) -> None:
         self._agent, self._wraps, self._names = agent, wraps, names
+        self.arguments = arguments
 
     def __call__(self, observation: Any, info: dict[str, Any]) -> Any:
         return self._agent(observation, info)
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {**self._agent.settings, "wrappers": self._names}
+        given = {**self.arguments, "wrappers": self._names}
+        return {**self._agent.settings, **{key: value for key, value in given.items() if value}}
 
     def fresh_copy(self) -> "WrappedAgent":
         agent = self._agent.fresh_copy() if isinstance(self._agent, AgentAdapter) else self._agent
-        return WrappedAgent(agent, self._wraps, self._names)
+        return WrappedAgent(agent, self._wraps, self._names, self.arguments)
 
     def play(self, episode: ScoredEpisode, seed: int, label: str, number: int) -> None:
         """Play to the true end of the episode."""
@@ -111,6 +118,11 @@ class WrappedAgent(Agent):
                 observation, info = env.reset(None)
             stalled = stalled + 1 if episode.decisions == decisions else 0
         raise InputError(f"{stalled:,} steps in a row never reached the environment")
+
+
+def env_of_agent(agent: Agent, scenario: Scenario) -> Any:
+    """The environment that an agent is graded in."""
+    return env_for(scenario, **(agent.arguments if isinstance(agent, WrappedAgent) else {}))
 
 
 def wrapped(episode: ScoredEpisode, wraps: Sequence[Wrap]) -> Any:

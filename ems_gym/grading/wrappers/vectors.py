@@ -96,20 +96,20 @@ class FirstRow:
         return env.env_method("action_masks")[0]
 
 
-def _each_leaf(function: Any, value: Any) -> Any:
+def each_leaf(function: Any, value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _each_leaf(function, inner) for key, inner in value.items()}
+        return {key: each_leaf(function, inner) for key, inner in value.items()}
     if isinstance(value, tuple):
-        return tuple(_each_leaf(function, inner) for inner in value)
+        return tuple(each_leaf(function, inner) for inner in value)
     return function(value)
 
 
 def _first(batch: Any) -> Any:
-    return _each_leaf(lambda rows: rows[0], batch)
+    return each_leaf(lambda rows: rows[0], batch)
 
 
 def _batch_of(value: Any) -> Any:
-    return _each_leaf(lambda row: np.asarray(row)[None], value)
+    return each_leaf(lambda row: np.asarray(row)[None], value)
 
 
 def _repeated(batch: Any, count: int) -> Any:
@@ -118,4 +118,4 @@ def _repeated(batch: Any, count: int) -> Any:
             return [copy.copy(rows[0]) for _ in range(count)]
         return np.repeat(rows[:1], count, axis=0)
 
-    return _each_leaf(repeat, batch)
+    return each_leaf(repeat, batch)
