@@ -1,4 +1,5 @@
 import gzip
+import hashlib
 import tarfile
 import zipfile
 
@@ -37,6 +38,36 @@ def test_the_town_is_converted_with_one_priority(town, cli):
     report = cli("import", "jemss", town.config, "--out", town.out, "--one-priority", "--json").json
     assert load_scenario(town.out).response_plan_keys == city.response_plan_keys
     assert (report["bases"], report["hospitals"], report["ambulances"]) == (2, 2, 3)
+
+
+def mobilisation(town):
+    town.add("mobilisationDelay", 'mobilisationDelay,\nuse,distribution\ntrue,"Uniform(0, 1/720)"')
+
+
+def a_last_travel_set_that_would_be_longest(town):
+    town.concentrate()
+    town.edit("travel.csv", "\n0,1\n", "\n0,1\n10,2\n")
+
+
+def a_cell_partly_outside_the_map(town):
+    town.edit("gen.xml", "</filename>", "</filename><cropRaster>true</cropRaster>")
+    town.edit("map.csv", "0,18,", "0,17,")
+
+
+@pytest.mark.parametrize(
+    ("change", "digest"),
+    [
+        (Town.concentrate, "63c40f639a69a2f0"),
+        (mobilisation, "098a21ece368b184"),
+        (a_last_travel_set_that_would_be_longest, "63c40f639a69a2f0"),
+        (a_cell_partly_outside_the_map, "3e79e2ca5223a164"),
+    ],
+)
+def test_one_priority_writes_what_the_first_release_wrote(town, change, digest):
+    # The digests are of that release's files, which hold a checksum of their arrays.
+    change(town)
+    town.load(one_priority=True)
+    assert hashlib.sha256(town.out.read_text().encode()).hexdigest()[:16] == digest
 
 
 @pytest.mark.parametrize(
@@ -93,6 +124,16 @@ def raster_by_the_configurations_folder(town):
     town.edit("gen.xml", "people.tif", "$configFileDir/people.tif")
 
 
+def raster_by_the_wrong_variable_for_the_generators_folder(town):
+    town.edit("gen.xml", "people.tif", "$configFileDir/people.tif")
+
+
+def raster_tied_at_the_centre_of_a_cell(town):
+    pixel_is_point = (34735, "H", 8, (1, 1, 0, 1, 1025, 0, 1, 2))
+    tags = [PLACED[0], (33922, "d", 6, (1, 0, 0, 9, 3, 0)), pixel_is_point]
+    town.write_raster(np.array([[1.0, 0.0, 3.0]]), tags)
+
+
 def raster_with_no_data(town):
     values = np.array([[10, 255, 30]], np.uint8)
     town.write_raster(values, [*PLACED, (42113, "s", 0, "255")], compression="zlib")
@@ -121,6 +162,8 @@ def raster_in_lzw(town):
         older_names,
         raster_by_the_generators_folder,
         raster_by_the_configurations_folder,
+        raster_by_the_wrong_variable_for_the_generators_folder,
+        raster_tied_at_the_centre_of_a_cell,
         raster_with_no_data,
         raster_by_matrix_and_wider_than_the_map,
         raster_in_lzw,
@@ -257,10 +300,26 @@ def test_calls_fall_anywhere_in_the_cells_of_an_xyz_raster(town, header):
     assert middle == pytest.approx([0, 1.5], abs=0.01)
     sd = np.sqrt(np.average((km - middle) ** 2, 0, matrix.demand))
     assert sd == pytest.approx(np.array([6, 3]) / np.sqrt(12), rel=0.02)
-    for text in ("", "3 1.5\n9 1.5\n", "3 1.5 1\n3,5 1,5 1\n"):
+    for text in ("", "3 1.5\n9 1.5\n", "3 1.5 1\n3,5 1,5 1\n", "3,1.5,1\n3,,1\n"):
         town.file("people.xyz").write_text(text)
         with pytest.raises(InputError, match="x, y and a value"):
             town.load()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y,people,x\n1.5,2,3\n1.5,0,9\n4.5,7,9\n",
+        '"Z";"id";"X";"Y"\r\n2;a;3;1.5\r\n0;b;9;1.5\r\n7;c;9;4.5\r\n;;;\r\n',
+        "lon,lat,people\n3,1.5,2\n9,1.5,\n3,4.5,nan\n9,4.5,7\n",
+    ],
+)
+def test_an_xyz_raster_is_read_by_its_header_and_may_lack_values(town, text):
+    town.edit("gen.xml", "people.tif", "people.xyz")
+    town.file("people.xyz").write_text("3 1.5 2\n9 1.5 0\n9 4.5 7\n")
+    plain = town.load()
+    town.file("people.xyz").write_text(text)
+    assert town.load() == plain
 
 
 @pytest.mark.parametrize("raster", ["people.tif", ""])

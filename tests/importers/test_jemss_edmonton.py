@@ -11,6 +11,13 @@ from ems_gym.importers.jemss import import_jemss
 CONFIG = "jemss/example/cities/edmonton/1/reps/input/sim_config.xml"
 
 
+@pytest.fixture(scope="module")
+def imported(real_data, tmp_path_factory):
+    out = tmp_path_factory.mktemp("jemss") / "edmonton.toml"
+    figures = import_jemss(real_data / CONFIG, out).figures
+    return ems_gym.load_scenario(out), figures
+
+
 def play_home(city, timely_fraction, mean_response_minutes):
     grade = ems_gym.grade(city.replace(horizon_hours=14 * 24), ["home"], [], episodes=25)
     home = grade.agents["home"]
@@ -20,9 +27,8 @@ def play_home(city, timely_fraction, mean_response_minutes):
     return home
 
 
-def test_under_jemsss_rules(real_data, tmp_path):
-    figures = import_jemss(real_data / CONFIG, tmp_path / "edmonton.toml").figures
-    city = ems_gym.load_scenario(tmp_path / "edmonton.toml")
+def test_under_jemsss_rules(imported):
+    city, figures = imported
     assert (len(city.matrix.bases), len(city.hospitals.sites)) == (17, 5)
     assert (city.ambulances, city.calls_per_hour, city.thresholds) == (16, 8, (8, 12))
     assert (city.when_all_busy, city.en_route_dispatch, city.move_up) == ("queue", True, False)
@@ -34,8 +40,9 @@ def test_under_jemsss_rules(real_data, tmp_path):
     assert home.service["diverted_fraction"] == pytest.approx(0.042, abs=0.01)
 
 
-def test_with_one_priority(real_data, tmp_path):
-    import_jemss(real_data / CONFIG, tmp_path / "edmonton.toml", one_priority=True)
-    city = ems_gym.load_scenario(tmp_path / "edmonton.toml")
-    play_home(city, 0.659, 7.32)
-    play_home(city.replace(chute_minutes=0, dispatch_delay_minutes=city.chute_minutes), 0.664, 7.29)
+def test_with_one_priority_and_a_delay_that_holds_the_crew_or_not(imported):
+    city, _ = imported
+    urgent = {"name": "high", "share": 1, "threshold_minutes": 8, "travel_mode": "mode_1"}
+    city = city.replace(priorities=[urgent], diversion=None)
+    play_home(city, 0.664, 7.29)
+    play_home(city.replace(dispatch_delay_minutes=None, chute_minutes=40 / 60), 0.659, 7.32)

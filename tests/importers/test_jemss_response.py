@@ -139,6 +139,15 @@ def test_the_delay_keeps_its_distribution_and_mobilisation_is_from_a_station_onl
     assert (city.dispatch_delay_minutes, city.chute_minutes) == (None, 0)
 
 
+@pytest.mark.parametrize(("expected", "reported"), [("1/1440", False), ("2/1440", True)])
+def test_what_a_fixed_chute_leaves_out_of_the_mobilisation_is_reported(town, expected, reported):
+    rows = f'use,distribution,expectedDuration\ntrue,"Uniform(0, 2/1440)",{expected}'
+    town.add("mobilisationDelay", f"mobilisationDelay,\n{rows}")
+    assert town.load().chute_minutes == 1
+    assert "the spread of the mobilisation delay" in str(town.report)
+    assert ("that the dispatcher expects" in str(town.report)) is reported
+
+
 def test_classes_are_labels_and_leave_the_score_as_it_is(town):
     alike = ems_gym.grade(town.load(), ["home"], [], episodes=20)
     town.edit("ambulances.csv", "2,1,1", "2,1,2")
@@ -158,6 +167,7 @@ def test_classes_are_labels_and_leave_the_score_as_it_is(town):
         ("<startTime>8</startTime><maxCallArrivalTime>15</maxCallArrivalTime>", None),
         ("<numCalls>1000</numCalls>", "mode_1"),
         ("<numCalls>2000</numCalls>", None),
+        ("<numCalls>1000</numCalls><maxCallArrivalTime>nullTime</maxCallArrivalTime>", "mode_1"),
     ],
 )
 def test_the_last_travel_set_stays_in_force_for_as_long_as_calls_arrive(town, limit, mode):

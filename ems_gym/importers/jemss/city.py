@@ -43,7 +43,8 @@ def import_jemss(
             that holds `data/cities`, or else the folder of `config`.
         nodes: The most nodes into which demand is pooled.
         one_priority: Give every call the target and the speed of the most urgent, and count the
-            delays as a chute time. More bounds hold then, but scores are farther from JEMSS's.
+            delays as a chute time. More bounds hold then, but scores are farther from JEMSS's. The
+            files are those that ems-gym wrote before it had priorities.
 
     Returns:
         What was read, guessed, dropped and could not be represented.
@@ -80,9 +81,10 @@ def _scenario(setup: SimConfig, nodes: int, one_priority: bool, report: Report) 
     report.read("station{s}", len(stations))
     report.read("hospital{s}", len(hospitals))
     homes = _homes(setup.tables("ambulances")["ambulances"], stations, report)
-    calls = read_calls(setup, hospitals, report)
+    calls = read_calls(setup, hospitals, report, crop_by_centres=one_priority)
     report.read(f"{calls.transport_probability:.1%} of patients go to hospital")
     rules = read_rules(setup, report)
+    report.unrepresented("a moving ambulance's exact place: it starts from the last node it passed")
     read_response = with_one_priority if one_priority else with_priorities
     response, to_calls = read_response(setup, sites, calls, nodes, report)
     report.guessed("an episode lasts 24 hours and starts with every ambulance at its station")

@@ -38,7 +38,9 @@ class CallModel:
     hospital_shares: list[float] | None = None
 
 
-def read_calls(setup: SimConfig, hospitals: JemssTable, report: Report) -> CallModel:
+def read_calls(
+    setup: SimConfig, hospitals: JemssTable, report: Report, *, crop_by_centres: bool
+) -> CallModel:
     """A file of calls comes before the generator, unless it is missing or only a placeholder."""
     has_generator = setup.lists_file("callGenConfig")
     if setup.lists_file("calls"):
@@ -54,10 +56,12 @@ def read_calls(setup: SimConfig, hospitals: JemssTable, report: Report) -> CallM
         report.dropped(f"{setup.path('calls').name}: missing or nearly empty")
     elif not has_generator:
         raise InputError(f"{setup.config.path}: <simFiles> needs <calls> or <callGenConfig>")
-    return _generated(setup, setup.files.xml(setup.path("callGenConfig"), "genConfig"), report)
+    generator = setup.files.xml(setup.path("callGenConfig"), "genConfig")
+    points = read_density(setup, generator, report, crop_by_centres=crop_by_centres)
+    return _generated(generator, points, report)
 
 
-def _generated(setup: SimConfig, generator: XmlFile, report: Report) -> CallModel:
+def _generated(generator: XmlFile, points: Demand, report: Report) -> CallModel:
     def distribution(*names: str) -> Distribution:
         text = generator.required(*(f"sim/callDistributions/{name}" for name in names))
         return read_distribution(text, f"{generator.path}: <{names[0]}>")
@@ -88,7 +92,7 @@ def _generated(setup: SimConfig, generator: XmlFile, report: Report) -> CallMode
     if gaps.family != "Exponential" or gaps.is_truncated:
         report.unrepresented(f"{gaps.family} gaps between calls: they are exponential, as long")
     return CallModel(
-        read_density(setup, generator, report),
+        points,
         per_hour,
         shares,
         _period(generator, gaps.mean),
@@ -104,9 +108,11 @@ def _period(generator: XmlFile, mean_gap: float) -> tuple[float, float]:
     """From when to when the generator makes calls, in days. Without a limit, it never stops."""
 
     def number(default: float, *names: str) -> float:
-        text = generator.text(*(f"sim/{name}" for name in names))
-        value = parse(text, f"{generator.path}: <{names[0]}>") if text else None
-        return value if isinstance(value, float) and value >= 0 else default
+        try:
+            value = parse(generator.text(*(f"sim/{name}" for name in names)), "")
+        except InputError:  # it is empty, or a name of JEMSS's such as nullTime
+            return default
+        return value if isinstance(value, float) and 0 <= value < math.inf else default
 
     start = number(0.0, "startTime")
     by_count = start + number(math.inf, "numCalls") * mean_gap

@@ -60,6 +60,9 @@ class JemssFiles:
 
         return _absolute(folder / _VARIABLE.sub(value, text.replace("\\", "/")))
 
+    def exists(self, path: Path) -> bool:
+        return self._is_allowed(path) and self.read_if_there(path) is not None
+
     def read(self, path: Path) -> bytes:
         if (content := self.read_if_there(path)) is None:
             raise InputError(

@@ -22,9 +22,12 @@ class TravelMode(NamedTuple):
 
 
 def read_roads(
-    setup: SimConfig, levels: list[Level], period: tuple[float, float], report: Report
+    setup: SimConfig, levels: list[Level], period: tuple[float, float] | None, report: Report
 ) -> tuple[list[TravelMode], TravelMode]:
-    """The mode toward the calls of each level, and the mode toward a hospital or a station."""
+    """The mode toward the calls of each level, and the mode toward a hospital or a station.
+
+    They are those of the travel set that is in force for longest in `period`.
+    """
     travel = setup.tables("travel")
     wanted = [*(level.travel_level for level in levels), _LOW_PRIORITY]
     *responses, usual = _modes(travel, wanted, period, report)
@@ -57,18 +60,17 @@ def read_roads(
 
 
 def _modes(
-    travel: JemssCsv, levels: list[int], period: tuple[float, float], report: Report
+    travel: JemssCsv, levels: list[int], period: tuple[float, float] | None, report: Report
 ) -> list[int]:
-    """Each level's mode, in the set that is in force for longest while calls arrive."""
     sets, timing = travel["travelSets"], travel["travelSetsTiming"]
     sets.rows_in(travel["travelModes"], "travelModeIndex", "travelModeIndex")
     starts, timed = timing.numbers("startTime"), timing.numbers("travelSetIndex")
     timing.refuse(np.diff(starts, prepend=-np.inf) < 0, ("startTime",), "after the one above")
-    # The timetable does not repeat: its last set stays in force.
-    lengths = np.diff(np.clip(np.append(starts, np.inf), *period))
+    lengths = _days_in_force(starts, period)
     chosen = max(dict.fromkeys(timed), key=lambda index: lengths[timed == index].sum())
     if len(set(timed)) > 1:
-        text = f"travel sets that change with time: set {chosen:g}, in force longest, is used"
+        when = "while calls arrive" if period else "if the last has the median length"
+        text = f"travel sets that change with time: set {chosen:g} is used, in force longest {when}"
         report.unrepresented(text, len(set(timed)))
     in_set = sets.numbers("travelSetIndex") == chosen
 
@@ -81,3 +83,11 @@ def _modes(
         return int(found[0])
 
     return [mode_at(level) for level in levels]
+
+
+def _days_in_force(starts: np.ndarray, period: tuple[float, float] | None) -> np.ndarray:
+    """The timetable's last row lasts for ever. Without a period it counts as the median row."""
+    if period:
+        return np.diff(np.clip(np.append(starts, np.inf), *period))
+    lengths = np.diff(starts)
+    return np.append(lengths, np.median(lengths) if len(lengths) else 1)

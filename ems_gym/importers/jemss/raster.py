@@ -14,14 +14,15 @@ import pandas as pd
 import tifffile
 
 from ems_gym.importers.sources import as_text
-from ems_gym.support.errors import InputError
+from ems_gym.support.errors import InputError, brief
 
 MAX_CELLS = 50_000_000
 
 RasterCells = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-_PIXEL_SCALE, _TIE_POINT, _TRANSFORMATION, _NO_DATA = 33550, 33922, 34264, 42113
+_PLACING_TAGS = ("ModelPixelScaleTag", "ModelTiepointTag", "ModelTransformationTag")
 _PIXEL_IS_POINT = 2
+_AS_SPACES = str.maketrans(',;"\ufeff', "    ")
 _POINTS_FROM_A_COARSE_GRID = 40_000
 
 # tifffile complains of GDAL's usual no-data value for 32-bit cells, which is read here instead.
@@ -45,16 +46,30 @@ def subdivide(xy: np.ndarray, mass: np.ndarray, sides: np.ndarray) -> tuple[np.n
 
 
 def _read_xyz(content: bytes, path: Path) -> RasterCells:
+    """A value that is blank or not a number means no data."""
     with as_text(io.BytesIO(content)) as text:
-        spaced = io.StringIO(text.read().replace(",", " ").replace(";", " "))
-    try:
-        table = pd.read_csv(spaced, sep=r"\s+", header=None, dtype=str)
-    except ValueError:
-        table = pd.DataFrame()
+        lines = text.read().split("\n")
+    fields = (line.translate(_AS_SPACES).lower().split() for line in lines)
+    rows = {at: row for at, row in enumerate(fields) if row}
+    if not rows:
+        raise InputError(f"{path}: is empty; each line must hold x, y and a value")
+    first, columns, width = min(rows), [0, 1, 2], 3
+    if pd.to_numeric(pd.Series(rows[first]), errors="coerce").isna().all():
+        header = rows.pop(first)
+        if {"x", "y", "z"} <= set(header):
+            columns, width = [header.index(name) for name in "xyz"], len(header)
+        elif {"x", "y"} < set(header) and len(header) == width:
+            columns = sorted(columns, key=lambda at: {"x": 0, "y": 1}.get(header[at], 2))
+    padded = [(row + [""] * width)[:width] for row in rows.values()]
+    table = pd.DataFrame(padded, columns=range(width))[columns]
     cells = table.apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    cells = cells[1:] if np.isnan(cells[:1]).all() else cells
-    if cells.shape[1] != 3 or not np.isfinite(cells[:, :2]).all():
-        raise InputError(f"{path}: each line must hold x, y and a value, with decimal points")
+    for (at, row), placed in zip(rows.items(), np.isfinite(cells[:, :2]).all(axis=1), strict=True):
+        ends_blank = len(row) == width - 1 and lines[at].rstrip(" \r").endswith((",", ";", "\t"))
+        if not placed or (len(row) != width and not ends_blank):
+            raise InputError(
+                f"{path}: line {at + 1} is {brief(lines[at].strip())}; "
+                "it must hold x, y and a value, with decimal points"
+            )
     gaps = [np.diff(np.unique(axis)) for axis in cells[:, :2].T]
     sides = np.array([gap.min() if len(gap) else 0 for gap in gaps])
     cells = cells[np.isfinite(cells[:, 2]) & (cells[:, 2] > 0)]
@@ -68,7 +83,7 @@ def _read_geotiff(content: bytes, path: Path) -> RasterCells:
             if page.size > MAX_CELLS:
                 raise InputError(f"{path}: has over {MAX_CELLS:,} cells; use a coarser raster")
             transform, values = _transform(page, path), _first_band(page, content)
-            no_data = page.tags.valueof(_NO_DATA)
+            no_data = page.tags.valueof("GDAL_NODATA")
             usable = np.isfinite(values) & (values > 0)
             if no_data is not None:
                 usable &= ~np.isclose(values, float(no_data), rtol=1e-7, atol=0)
@@ -98,7 +113,7 @@ def _first_band(page: Any, content: bytes) -> np.ndarray:
 
 def _transform(page: Any, path: Path) -> np.ndarray:
     """The 2 by 3 matrix from (column, row, 1), counted from the image's corner, to (x, y)."""
-    scale, tie, matrix = map(page.tags.valueof, (_PIXEL_SCALE, _TIE_POINT, _TRANSFORMATION))
+    scale, tie, matrix = map(page.tags.valueof, _PLACING_TAGS)
     if matrix is not None:
         transform = np.reshape(matrix, (4, 4))[:2, [0, 1, 3]].astype(float)
     elif scale is not None and tie is not None:

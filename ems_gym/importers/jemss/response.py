@@ -1,5 +1,6 @@
 """How a JEMSS city responds to calls, as a scenario's keys: in full, or with one priority."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ems_gym.importers.rates import DAY
 from ems_gym.importers.report import Report
 from ems_gym.importers.travel import Travel
 from ems_gym.scenario.limits import MAX_NODES_DIVERSION
+from ems_gym.support.errors import InputError
 
 _CLASSES = {1: "ALS", 2: "BLS"}
 
@@ -66,7 +68,10 @@ def with_priorities(
 def with_one_priority(
     setup: SimConfig, sites: maps.CitySites, calls: CallModel, nodes: int, report: Report
 ) -> tuple[dict[str, Any], Travel]:
-    """The map, threshold and chute if all calls were the most urgent, and the roads to them."""
+    """The map, threshold and chute if all calls were the most urgent, and the roads to them.
+
+    Stored agents and grades know a scenario by its fingerprint, so this result must not change.
+    """
     urgent, *others = read_levels(setup, calls.priority_shares)
     report.read(f"a threshold of {urgent.target_minutes:g} minutes: that of {urgent.name} priority")
     for level in others:
@@ -86,7 +91,7 @@ def with_one_priority(
     ambulances = setup.tables("ambulances")["ambulances"]
     if ambulances.has("class") and (classes := ambulances.texts("class").nunique()) > 1:
         report.dropped("classes of ambulance, which affect nothing in JEMSS", classes)
-    (response,), usual = read_roads(setup, [urgent], calls.period, report)
+    (response,), usual = read_roads(setup, [urgent], None, report)
     matrix = maps.matrix_table(sites, pool(calls.points, nodes), response.roads, usual.roads)
     keys = {"matrix": matrix, "threshold_minutes": urgent.target_minutes, "chute_minutes": chute}
     return keys, response.roads
@@ -101,6 +106,13 @@ def _mobilisation_minutes(setup: SimConfig, report: Report) -> float:
     delay = read_distribution(table.texts("distribution").iloc[0], f"{table.path}: distribution")
     if delay.frozen is not None:
         report.unrepresented("the spread of the mobilisation delay: its mean stands for it")
+    with suppress(InputError):  # only this note needs the column
+        expected = DAY * table.numbers("expectedDuration")[0]
+        if not np.isclose(expected, DAY * delay.mean, atol=0.01):
+            report.unrepresented(
+                f"the {expected:.3g} minutes of mobilisation that the dispatcher expects: "
+                "ambulances are ranked by the true mean"
+            )
     return DAY * delay.mean
 
 

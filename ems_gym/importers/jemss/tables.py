@@ -27,6 +27,7 @@ class JemssTable:
 
     path: Path
     name: str
+    header_line: int
     cells: pd.DataFrame  # texts, indexed by line
 
     def __len__(self) -> int:
@@ -39,7 +40,10 @@ class JemssTable:
         """The first of some columns that the table has: JEMSS has renamed a few over time."""
         for column in filter(self.has, columns):
             return self.cells[normalized(column)]
-        raise InputError(f"{self.path}: table {self.name} has no column {columns[0]}; add it")
+        raise InputError(
+            f"{self.path}: line {self.header_line}, the header of table {self.name}, has no column "
+            f"{columns[0]}; add it, with the header right under the table's name"
+        )
 
     def numbers(self, *columns: str, least: float = -np.inf) -> np.ndarray:
         texts = self.texts(*columns)
@@ -121,10 +125,10 @@ class JemssCsv:
         if not starts:
             raise InputError(f"{self.path}: has no table {name}; start one with a row of that name")
         start = starts[-1]
-        (_, title), (line, header) = self._rows[start : start + 2]
+        (_, title), (header_line, header) = self._rows[start : start + 2]
         header = [*map(normalized, header), ""]
         width = header.index("")
-        rows = {}
+        rows, line = {}, header_line
         for next_line, row in self._rows[start + 2 :]:
             # A blank row ends the table, unless numbers go on below it.
             if next_line > line + 1 and np.isnan(number(row[0])):
@@ -134,6 +138,9 @@ class JemssCsv:
         stated = number(title[1]) if len(title) > 1 else np.nan
         if not (rows or may_be_empty) or (stated > 0 and stated != len(rows)):
             wanted = f"its first row says {stated:g}" if stated > 0 else "it needs one"
-            raise InputError(f"{self.path}: table {name} has {len(rows)} rows, and {wanted}")
+            raise InputError(
+                f"{self.path}: table {name} has {len(rows)} rows under its header, which is line "
+                f"{header_line}, and {wanted}"
+            )
         cells = pd.DataFrame(list(rows.values()), list(rows), header[:width], dtype=object)
-        return JemssTable(self.path, name, cells.loc[:, ~cells.columns.duplicated()])
+        return JemssTable(self.path, name, header_line, cells.loc[:, ~cells.columns.duplicated()])
