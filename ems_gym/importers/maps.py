@@ -52,8 +52,8 @@ def matrix_table_en_route(
 
     Such an ambulance starts from the last node that it passed, which makes it late in two ways.
     It never left the road there, so a trip between two demand nodes has no first off-road leg.
-    And it has driven on since, so routes are wide enough to pass a node often. docs/jemss.md
-    measures the error with and without these corrections.
+    And it has driven on since, so routes are wide enough to pass a node often.
+    `benchmarks.jemss` measures the error that is left.
     """
     xy = np.concatenate([sites.bases, sites.hospitals, nodes.xy])
     demand = slice(len(xy) - len(nodes.xy), None)
