@@ -3,24 +3,24 @@
 numba's own cache goes stale when a callee in another file changes, and fails when no folder is
 writable. Here each module's machine code sits in a folder named after the source of that module
 and of every module whose code or constants it uses.
-
-Left to itself, numba optimises every function and turns it into machine code, then does both again
-inside each caller. Here that happens only to whole kernels, which saves a third of the time.
 """
 
-import gc
 import inspect
 import sys
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, compiler, registry
-from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.extending import register_jitable
 
 from ems_gym.support.cache import cache_folder, digest
+
+try:
+    from ems_gym.support import quick_numba
+except (ImportError, AttributeError):  # a numba with other internals: compile the ordinary way
+    quick_numba = None  # type: ignore[assignment]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,20 +43,9 @@ def inlined(function: Function) -> Function:
 
     Called from Python, it runs as plain Python.
     """
-
-    @wraps(function)
-    def signature_for(*types: Any, **keyword_types: Any) -> Any:
-        part = None if keyword_types else _translate(function, types)
-        return part and part.signature
-
-    @lower_builtin(function, numba.types.VarArg(numba.types.Any))
-    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        part = _translate(function, signature.args)
-        context.add_linking_libs([part.library])
-        return context.call_internal(builder, part.fndesc, signature, arguments)
-
-    type_callable(function)(lambda _: signature_for)
-    # numba turns to this, its ordinary path, if `signature_for` finds nothing.
+    if quick_numba:
+        quick_numba.register_part(function, _PART_OPTIONS)
+    # numba turns to this, its ordinary path, where the short cut fails.
     return register_jitable(**_PART_OPTIONS)(function)
 
 
@@ -79,48 +68,9 @@ def specialised(function: Function, *example: Any) -> Function:
     return cast(Function, function.compile(tuple(map(numba.typeof, example))))
 
 
-@cache
-def _translate(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
-    """A part as LLVM code for its callers to optimise, or None if numba will not give it so."""
-    try:
-        target = registry.cpu_target
-        flags = compiler.Flags()
-        target.options.parse_as_flags(flags, {"nopython": True, **_PART_OPTIONS})
-        flags.no_compile = True
-        library = _PartLibrary(target.target_context.codegen(), function.__qualname__)
-        contexts = target.typing_context, target.target_context
-        part = compiler.compile_extra(*contexts, function, types, None, flags, {}, library)
-        library.finalize()
-        return part._replace(type_annotation=None)  # which holds on to all of numba's own code
-    except Exception:
-        return None
-
-
-class _PartLibrary(codegen.JITCodeLibrary):
-    """LLVM code that is linked into kernels, and never run by itself."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-class _Compiler(compiler.Compiler):
-    """numba's compiler, less the eighth of its time that Python spends looking for garbage."""
-
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(function)
-        finally:
-            if was_enabled:
-                gc.enable()
-
-
 def _compile(function: Function, **options: bool) -> Function:
-    jit = numba.njit(nogil=True, pipeline_class=_Compiler, **_OPTIONS, **options)
+    pipeline = {"pipeline_class": quick_numba.KernelCompiler} if quick_numba else {}
+    jit = numba.njit(nogil=True, **pipeline, **_OPTIONS, **options)
     dispatcher = jit(function)
     if not hasattr(dispatcher, "enable_caching"):  # NUMBA_DISABLE_JIT is set
         return function

@@ -1,4 +1,4 @@
-"""Parts of kernels are compiled by a short cut, which must behave as numba's ordinary path does."""
+"""Kernels are compiled by short cuts, which must behave as numba's ordinary path does."""
 
 import gc
 from typing import NamedTuple
@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import pytest
-from numba.core import event
+from numba.core import codegen, event, lowering, typed_passes
 
-from ems_gym.support import compiled as decorators
-from ems_gym.support.compiled import inlined, kernel
+from ems_gym.support import quick_numba
+from ems_gym.support.compiled import compiled, inlined, kernel
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -55,9 +55,57 @@ def test_only_the_whole_kernel_gets_machine_code():
     assert compiled_alone(new_kernel()) == {"whole"}
 
 
-def test_a_numba_that_refuses_the_short_cut_compiles_the_ordinary_way(monkeypatch):
-    monkeypatch.delattr(decorators, "_PartLibrary")
+@pytest.mark.parametrize("broken", ["_PartLibrary", "_Lower"])
+def test_a_numba_that_refuses_a_short_cut_compiles_the_ordinary_way(monkeypatch, broken):
+    monkeypatch.setattr(quick_numba, broken, None)
     assert compiled_alone(new_kernel()) == {"whole", "term", "shifted"}
+
+
+def took_short_cuts(dispatcher):
+    (result,) = dispatcher.overloads.values()
+    return isinstance(result.library, quick_numba._KernelLibrary)
+
+
+def test_arguments_and_first_lines_may_be_set_again_in_a_loop():
+    def halvings(values, floor):
+        count, first = 0, values[0]
+        while len(values) > floor:
+            values, floor, count = values[::2].copy(), floor + first, count + 1
+        return count, floor, values[-1]
+
+    def remainders(line, number):
+        slopes, total = line.slopes, 0.0
+        while number:
+            total, number = total + slopes[number % 3], number // 2
+        return total, number
+
+    for decorate, function, arguments in [
+        (compiled, halvings, (np.arange(1, 100), 2)),
+        (kernel, remainders, (Line(np.array([1.0, 20.0, 300.0]), None), 1000)),
+    ]:
+        dispatcher = decorate(function)
+        assert dispatcher(*arguments) == function(*arguments)
+        assert took_short_cuts(dispatcher)
+
+
+def test_a_kernel_that_needs_a_pass_which_is_left_out_still_compiles():
+    @kernel
+    def with_closure(value):
+        def plus(other):
+            return value + other
+
+        return plus(1)
+
+    assert with_closure(2) == 3
+    assert not took_short_cuts(with_closure)
+
+
+def test_the_users_own_functions_are_compiled_as_numba_would():
+    compiled_alone(new_kernel())
+    own = numba.njit(lambda value: value + 1)
+    assert own(1) == 2
+    assert type(own.overloads[own.signatures[0]].library) is codegen.JITCodeLibrary
+    assert typed_passes.NativeLowering().lowering_class is lowering.Lower
 
 
 def test_parts_take_keywords_and_defaults_and_may_raise():
