@@ -8,6 +8,7 @@ the search always gives the same result.
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +20,14 @@ from ems_gym.agents.redeploy.mexclp.policy import (
 )
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.kernels import Model, start_one, step_one
+from ems_gym.envs.redeploy.kernels import START, Model, step_one
 from ems_gym.envs.redeploy.rewards import coverage_refusal
-from ems_gym.envs.redeploy.sampler import CallProcess, call_process_of
+from ems_gym.envs.redeploy.sampler import call_process_of, sample_calls
 from ems_gym.envs.redeploy.simulator import RedeploySimulator
 from ems_gym.envs.redeploy.state import State
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
-from ems_gym.support.compiled import compiled
+from ems_gym.support.compiled import kernel
 from ems_gym.support.progress import track
 
 GRID = tuple(step / 20 for step in range(1, 20))
@@ -71,7 +72,7 @@ class SuccessiveHalving:
         by_coverage = affordable and coverage_refusal(city_of(scenario)) is None
         reward = "coverage" if by_coverage else "timely"
         self.simulator = RedeploySimulator(scenario, 1, reward=reward)
-        self.keys = np.array(episode_keys(Purpose.TUNE, 0, _MOST_EPISODES))
+        self.keys = episode_keys(Purpose.TUNE, 0, _MOST_EPISODES)
 
     def run(self, rho: float | None, alpha: float | None, move_cost: float | None) -> Parameters:
         def best_on_grid(cost: float) -> Parameters:
@@ -105,36 +106,38 @@ class SuccessiveHalving:
         simulator, episodes = self.simulator, 1
         observation = np.empty(simulator.observation_size, np.float32)
         mask = np.empty(simulator.action_count, np.int8)
-        world = simulator.model, simulator.source, simulator.state, observation, mask
+        world = simulator.model, simulator.state, observation, mask, np.empty(len(self.city.demand))
         while len(candidates) > 1:
             effort = sum(self._effort(candidate.move_cost) for candidate in candidates)
             episodes = min(max(int(_EFFORT_PER_ROUND / effort), 3 * episodes - 1), _MOST_EPISODES)
-            scores = [
-                _total_reward(*world, self.keys[:episodes], self.city, candidate)
-                for candidate in track(candidates, f"Tuning mexclp on {episodes} episodes")
-            ]
-            ranking = np.argsort(np.negative(scores), kind="stable")
+            table, scores = np.array(candidates, float), np.zeros(len(candidates))
+            for key in track(self.keys[:episodes], f"Tuning mexclp on {episodes} episodes"):
+                sample_calls(simulator.source, key, simulator.state.calls[0])
+                _add_rewards(*world, self.city, table, scores)
+            ranking = np.argsort(-scores, kind="stable")
             candidates = [candidates[index] for index in ranking[: max(len(ranking) // 4, 1)]]
         return candidates[0]
 
 
-@compiled
-def _total_reward(
+@kernel
+def _add_rewards(
     model: Model,
-    process: CallProcess,
     state: State,
     observation: np.ndarray,
     mask: np.ndarray,
-    keys: np.ndarray,
+    marginal: np.ndarray,
     city: CoverageMap,
-    parameters: Parameters,
-) -> float:
-    total, marginal = 0.0, np.empty(len(city.demand))
-    for key in keys:
-        start_one(model, process, state, key, observation, mask)
-        ended = False
-        while not ended:
-            action = choose_action(city, parameters, observation, mask, marginal)
+    candidates: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Let each row of `candidates` play the calls in `state`, and add its reward to its score."""
+    for index in range(len(candidates)):
+        row = candidates[index]
+        action: Any = np.int64(START)  # for a constant, numba would compile `step_one` again
+        parameters = Parameters(row[0], row[1], row[2], row[3], row[4], row[5])
+        while True:
             reward, ended, _ = step_one(model, state, action, observation, mask)
-            total += reward
-    return total
+            scores[index] += reward
+            if ended:
+                break
+            action = choose_action(city, parameters, observation, mask, marginal)

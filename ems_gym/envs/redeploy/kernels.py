@@ -14,6 +14,8 @@ from ems_gym.envs.redeploy.state import NONE, State
 from ems_gym.envs.simulator import LOADED_EPISODE
 from ems_gym.support.compiled import inlined, kernel
 
+START = -1  # in place of an action: start on the calls that the world holds
+
 
 class Model(NamedTuple):
     city: City
@@ -23,10 +25,9 @@ class Model(NamedTuple):
 
 @inlined
 def begin(model: Model, process: CallProcess, state: State, index: int, key: int) -> None:
-    """Start a world on the episode of `key`, or on the calls that were loaded into it."""
+    """Start a world on the episode of `key`."""
     world, fleet, calls = state.worlds[index], state.fleets[index], state.calls[index]
-    if key != LOADED_EPISODE:
-        sample_calls(process, key, calls)
+    sample_calls(process, key, calls)
     start(model.city, world, fleet)
     advance(model.city, model.rewards, world, fleet, calls, np.inf)
 
@@ -34,6 +35,15 @@ def begin(model: Model, process: CallProcess, state: State, index: int, key: int
 @inlined
 def act(model: Model, state: State, index: int, action: int) -> tuple[float, bool, bool]:
     """Take an action. Returns the reward, whether the episode ended, and whether it was masked."""
+    world, illegal = state.worlds[index], _carry_out(model, state, index, action)
+    advance(model.city, model.rewards, world, state.fleets[index], state.calls[index], np.inf)
+    reward, world.step_reward = world.step_reward, 0.0
+    return reward, world.decision == NONE, illegal
+
+
+@inlined
+def _carry_out(model: Model, state: State, index: int, action: int) -> bool:
+    """Carry out an action, or its fallback. Returns whether it was masked."""
     world, fleet, calls = state.worlds[index], state.fleets[index], state.calls[index]
     illegal = not is_legal(model.city, world, fleet, action)
     if illegal:
@@ -42,9 +52,7 @@ def act(model: Model, state: State, index: int, action: int) -> tuple[float, boo
         state.actions[world.actions_taken] = action
         world.actions_taken += 1
     decide(model.city, model.rewards, world, fleet, calls, action)
-    advance(model.city, model.rewards, world, fleet, calls, np.inf)
-    reward, world.step_reward = world.step_reward, 0.0
-    return reward, world.decision == NONE, illegal
+    return illegal
 
 
 @inlined
@@ -54,21 +62,30 @@ def observe(model: Model, state: State, index: int, out: np.ndarray, mask: np.nd
     write_mask(model.city, world, fleet, mask)
 
 
-@kernel
 def start_one(
     model: Model, process: CallProcess, state: State, key: int, out: np.ndarray, mask: np.ndarray
 ) -> None:
-    begin(model, process, state, 0, key)
-    observe(model, state, 0, out, mask)
+    if key != LOADED_EPISODE:
+        sample_calls(process, key, state.calls[0])
+    step_one(model, state, START, out, mask)
 
 
 @kernel
 def step_one(
     model: Model, state: State, action: int, out: np.ndarray, mask: np.ndarray
 ) -> tuple[float, bool, bool]:
-    outcome = act(model, state, 0, action)
+    """`act`, or `START`. One kernel serves both, so that `advance` is compiled once."""
+    world, illegal = state.worlds[0], False
+    if action == START:
+        start(model.city, world, state.fleets[0])
+    else:
+        illegal = _carry_out(model, state, 0, action)
+    advance(model.city, model.rewards, world, state.fleets[0], state.calls[0], np.inf)
     observe(model, state, 0, out, mask)
-    return outcome
+    if action == START:  # the first step pays what has been earned so far
+        return 0.0, False, False
+    reward, world.step_reward = world.step_reward, 0.0
+    return reward, world.decision == NONE, illegal
 
 
 @kernel
