@@ -22,6 +22,7 @@ Arrays = dict[str, np.ndarray]
 
 _MAX_ENTRY_BYTES = 2**32
 _CHECKSUM = "_checksum"
+_PLAIN = str, int, float
 
 
 def cache_folder() -> Path:
@@ -33,7 +34,9 @@ def digest(*parts: object) -> str:
     """A SHA-256 of arrays, numbers, strings, and lists, tuples and dicts of them."""
     hasher = hashlib.sha256()
     for part in parts:
-        if isinstance(part, np.ndarray):
+        if type(part) in _PLAIN:  # most parts are, and the tests below are slow
+            hasher.update(repr(part).encode())
+        elif isinstance(part, np.ndarray):
             hasher.update(f"{part.dtype.str}{part.shape}".encode())
             hasher.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
         elif isinstance(part, Mapping):

@@ -19,6 +19,7 @@ from ems_gym.support.progress import stage
 _QUICK_SIZE = 600
 _QUICK_SIZE_WITH_MOVE_UP = 5_000
 MAX_SIZE = 50_000
+_MOST_KNOWN_FLEETS = 2_000
 
 
 class ComplianceTable(Redeployer):
@@ -63,10 +64,15 @@ class ComplianceTable(Redeployer):
             table = cached_arrays("nested-table", inputs, lambda: {"order": nested_order(*inputs)})
         self._order = table["order"]
         self._between_bases = city.inbound[city.base_node]
+        self._known_gaps: dict[bytes, np.ndarray] = {}  # by the idle and incoming at each base
 
     def choose_base(self, observation: np.ndarray) -> int:
-        gaps = self._shortfall(observation, extra=1) > 0
-        return int(np.where(gaps, observation[self.layout.travel], np.inf).argmin())
+        fleet = observation[self.layout.idle.start : self.layout.incoming.stop].tobytes()
+        if (gaps := self._known_gaps.get(fleet)) is None:
+            gaps = np.flatnonzero(self._shortfall(observation, extra=1) > 0)
+            if len(self._known_gaps) < _MOST_KNOWN_FLEETS:
+                self._known_gaps[fleet] = gaps
+        return int(gaps[observation[self.layout.travel][gaps].argmin()]) if len(gaps) else 0
 
     def choose_mover(self, observation: np.ndarray) -> int | None:
         shortfall, seen = self._shortfall(observation, extra=0), self.layout.decode(observation)

@@ -39,32 +39,34 @@ class StageValues:
         self, model: RelaxedModel, idle: np.ndarray, prefixes: list[np.ndarray], tail: TailBound
     ) -> None:
         """`prefixes` holds V for the first idle sets of each busy state."""
-        self.model, self.idle, self._tail = model, idle, tail
-        self._tail_coverage = [
-            model.tail_maxima[size][len(prefix)].coverage
-            for size, prefix in zip(idle, prefixes, strict=True)
-        ]
-        self._best = {(state, int(idle[state])): prefix for state, prefix in enumerate(prefixes)}
+        self.model, self.idle, self._sizes = model, idle, idle.tolist()
+        self._best = {(state, self._sizes[state]): prefix for state, prefix in enumerate(prefixes)}
         least = COVERAGE_FLOOR * model.best_coverage[idle]
         max_value = np.maximum(tail.cap, tail.floor)
         max_excess = np.maximum(tail.offset, tail.floor - least)
         for state, prefix in enumerate(prefixes):
             if len(prefix):
-                coverage = model.sets[idle[state]].table.coverage[: len(prefix)]
+                coverage = model.sets[self._sizes[state]].table.coverage[: len(prefix)]
                 floored = np.maximum(coverage, np.float32(least[state]))
                 max_value[state] = max(max_value[state], prefix.max())
                 max_excess[state] = max(max_excess[state], (prefix - floored).max())
         self.shift = float(max_value.max())
         self.max_value = np.maximum(max_value - self.shift, -VALUE_RANGE)
         self.max_excess = np.maximum(max_excess - self.shift, -VALUE_RANGE)
+        tail_coverage = [
+            model.tail_maxima[size][len(prefix)].coverage
+            for size, prefix in zip(self._sizes, prefixes, strict=True)
+        ]
+        offset, cap, floor = np.array(tail) - self.shift
+        cap, floor = np.minimum(cap, offset + tail_coverage), np.maximum(floor, -VALUE_RANGE)
+        self._shifted_tail = np.column_stack([offset, cap, floor]).tolist()
 
     def write_row(self, busy_state: int, size: int, row: np.ndarray) -> None:
         """Fill `row` with W: the values of the first sets of `size` once the released join them."""
-        joining = self.idle[busy_state] - size
+        joining = self._sizes[busy_state] - size
         coverage = self.model.sets[size].attainable_coverage[joining]
-        offset, cap, floor = (each[busy_state] - self.shift for each in self._tail)
-        cap = min(cap, offset + self._tail_coverage[busy_state])
-        best, floor = self._best_in_prefix(busy_state, size), max(floor, -VALUE_RANGE)
+        offset, cap, floor = self._shifted_tail[busy_state]
+        best = self._best_in_prefix(busy_state, size)
         _write_row(row, best, self.shift, joining == 0, coverage, offset, cap, floor)
 
     def _best_in_prefix(self, busy_state: int, size: int) -> np.ndarray:

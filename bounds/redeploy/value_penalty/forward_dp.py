@@ -133,7 +133,7 @@ def _depart(
                 first_row += problem.group[index, base] * mission.destinations
                 for row in range(first_row, first_row + mission.destinations):
                     new = values[start + row * width :]
-                    _maximize(new, old[(idle_set - first) * width :], table.gains, width)
+                    _maximize(new, old[(idle_set - first) * width :], table.gains, width, 1)
 
 
 @inlined
@@ -166,9 +166,12 @@ def _arrive(problem: InnerProblem, y: RunningPenalty, table: StateTable, event: 
             _fill_gains(problem, y, others, idle_set, joined, gain, table.gains)
             into = start + (joined - end) * width
             source = block.start + (idle_set - first) * block.width + event.route * stride
+            if stride == 1:  # the usual case, and far quicker as one loop
+                _maximize(values[into:], values[source:], table.gains, width, mission.routes)
+                continue
             for at in range(0, width, stride):
                 old = values[source + at * mission.routes :]
-                _maximize(values[into + at :], old, table.gains[at:], stride)
+                _maximize(values[into + at :], old, table.gains[at:], stride, 1)
 
 
 @inlined
@@ -215,7 +218,7 @@ def _fill_gains(
 
 
 @inlined
-def _maximize(new: np.ndarray, old: np.ndarray, gains: np.ndarray, count: int) -> None:
+def _maximize(new: np.ndarray, old: np.ndarray, gains: np.ndarray, count: int, step: int) -> None:
     for state in range(count):
-        candidate = old[state] + gains[state]
+        candidate = old[np.uint64(state * step)] + gains[state]
         new[state] = candidate if candidate > new[state] else new[state]

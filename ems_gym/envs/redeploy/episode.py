@@ -66,7 +66,7 @@ class RedeployEpisode(Episode):
     def __post_init__(self) -> None:
         # Also resizes them in an episode that was cut short by `dataclasses.replace`.
         for name, kind in (("priority", np.int8), ("delay", float)):
-            if not np.any(getattr(self, name)):
+            if not np.count_nonzero(getattr(self, name)):
                 object.__setattr__(self, name, np.zeros(np.size(self.time), kind))
 
     @classmethod

@@ -57,12 +57,15 @@ class CallProcess(NamedTuple):
 
     @property
     def expected_calls(self) -> float:
-        return float(self.rate @ np.diff(self.period_end, prepend=0.0))
+        lengths = self.period_end.copy()
+        lengths[1:] -= self.period_end[:-1]  # `np.diff` would take longer than sampling an episode
+        return float(self.rate @ lengths)
 
     @property
     def max_calls(self) -> int:
         """Room for an episode's calls and a sentinel. More calls have probability below 1e-25."""
-        return int(self.expected_calls + 11 * math.sqrt(self.expected_calls)) + 30
+        expected = self.expected_calls
+        return int(expected + 11 * math.sqrt(expected)) + 30
 
 
 @lru_cache(maxsize=4)

@@ -54,17 +54,21 @@ class RedeployTask(Task):
     def _problem_with(self, episode: RedeployEpisode) -> str | None:
         nodes = len(self.city.demand)
         counts = {"node": nodes, "end_node": nodes, "priority": len(self._best_reward)}
-        for name in FIELDS:
-            values, is_index = getattr(episode, name), name in counts
-            if not isinstance(values, np.ndarray) or values.shape != (np.size(episode.time),):
+        columns, shape = [getattr(episode, name) for name in FIELDS], (np.size(episode.time),)
+        for name, values in zip(FIELDS, columns, strict=True):
+            is_index = name in counts
+            if not isinstance(values, np.ndarray) or values.shape != shape:
                 return f"{name} must be an array with one entry a call"
             if values.dtype.kind not in ("iu" if is_index else "iuf"):
                 return f"{name} must hold {'whole ' * is_index}numbers"
-            limit = self.city.horizon if name == "time" else counts.get(name, np.inf)
-            if not ((values >= 0) & (values < limit)).all():
-                return f"every {name} must be at least 0 and below {limit:g}"
-            if self.city.discrete and (values % 1).any():
-                return f"every {name} must be a whole number of time steps"
+        limits = [{**counts, "time": self.city.horizon}.get(name, np.inf) for name in FIELDS]
+        table = np.array(columns, float).T
+        if not (in_range := (table >= 0) & (table < limits)).all():
+            first = in_range.all(axis=0).argmin()
+            return f"every {FIELDS[first]} must be at least 0 and below {limits[first]:g}"
+        if self.city.discrete and (fractions := table % 1).any():
+            name = FIELDS[fractions.any(axis=0).argmax()]
+            return f"every {name} must be a whole number of time steps"
         if (episode.time[1:] < episode.time[:-1]).any():
             return "its calls are out of order"
         if episode.delay.any() and not self.scenario.dispatch_delay_minutes:

@@ -38,7 +38,7 @@ class CallTypes:
         """(calls,): the type of each call."""
         known = self.node * self.node_count + self.end_node
         wanted = episode.node.astype(np.int64) * self.node_count + episode.end_node
-        found = np.searchsorted(known, wanted).clip(max=len(known) - 1)
+        found = known[:-1].searchsorted(wanted)
         if (known[found] != wanted).any():
             raise NotApplicable("the episode has a call that the scenario cannot produce")
         return found

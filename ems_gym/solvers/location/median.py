@@ -16,7 +16,7 @@ value of the linear relaxation, and the bound holds wherever the search stops.
 
 import numpy as np
 
-from ems_gym.support.compiled import compiled, kernel
+from ems_gym.support.compiled import inlined, kernel
 
 _SOLVED = 1e-9
 
@@ -51,7 +51,8 @@ def median_bounds(
         # The duals for one p are nearly as good for its neighbours, so some p are passed over.
         if (p >= next_searched or p == max_p) and bounds[p - 1] > incumbent + _SOLVED:
             duals += 0.1 * (greedy_values - duals)
-            _search(demand, sites, values, p, incumbent, steps, duals, gains)
+            scratch = duals.copy(), np.zeros(len(duals)), np.zeros(site_count, bool)
+            _search(demand, sites, values, p, incumbent, steps, duals, gains, scratch)
             dual_total = _find_gains(demand, sites, values, duals, gains)
             totals = dual_total + np.cumsum(np.sort(gains)[::-1])[:max_p]
             bounds[: len(totals)] = np.minimum(bounds[: len(totals)], totals)
@@ -89,7 +90,7 @@ def _open_site(sites: np.ndarray, values: np.ndarray, site: int, best: np.ndarra
                 best[node] = values[node, rank]
 
 
-@kernel
+@inlined
 def _open_best(gains: np.ndarray, p: int, is_open: np.ndarray) -> float:
     """Mark the `p` largest gains, and return their sum."""
     for site in range(len(gains)):
@@ -105,7 +106,7 @@ def _open_best(gains: np.ndarray, p: int, is_open: np.ndarray) -> float:
     return total
 
 
-@compiled
+@kernel
 def _search(
     demand: np.ndarray,
     sites: np.ndarray,
@@ -115,9 +116,10 @@ def _search(
     steps: int,
     duals: np.ndarray,
     gains: np.ndarray,
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
     """Move `duals` toward a smaller bound for `p` sites. A known solution earns `incumbent`."""
-    trial, direction, is_open = duals.copy(), np.zeros(len(duals)), np.zeros(len(gains), np.bool_)
+    trial, direction, is_open = scratch
     best_bound, step_factor = np.inf, 0.2
     for step in range(steps):
         bound = _find_gains(demand, sites, values, trial, gains) + _open_best(gains, p, is_open)
