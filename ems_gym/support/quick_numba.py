@@ -5,7 +5,7 @@ does both again inside each caller. It takes every tuple apart at each call, and
 what each `+` means. Here:
 
 - only a whole kernel is optimised and gets machine code;
-- a part takes its tuples and arrays whole;
+- a part takes its tuples and arrays whole, and an array is indexed where it lies;
 - each operation is looked up once for each type;
 - passes for features that no kernel uses are left out.
 
@@ -20,10 +20,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, wraps
 from typing import Any
 
-from numba.core import codegen, compiler, ir, lowering, registry, typed_passes, types
+from numba.core import cgutils, codegen, compiler, ir, lowering, registry, typed_passes, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.targetconfig import ConfigStack
 from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.np import arrayobj
 
 _UNUSED_PASSES = {
     "AnnotateTypes",
@@ -141,7 +142,7 @@ class _WholeModel(models.PrimitiveModel):
 
 
 class _Lower(lowering.Lower):
-    """Writes less LLVM code for a function that counts no references."""
+    """Writes less LLVM code, by keeping values off the stack."""
 
     def init(self) -> None:
         super().init()
@@ -162,6 +163,34 @@ class _Lower(lowering.Lower):
     def delvar(self, name: str) -> None:
         if self.context.enable_nrt:
             super().delvar(name)
+
+    def lower_getitem(self, result: Any, expr: Any, array: Any, index: Any, signature: Any) -> Any:
+        if (pointer := self._item_pointer(array, index)) is None:
+            return super().lower_getitem(result, expr, array, index, signature)
+        array_type = self.typeof(array.name)
+        item = arrayobj.load_item(self.context, self.builder, array_type, pointer)
+        return self.context.cast(self.builder, item, array_type.dtype, result)
+
+    def _item_pointer(self, array: Any, index: Any) -> Any:
+        """The address of `array[index]`, or None unless that is one item of a contiguous array."""
+        context, builder = self.context, self.builder
+        array_type, index_type = self.typeof(array.name), self.typeof(index.name)
+        is_tuple = isinstance(index_type, types.BaseTuple)
+        index_types = list(index_type) if is_tuple else [index_type]
+        if (
+            context.enable_boundscheck
+            or type(array_type) is not types.Array
+            or (array_type.layout, array_type.ndim) != ("C", len(index_types))
+            or not all(isinstance(each, types.Integer) for each in index_types)
+        ):
+            return None
+        model, value = context.data_model_manager[array_type], self.loadvar(array.name)
+        data, shape = (model.get(builder, value, field) for field in ("data", "shape"))
+        shape, given = cgutils.unpack_tuple(builder, shape), self.loadvar(index.name)
+        given = cgutils.unpack_tuple(builder, given, len(shape)) if is_tuple else [given]
+        axes = zip(index_types, given, shape, strict=True)
+        indices = [arrayobj.fix_integer_index(context, builder, *axis) for axis in axes]
+        return cgutils.get_item_pointer2(context, builder, data, shape, None, "C", indices)
 
 
 def _assigned_in(block: Any) -> list[str]:

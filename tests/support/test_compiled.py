@@ -88,6 +88,22 @@ def test_arguments_and_first_lines_may_be_set_again_in_a_loop():
         assert took_short_cuts(dispatcher)
 
 
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_arrays_are_indexed_as_numpy_does(order):
+    def items(cube, flags, records, index):
+        row = cube[1, -2]
+        in_cube = cube[index, np.uint8(2), -1], cube[-2, np.int32(index), np.uint64(3)], row[index]
+        return in_cube, flags[index], records[index]["size"], cube.T[3, index, 0]
+
+    cube = np.arange(24, dtype=np.float32).reshape((2, 3, 4), order=order)
+    records = np.array([(1, 0.5), (2, 1.5)], [("kind", "i1"), ("size", "f8")])
+    dispatcher = kernel(items)
+    for index in range(-2, 2):
+        arguments = cube, np.array([False, True]), records, index
+        assert dispatcher(*arguments) == items(*arguments)
+    assert took_short_cuts(dispatcher)
+
+
 def test_a_kernel_that_needs_a_pass_which_is_left_out_still_compiles():
     @kernel
     def with_closure(value):
