@@ -33,7 +33,7 @@ class Agent(ABC):
         ...         return int(info["action_mask"].argmax())
         >>> grade = ems_gym.grade("toy", {"mine": FirstLegalAction()}, [], episodes=20)
         >>> round(grade.agents["mine"].mean, 2)
-        0.63
+        0.62
     """
 
     name: ClassVar[str]

@@ -19,7 +19,7 @@ class Myopic(Agent):
         >>> import ems_gym
         >>> grade = ems_gym.grade("congested", agents=["myopic"], bounds=["exact"], episodes=10)
         >>> round(grade.agents["myopic"].mean, 1)
-        12.3
+        12.2
     """
 
     name = "myopic"

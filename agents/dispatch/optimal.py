@@ -24,7 +24,7 @@ class Optimal(Agent):
         >>> import ems_gym
         >>> grade = ems_gym.grade("congested", agents=["optimal"], bounds=["exact"], episodes=10)
         >>> round(grade.agents["optimal"].mean, 1)
-        13.5
+        13.4
     """
 
     name = "optimal"

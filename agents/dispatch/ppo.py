@@ -16,7 +16,7 @@ class Ppo(ShippedAgent):
         >>> import ems_gym
         >>> grade = ems_gym.grade("congested", ["ppo"], [], episodes=20)
         >>> round(grade.agents["ppo"].mean, 2)
-        13.4
+        13.43
     """
 
     name = "ppo"

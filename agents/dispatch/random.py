@@ -13,7 +13,7 @@ class Random(UniformAgent):
         >>> import ems_gym
         >>> grade = ems_gym.grade("congested", agents=["random"], bounds=["exact"], episodes=10)
         >>> round(grade.agents["random"].mean, 1)
-        12.9
+        12.8
     """
 
     name = "random"

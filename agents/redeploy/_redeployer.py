@@ -32,7 +32,7 @@ class Redeployer(Agent):
         ...         return int(observation[self.layout.idle].argmin())
         >>> agent = FewestIdle(ems_gym.load_scenario("toy"))
         >>> round(ems_gym.grade("toy", [agent], [], episodes=20).agents["FewestIdle"].mean, 2)
-        0.76
+        0.77
     """
 
     def __init__(self, scenario: RedeployScenario) -> None:

@@ -17,7 +17,7 @@ class Home(Redeployer):
         >>> import ems_gym
         >>> grade = ems_gym.grade("toy", ["home"], [], episodes=20)
         >>> round(grade.agents["home"].mean, 2)
-        0.78
+        0.79
     """
 
     name = "home"

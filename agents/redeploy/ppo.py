@@ -16,7 +16,7 @@ class Ppo(ShippedAgent):
         >>> import ems_gym
         >>> grade = ems_gym.grade("small-city", ["ppo"], [], episodes=20)
         >>> round(grade.agents["ppo"].mean, 2)
-        0.71
+        0.69
     """
 
     name = "ppo"

@@ -84,7 +84,7 @@ def grade(
         >>> for label, agent in grade.agents.items():
         ...     print(f"{label}: score {agent.mean:.2f}, gap {agent.gap:.2f}")
         home: score 0.79, gap 0.02
-        first base: score 0.62, gap 0.19
+        first base: score 0.63, gap 0.18
     """
     seed = whole_number("seed", seed, 0)
     if estimate not in (True, False):

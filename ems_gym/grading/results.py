@@ -179,8 +179,8 @@ class Grade(BaseModel, frozen=True):
             >>> import ems_gym
             >>> grade = ems_gym.grade("toy", ["home", "random"], [], episodes=50)
             >>> lead = grade.compare("home", "random")
-            >>> print(f"{lead.difference:.2f} +/- {lead.half_width:.2f}")
-            0.08 +/- 0.02
+            >>> print(f"{lead.difference:.3f} +/- {lead.half_width:.3f}")
+            0.092 +/- 0.005
         """
         for name in (first, second):
             if name not in self.agents:

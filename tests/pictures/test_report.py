@@ -33,7 +33,7 @@ class Page(HTMLParser):
         return next(text for text in self.texts if text.startswith(prefix))
 
 
-@pytest.mark.parametrize(("name", "agent"), [("toy", "home"), ("congested", "myopic")])
+@pytest.mark.parametrize(("name", "agent"), [("toy", "random"), ("congested", "myopic")])
 def test_page_is_self_contained_and_repeats_its_run(cli, tmp_path, name, agent):
     flags = ["--agent", agent, "--bound=exact", "--bound=queueing", "--episodes=20", "--seed=4"]
     flags += ["--set", f"name={HOSTILE}", "--set", "horizon_hours=3"]

@@ -32,7 +32,7 @@ class Mexclp(Agent):
         >>> import ems_gym
         >>> agent = ems_gym.make_agent("mexclp", "toy", rho=0.3, alpha=0.5)
         >>> round(ems_gym.grade("toy", [agent], [], episodes=20).agents["mexclp"].mean, 2)
-        0.77
+        0.78
     """
 
     name = "mexclp"

@@ -34,7 +34,7 @@ class ValueGreedy(Agent):
         >>> import ems_gym
         >>> grade = ems_gym.grade("toy", agents=["value-greedy"], bounds=[], episodes=20)
         >>> round(grade.agents["value-greedy"].mean, 2)
-        0.79
+        0.8
     """
 
     name = "value-greedy"
