@@ -26,9 +26,15 @@ TARGETS = {
     "small-city": (1.0, 0.4),
     "two-centres": (None, None),
 }
+WITH_FEATURES = {
+    "features of small-city": "small-city",
+    "features of three cities": ["small-city", "islands", "two-centres"],
+}
 
 
 def _arguments(name: str) -> dict[str, Any]:
+    if name in WITH_FEATURES:
+        return {"id": "EMSRedeploy-v0", "scenario": WITH_FEATURES[name], "observation": "features"}
     if name not in TARGETS:
         return {"id": name}
     return {"id": f"EMS{ems_gym.load_scenario(name).kind.title()}-v0", "scenario": name}
@@ -83,6 +89,10 @@ def main() -> bool:
         for (name, targets), seconds in zip(TARGETS.items(), ours, strict=True):
             label = f"{form.__name__} {name} ({steps / seconds:,.0f} a second)"
             met.append(report(label, cartpole / seconds, targets[index]))
+        for name in WITH_FEATURES:
+            (seconds,) = best_seconds(form(name), repeats=2)
+            label = f"{form.__name__} {name} ({steps / seconds:,.0f} a second)"
+            report(label, cartpole / seconds, None)
     return all(met)
 
 

@@ -82,14 +82,16 @@ class Configurable:
 
     def _describe(self, scenarios: ScenarioSet, options: dict[str, Any]) -> None:
         self._options = options
-        vars(self).update(options, scenario=scenarios.scenario)
+        for name, value in (options | {"scenario": scenarios.scenario}).items():
+            super().__setattr__(name, value)
         self._expose(scenarios, 0, "task", "layout")
 
     def _expose(self, scenarios: ScenarioSet, index: int, *names: str) -> None:
         """Make these attributes those of one scenario."""
         simulator: Any = scenarios.simulators[index]
         parts = {"task": scenarios.tasks[index], "layout": simulator.layout, "simulator": simulator}
-        vars(self).update({name: parts[name] for name in names})
+        for name in names:  # not through `vars`, which slows every later read of an attribute
+            super().__setattr__(name, parts[name])
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "scenario" or name in self._options:

@@ -1,10 +1,9 @@
 """A batch whose worlds each play a scenario of their own, which a Python loop steps.
 
-It does what `batch.step_worlds` does. Features take far longer than the loop.
+It does what `batch.step_worlds` does, which needs one model, and states of one size.
 """
 
-import copy
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +13,17 @@ from ems_gym.envs.scenario_set import ScenarioSet, unpadded_action
 from ems_gym.support.compiled import specialised
 
 
-class _World(NamedTuple):
-    state: Any
-    observation: np.ndarray  # the flat one
-    mask: np.ndarray  # without padding
-
-
 class MixedBatch:
-    """Its outputs' flat observations and masks are padded with zeros to the longest.
+    """Flat observations and masks are padded with zeros. `out.masks` must be kept between calls.
 
     Attributes:
         indices: (worlds,) the scenario that each world is playing.
     """
 
-    def __init__(self, scenarios: ScenarioSet, worlds: int) -> None:
+    def __init__(self, scenarios: ScenarioSet, worlds: int, flat_size: int) -> None:
         self._scenarios = scenarios
-        self._worlds: list[Any] = [None] * worlds
+        self._states: list[Any] = [None] * worlds
+        self._flat = np.zeros((worlds, flat_size), np.float32)
         self._step_one: dict[int, Any] = {}
         self.indices = np.zeros(worlds, np.int64)
 
@@ -39,46 +33,46 @@ class MixedBatch:
         """Step or reset every world. Returns how many episodes ended, or -1 for a bad action."""
         if actions.min() < 0 or actions.max() >= self._scenarios.action_count:
             return -1
-        needs_reset = cursors["needs_reset"].tolist()
-        for at, action in enumerate(actions.tolist()):
-            reward, done, illegal = 0.0, False, False
-            if mode != RESET_ONLY and not needs_reset[at]:
-                reward, done, illegal = self._act(at, action)
-            out.rewards[at], out.terminated[at], out.illegal[at] = reward, done, illegal
-            if done and mode == SAME_STEP:
-                self._observe(at, out.final_observations, out.final_masks)
-                needs_reset[at] = True
-            if needs_reset[at]:
-                root, count = int(cursors["root"][at]), int(cursors["episodes"][at])
-                self._begin(at, episode_key(root, count, int(Purpose.PLAY)))
-                cursors["episodes"][at] += 1
-            self._observe(at, out.observations, out.masks)
+        needs_reset = cursors["needs_reset"].copy()
+        out.rewards[:] = out.terminated[:] = out.illegal[:] = 0
+        if mode != RESET_ONLY and len(playing := np.flatnonzero(~needs_reset)):
+            moves = np.stack([playing, self.indices[playing], actions[playing]], axis=1).tolist()
+            outcomes = zip(*(self._act(out.masks, *move) for move in moves), strict=True)
+            out.rewards[playing], out.terminated[playing], out.illegal[playing] = outcomes
+        if mode == SAME_STEP:
+            done = out.terminated
+            out.final_observations[done], out.final_masks[done] = self._flat[done], out.masks[done]
+            needs_reset |= done
+        for world in np.flatnonzero(needs_reset).tolist():
+            root, count = int(cursors["root"][world]), int(cursors["episodes"][world])
+            self._begin(out.masks, world, episode_key(root, count, int(Purpose.PLAY)))
+        cursors["episodes"] += needs_reset
         cursors["needs_reset"] = out.terminated & (mode == NEXT_STEP)
+        out.observations[:] = self._flat
         return int(out.terminated.sum())
 
-    def _begin(self, at: int, key: int) -> None:
-        self.indices[at] = index = self._scenarios.index_of(key)
+    def _begin(self, masks: np.ndarray, world: int, key: int) -> None:
+        self.indices[world] = index = self._scenarios.index_of(key)
         simulator = self._scenarios.simulators[index]
-        self._worlds[at] = world = _World(
-            copy.deepcopy(simulator.state),
-            np.empty(simulator.observation_size, np.float32),
-            np.empty(simulator.action_count, np.int8),
-        )
-        simulator.kernels.start_one(
-            simulator.model, simulator.source, world.state, key, world.observation, world.mask
-        )
+        blank = (np.zeros(part.shape, part.dtype) for part in simulator.state)
+        self._states[world] = state = simulator.state._make(blank)
+        self._flat[world] = masks[world] = 0
+        rows = self._rows(masks, world, simulator)
+        simulator.kernels.start_one(simulator.model, simulator.source, state, key, *rows)
 
-    def _act(self, at: int, action: int) -> tuple[float, bool, bool]:
-        index, (state, observation, mask) = self.indices[at], self._worlds[at]
+    def _act(self, masks: np.ndarray, world: int, index: int, action: int) -> Any:
+        """The reward, whether the episode ended, and whether the action was masked."""
         simulator = self._scenarios.simulators[index]
-        arguments = simulator.model, state, unpadded_action(action, mask), observation, mask
+        flat, mask = self._rows(masks, world, simulator)
+        arguments = simulator.model, self._states[world], unpadded_action(action, mask), flat, mask
         if index not in self._step_one:
             self._step_one[index] = specialised(simulator.kernels.step_one, *arguments)
         return self._step_one[index](*arguments)
 
-    def _observe(self, at: int, observations: np.ndarray, masks: np.ndarray) -> None:
-        for rows, own in zip((observations, masks), self._worlds[at][1:], strict=True):
-            rows[at, : len(own)], rows[at, len(own) :] = own, 0
+    def _rows(self, masks: np.ndarray, world: int, simulator: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Views of a world's flat observation and mask, without their padding."""
+        flat = self._flat[world, : simulator.observation_size]
+        return flat, masks[world, : simulator.action_count]
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_step_one": {}}

@@ -76,15 +76,16 @@ class NativeVectorEnv(Configurable, VectorEnv):
     def _arrange_worlds(self) -> None:
         scenarios = self._scenarios
         self._step_many: Any = None
-        self._mixed = None if scenarios.is_uniform else MixedBatch(scenarios, self.num_envs)
-        self._indices = self._mixed.indices if self._mixed else np.zeros(self.num_envs, np.int64)
         self._flat_size = max(each.observation_size for each in scenarios.simulators)
+        shape = self.num_envs, self._flat_size
+        self._mixed = None if scenarios.is_uniform else MixedBatch(scenarios, *shape)
+        self._indices = self._mixed.indices if self._mixed else np.zeros(self.num_envs, np.int64)
 
     def _expose(self, scenarios: ScenarioSet, index: int, *names: str) -> None:
         super()._expose(scenarios, index, *names)
         for name in names:  # some have no one value where the worlds differ
             if len(scenarios.tasks) > 1 or (name == "simulator" and not scenarios.is_uniform):
-                del vars(self)[name]
+                delattr(self, name)
 
     def reset(
         self,
