@@ -56,7 +56,7 @@ def seconds_a_call(scenario: RedeployScenario, steps: int = USUAL_STEPS) -> floa
     """Of one episode, with the scenario's tables."""
     (episode,) = task_for(scenario).episodes(Purpose.TUNE, 1)
     timing = timing_of(scenario, episode)
-    start = StartingPrices(np.array([0.0, 1.0]), np.full((2, timing.work.shape[1]), 0.6))
+    start = StartingPrices(np.array([0.0, 1.0]), np.full((1, 2, timing.work.shape[1]), 0.6))
     started = time.process_time()
     lowest_dual_value(scenario, timing, start, steps)
     return (time.process_time() - started) / len(episode)

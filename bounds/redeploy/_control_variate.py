@@ -6,7 +6,7 @@ episode and many fresh ones, and the control variate is::
 
     score(episode) - mean over fresh episodes of (score - slope * (calls - expected calls))
 
-All those episodes are drawn alike, so the mean is zero however badly the proxy fits. Its
+All those episodes have the same law, so the mean is zero however badly the proxy fits. Its
 parameters change only how much variance is removed.
 """
 
@@ -31,13 +31,16 @@ class ProxySystem(NamedTuple):
     driving: float  # in ticks
     fixed: float  # in ticks
     counts_handover: bool  # whether the bound reveals which patients are transported
+    worth: np.ndarray = np.ones(1)  # multiplies the reward, by the call's priority
+    mean_worth: float = 1.0
 
 
 def control_variate(process: CallProcess, proxy: ProxySystem, episode: RedeployEpisode) -> float:
-    """How many more timely calls the proxy scores on this episode than on an average one."""
+    """How much more the proxy scores on this episode than on an average one."""
     calls, free_at = np.zeros(len(episode), CALL), np.empty(len(proxy.reward) - 1)
     calls["time"], calls["scene"], calls["handover"] = episode.time, episode.scene, episode.handover
-    fresh = np.empty(process.max_calls, CALL)
+    calls["priority"] = episode.priority
+    fresh = np.zeros(process.max_calls, CALL)
     mean = _mean_score(process, process.expected_calls, proxy, episode.key, fresh, free_at)
     return _score(proxy, calls, free_at) - mean
 
@@ -52,11 +55,12 @@ def _mean_score(
     free_at: np.ndarray,
 ) -> float:
     """An unbiased estimate from fresh episodes. `calls` and `free_at` are scratch space."""
-    root, total = random_bits(key, -1), 0.0  # no draw of the episode is at position -1
+    root, total = random_bits(key, -1), 0.0
+    slope = _SLOPE * proxy.reward[-1] * proxy.mean_worth
     for index in range(_FRESH_EPISODES):
         count = sample_calls(process, key_at(root, index, Purpose.TUNE.value), calls)
         total += _score(proxy, calls[:count], free_at)
-        total -= _SLOPE * proxy.reward[-1] * (count - expected_calls)
+        total -= slope * (count - expected_calls)
     return total / _FRESH_EPISODES
 
 
@@ -72,7 +76,7 @@ def _score(proxy: ProxySystem, calls: np.ndarray, free_at: np.ndarray) -> float:
                 if free_at[ambulance] <= call.time:
                     idle, sent = idle + 1, ambulance
             if idle:
-                total += proxy.reward[idle]
+                total += proxy.reward[idle] * proxy.worth[call.priority]
                 service = proxy.fixed + call.scene + factor * proxy.driving
                 free_at[sent] = call.time + service + proxy.counts_handover * call.handover
     return total / len(_DRIVING_FACTORS)

@@ -1,56 +1,21 @@
 """For a fixed timing, the dual value against the true optimum, which is found in the real env."""
 
-from itertools import islice
-
 import numpy as np
 import pytest
 
-from ems_gym.bounds.redeploy.lagrangian import prices
-from ems_gym.bounds.redeploy.lagrangian.limits import valid_resolution
-from ems_gym.bounds.redeploy.lagrangian.model import Resolution, ambulance_model
 from ems_gym.bounds.redeploy.lagrangian.prices import dual_value
-from ems_gym.bounds.redeploy.lagrangian.timing import Timing
 from ems_gym.envs.redeploy.city import city_of
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id
-from tests.lagrangian.optimum import matrix_city, optimum, timing_on_scene
-
-
-def random_case(seed, discrete, ambulances, calls, **rules):
-    """Six places in a plane, with times so perturbed that they are no metric. Two have demand."""
-    rng = np.random.default_rng(seed)
-    places = rng.uniform(0, 7, (6, 2))
-    minutes = np.abs(places[:, None] - places).sum(axis=2) * rng.uniform(0.7, 1.3, (6, 6))
-    demand = rng.permutation([rng.uniform(1, 3), 1, 0, 0, 0, 0])
-    scenario = matrix_city(
-        minutes,
-        demand,
-        bases=rng.choice(6, 4 - ambulances, replace=False).tolist(),
-        homes=rng.integers(2, size=ambulances).tolist(),
-        threshold_minutes=int(rng.integers(2, 7)),
-        chute_minutes=int(rng.integers(2)),
-        time_step_minutes=1 if discrete else None,
-        **rules,
-    ).replace({"matrix.detour_minutes": 3})
-    rounded = np.ceil if discrete else np.array
-    arrival = np.cumsum(rounded(rng.uniform(0, 12 / ambulances, calls)))
-    timing = timing_on_scene(scenario, arrival, rounded(rng.exponential(2, calls)) - discrete)
-    taken = rng.random(calls) < 0.3
-    timing.work[taken] += rounded(rng.uniform(0, 3, (taken.sum(), 2)))
-    timing.end_node[taken] = rng.choice(np.flatnonzero(demand), (taken.sum(), 2))
-    return scenario, timing
-
-
-def valid_model(scenario, **changes):
-    return ambulance_model(scenario, valid_resolution(scenario)._replace(**changes))
-
-
-def searched(scenario, timing, steps=120):
-    found = next(islice(prices._search(scenario, timing, np.zeros(timing.work.shape)), steps, None))
-    return found.answer, found.move
-
-
-def free(timing):
-    return np.zeros(timing.work.shape), np.zeros(len(timing.arrival))
+from tests.lagrangian.cases import (
+    free,
+    least_dual_value,
+    matrix_city,
+    random_case,
+    searched,
+    timing_on_scene,
+    valid_model,
+)
+from tests.lagrangian.optimum import optimum
 
 
 @pytest.mark.parametrize("rules", RULE_COMBINATIONS, ids=rules_id)
@@ -60,13 +25,7 @@ def test_no_prices_and_no_resolution_go_below_the_optimum(rules, discrete):
     for case, (ambulances, calls) in enumerate([(1, 4), (1, 4), (1, 3), (2, 3), (2, 3)]):
         seed = 100 * RULE_COMBINATIONS.index(rules) + 10 * discrete + case
         scenario, timing = random_case(seed, discrete, ambulances, calls, **rules)
-        rng, best = np.random.default_rng(seed), optimum(scenario, timing)
-        low = searched(scenario, timing)
-        nearby = [tuple(rng.normal(each, 0.1) for each in low) for _ in range(5)]
-        crude = Resolution(float(rng.integers(2, 5)), 1, road_positions=2, knots=2)
-        for model in (valid_model(scenario), ambulance_model(scenario, crude)):
-            values = [dual_value(model, timing, *each) for each in (low, free(timing), *nearby)]
-            slack.append(min(values) - best)
+        slack.append(least_dual_value(scenario, timing, seed) - optimum(scenario, timing))
     assert min(slack) >= -1e-9
     # A loose bound would pass whatever was wrong with it. With a queue it is loose on cities this
     # small, so there the traps below do more.
@@ -95,7 +54,7 @@ def test_the_search_closes_the_duality_gap_of_two_ambulances_for_one_call():
 def test_trap_negative_prices_where_the_agent_may_decline():
     forced = matrix_city([[0, 9], [9, 0]], [1, 1], bases=[0], homes=[0])
     scenario, timing = forced.replace(dispatch="agent"), timing_on_scene(forced, [0, 1], [30, 30])
-    model, negative = valid_model(scenario), (np.array([[0.5, -0.5], [0, 0]]), np.zeros(2))
+    model, negative = valid_model(scenario), (np.array([[0.5, -0.5], [0, 0]]), *free(timing)[1:])
     assert optimum(scenario, timing) == 0.75
     assert dual_value(model._replace(may_decline=False), timing, *negative) == pytest.approx(0.5)
     assert dual_value(model, timing, *negative) >= 0.75
@@ -127,14 +86,14 @@ def test_trap_a_late_waiting_call_moves_the_ambulance():
         when_all_busy="queue",
         hospitals={"sites": [1], "transport_probability": 0.5, "handover_minutes": handover},
     )
-    arrival, work = np.array([0.0, 10, 11, 40]), np.array([[1.0], [8], [2], [2]])
-    model, timing = valid_model(scenario), Timing(arrival, work, np.array([[0], [1], [0], [0]]))
+    model, timing = valid_model(scenario), timing_on_scene(scenario, [0, 10, 11, 40], [1, 8, 2, 2])
+    timing.end_node[1] = 1
     # With these prices it answers the second call, and gets no reward for taking the third.
-    answer, move = np.array([[0.0], [-1], [0], [0]]), np.zeros(4)
+    prices = np.array([[0.0], [-1], [0], [0]]), *free(timing)[1:]
     assert optimum(scenario, timing) == 3
-    with_queue = dual_value(model, timing, answer, move)
+    with_queue = dual_value(model, timing, *prices)
     assert with_queue == pytest.approx(4)
-    assert dual_value(model._replace(queue=False), timing, answer, move) == pytest.approx(3)
+    assert dual_value(model._replace(queue=False), timing, *prices) == pytest.approx(3)
 
 
 def test_trap_being_further_along_is_not_better():
@@ -165,7 +124,8 @@ def test_trap_an_idle_ambulance_moves_after_another_is_dispatched():
     model, timing = valid_model(scenario), timing_on_scene(scenario, [0, 20], [60, 1])
     assert optimum(scenario, timing) == 1
     assert dual_value(model._replace(move_up=False), timing, *free(timing)) == 0
-    assert dual_value(model, timing, free(timing)[0], np.array([1.0, 0])) == pytest.approx(1)
+    answer, _, credit = free(timing)
+    assert dual_value(model, timing, answer, np.array([1.0, 0]), credit) == pytest.approx(1)
 
 
 def test_trap_a_move_up_on_arrival_is_a_shortcut():
@@ -196,8 +156,8 @@ def test_a_call_that_waits_for_an_instant_at_the_end_of_a_period():
     )
     model = valid_model(scenario)
     end = 100 * model.period
-    work = np.array([[end - 1.5e-6 - 9], [1.0]])
-    timing = Timing(np.array([0, end - 2.5e-6]), work, np.zeros((2, 1), int))
+    timing = timing_on_scene(scenario, [0, end - 2.5e-6], [end - 1.5e-6 - 9, 1])
+    timing.end_node[:] = 0
     assert optimum(scenario, timing) == 1
     assert dual_value(model, timing, *free(timing)) >= 1
 
@@ -205,5 +165,5 @@ def test_a_call_that_waits_for_an_instant_at_the_end_of_a_period():
 def test_islands_that_are_very_far_apart_cost_little_and_stay_valid():
     scenario = matrix_city([[0, 1e6], [1e6, 0]], [1, 1], bases=[0, 1], homes=[0, 1])
     model, timing = valid_model(scenario), timing_on_scene(scenario, [0, 1, 20], [5, 5, 5])
-    assert model.responses.first_slot[-1] < 100
+    assert model.responses.first_slot.max() < 100
     assert dual_value(model, timing, *searched(scenario, timing)) >= optimum(scenario, timing)

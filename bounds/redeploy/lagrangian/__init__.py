@@ -11,6 +11,9 @@ Symbols, as in docs/bounds/lagrangian.md, which has the proof::
     pi(k, i)    the price of answering call k at once, if it is at node i
     rho(k)      the price of taking call k from the queue: at least 0 and sum_i p_i pi(k, i)
     mu(k)       the price of moving up after call k is dispatched: at least 0
+    lambda      the credit for being diverted from call k at time t, and the price of taking that
+                call over then: at least 0, and never rising with t
+    r_k         the reward of a timely response to call k, for the ambulance's class
     position    where an available ambulance can be: a base, or a node on the road to one
     origin      where a trip to a base starts: a scene, a hospital, or a base for a move-up
     period      a short stretch of time; a trip's departure is known only up to its period
@@ -19,7 +22,7 @@ Symbols, as in docs/bounds/lagrangian.md, which has the proof::
 
 An ambulance at position m, whose value is C if it lets call k pass, *gains*::
 
-    G_k(m, C) = sum_i p_i max(0, [m covers i] - pi(k, i) + W(where and when it is free) - C)
+    G_k(m, C) = sum_i p_i max(0, r_k [m covers i] - pi(k, i) + W(where and when it is free) - C)
 
 So V_k(b) = C + G_k(b, C) with C = V_{k+1}(b), and a trip adds a gain for each call that comes
 during it. For any prices that depend on the timing alone, the bound is::
@@ -28,15 +31,18 @@ during it. For any prices that depend on the timing alone, the bound is::
 
 Once for a scenario:
 
-- `routes` lists the trips, and the nodes that each passes.
+- `routes` lists the trips, and the nodes that each passes. `positions` merges places on large maps.
 - `responses` lists the answers that each position can give.
 - `model` holds both at some resolution, and `limits` chooses it and counts the cost.
 
 For each episode:
 
 - `timing` reads what is revealed, and `stages` lays it out in periods.
-- `program` solves one ambulance's dynamic program, with `trips` for W and `values` to hold it all.
-- `flows` follows the solution forward, which gives a subgradient.
+- `program` solves one ambulance's dynamic program, with `answers` for G, `trips` for W and
+  `values` to hold it all.
+- `takeovers` values the calls that wait or are displaced, and `diversion` a drive that may be cut
+  short.
+- `flows` and `counts` follow the solution forward, which gives a subgradient.
 - `prices` searches for low prices on a coarse model, and evaluates them on a valid one.
 
 Only that last evaluation has to err upward. The search may approximate as it likes.
@@ -50,6 +56,7 @@ import numpy as np
 from ems_gym.bounds.base import Bound, Evaluator
 from ems_gym.bounds.redeploy._control_variate import ProxySystem, control_variate
 from ems_gym.bounds.redeploy._defaults import superseded_on_small_city
+from ems_gym.bounds.redeploy._responses import PROVED_KEYS, plan_of
 from ems_gym.bounds.redeploy.lagrangian.limits import episode_seconds, size_refusal
 from ems_gym.bounds.redeploy.lagrangian.prices import (
     USUAL_STEPS,
@@ -76,8 +83,8 @@ _FEWEST_QUICK_CALLS = 100
 class Lagrangian(Bound):
     """What the ambulances earn one by one when calls have prices and their times are known.
 
-    It bounds the mean, not each episode, and holds under every combination of rules. It is meant
-    for large cities, and for rules that the tighter bounds refuse.
+    It bounds the mean, not each episode, and holds under every combination of rules and every
+    response plan. It is meant for large cities, and for rules that the tighter bounds refuse.
 
     Args:
         scenario: A redeployment scenario.
@@ -94,6 +101,7 @@ class Lagrangian(Bound):
     """
 
     name = "lagrangian"
+    proved_keys = PROVED_KEYS
 
     def __init__(self, scenario: RedeployScenario, *, effort: int | None = None) -> None:
         super().__init__(scenario)
@@ -149,4 +157,6 @@ def _proxy_system(scenario: RedeployScenario) -> ProxySystem:
     driving = city.outbound.min(axis=1) + city.inbound.min(axis=1) * (not city.en_route)
     if len(process.hospital_node):
         driving = driving + process.transport_probability * process.to_hospital.min(axis=1)
-    return ProxySystem(np.array(reward), float(city.demand @ driving), city.chute, True)
+    plan = plan_of(city)
+    worth = plan.best_reward, float(plan.share @ plan.best_reward)
+    return ProxySystem(np.array(reward), float(city.demand @ driving), city.chute, True, *worth)

@@ -4,12 +4,26 @@ One less that count is the slope of the bound in the call's price. It only steer
 need not be exact.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ems_gym.bounds.redeploy.lagrangian.model import AmbulanceModel
-from ems_gym.bounds.redeploy.lagrangian.program import knot_of, slot_of, value_answers
+from ems_gym.bounds.redeploy.lagrangian.answers import (
+    Call,
+    answer_value,
+    call_in_hand,
+    is_timely,
+    knot_of,
+    slot_of,
+    value_answers,
+    value_answers_if_met,
+)
+from ems_gym.bounds.redeploy.lagrangian.counts import (
+    NEGLIGIBLE,
+    Flows,
+    chance_of_passing,
+    follow_answers_if_met,
+    follow_takeover,
+)
+from ems_gym.bounds.redeploy.lagrangian.model import AmbulanceModel, Diverts
 from ems_gym.bounds.redeploy.lagrangian.stages import Stages, stage_after
 from ems_gym.bounds.redeploy.lagrangian.trips import look_ahead, trip_value
 from ems_gym.bounds.redeploy.lagrangian.values import (
@@ -22,27 +36,7 @@ from ems_gym.bounds.redeploy.lagrangian.values import (
 )
 from ems_gym.support.compiled import inlined, kernel
 
-_NEGLIGIBLE = 1e-7
-
-
-class Flows(NamedTuple):
-    """Expected numbers of ambulances. The first three are the results, and match `Prices`."""
-
-    answer: np.ndarray  # (K, n) sent to call k if it is at node i
-    wait: np.ndarray  # (K,) that take call k from the queue
-    move: np.ndarray  # (K,) that move up after it
-    idle: np.ndarray  # these four match the tables of `Values`
-    free: np.ndarray
-    gain: np.ndarray  # by the knot below their C
-    answered: np.ndarray
-    below: np.ndarray  # (knots,) scratch: cumulated from one row of `gain`
-    best_trip: np.ndarray  # (B,) scratch: the smooth maximum over the trips to the first bases
-
-
-def empty_flows(model: AmbulanceModel, values: Values, prices: Prices) -> Flows:
-    tables = *prices, values.idle, values.free, values.gain, values.answered
-    zeros = [np.zeros(table.shape) for table in tables]
-    return Flows._make([*zeros, np.zeros(model.knots), np.zeros(len(model.fleet))])
+_POSITION_WIDTH = 0.3  # of the smoothing among positions, against that among answers
 
 
 @kernel
@@ -58,52 +52,87 @@ def follow(
     """Fill empty `flows` from the `values` that `fleet_value` gave for the same arguments."""
     for base in range(len(model.fleet)):
         flows.idle[0, base] = model.fleet[base]
-    for call in range(len(prices.wait)):
-        value_answers(model, stages, values, prices, call, values.free)
+    for number in range(len(prices.wait)):
+        call, stage = call_in_hand(model, stages, number), stages.period[number] + number
+        value_answers_if_met(model, model.diverts, stages, values, prices, call)
+        value_answers(stages, values, prices, call, values.free)
+        taken = values.takeover[number]
         for base in range(len(model.fleet)):
             passing = _answer_from_base(model, values, flows, call, base, answering)
+            taking = passing * share_of_first(taken.value, values.idle[number + 1, base], routing)
+            flows.takeover[number] += taking
+            passing -= taking
             if model.move_up:
-                stage, origin = stages.period[call] + call, model.base_origin[base]
-                moving = values.free[stage, origin] - prices.move[call]
-                moved = passing * share_of_first(moving, values.idle[call + 1, base], routing)
-                flows.free[stage, origin] += moved
-                flows.move[call] += moved
+                moving = values.free[stage, model.base_origin[base]] - prices.move[number]
+                moved = passing * share_of_first(moving, values.idle[number + 1, base], routing)
+                flows.free[stage, model.base_origin[base]] += moved
+                flows.move[number] += moved
                 passing -= moved
-            flows.idle[call + 1, base] += passing
+            flows.idle[number + 1, base] += passing
+        _place_diverted(model.diverts, values, flows, number, _POSITION_WIDTH * answering.width)
         _answer_from_road(model, values, flows, call)
-        _finish_call(model, stages, values, flows, call)
-        for period in range(stages.period[call], stages.period[call + 1] + 1):
-            look_ahead(model, stages, values, call, period)
+        _finish_call(model, model.diverts, stages, values, prices, flows, call)
+        taking = flows.takeover[number]
+        if taking > NEGLIGIBLE:
+            follow_takeover(
+                model, model.diverts, stages, values, prices, flows, taken, stage, number, taking
+            )
+        for period in range(stages.period[number], stages.period[number + 1] + 1):
+            look_ahead(model, stages, values, number, period)
             for origin in range(flows.free.shape[1]):
-                if flows.free[period + call, origin] > _NEGLIGIBLE:
-                    _leave_origin(model, stages, values, flows, call, period, origin, routing)
+                if flows.free[period + number, origin] > NEGLIGIBLE:
+                    _leave_origin(
+                        model, stages, values, prices, flows, number, period, origin, routing
+                    )
 
 
 @inlined
-def _chance_of_passing(values: Values, call: int, position: int, knot: int) -> float:
-    """The slope of C + G in C."""
-    gain = values.gain[call, position]
-    return 1 + (gain[knot + 1] - gain[knot]) * values.knots[call, 1]
+def _send(values: Values, flows: Flows, call: Call, pair: int, count: float) -> None:
+    timely, node = is_timely(call, pair), call.responses.node[pair]
+    if call.is_divertible and values.answered_if_met[timely, node] >= answer_value(
+        values, call, pair
+    ):
+        flows.answered_if_met[timely, node] += count
+    else:
+        flows.answered[slot_of(values, call, pair)] += count
 
 
 @inlined
 def _answer_from_base(
-    model: AmbulanceModel, values: Values, flows: Flows, call: int, base: int, smoothing: Smoothing
+    model: AmbulanceModel, values: Values, flows: Flows, call: Call, base: int, smoothing: Smoothing
 ) -> float:
     """Returns the ambulances that let the call pass."""
-    responses, far = model.responses, values.gain.shape[1] - 1
-    present, passing = flows.idle[call, base], values.passing[call, base]
-    if present < _NEGLIGIBLE:
+    responses, number = call.responses, call.number
+    present, passing = flows.idle[number, base], values.passing[number, base]
+    if present < NEGLIGIBLE:
         return 0.0
-    knot = min(int(knot_of(values, call, passing)), model.knots - 2)
-    flows.gain[call, far, knot] += present
-    chance = _chance_of_passing(values, call, far, knot)
+    knot = min(int(knot_of(values, number, passing)), model.knots - 2)
+    flows.gain[number, -1, knot] += present
+    chance = chance_of_passing(values, number, values.gain[number, -1], knot)
     for pair in range(responses.first_pair[base], responses.first_pair[base + 1]):
-        slot = slot_of(model, values, pair)
-        share = share_of_first(responses.reward[pair] + values.answered[slot], passing, smoothing)
-        flows.answered[slot] += present * share
+        share = share_of_first(answer_value(values, call, pair), passing, smoothing)
+        _send(values, flows, call, pair, present * share)
         chance -= model.demand[responses.node[pair]] * share
     return present * max(chance, 0.0)
+
+
+@inlined
+def _place_diverted(
+    diverts: Diverts, values: Values, flows: Flows, call: int, width: float
+) -> None:
+    """Spread those that may be anywhere over the positions whose G is near the best."""
+    if diverts is None:
+        return
+    gain = values.gain[call]
+    for knot in range(gain.shape[1]):
+        count = flows.gain_anywhere[call, knot]
+        if count > NEGLIGIBLE:
+            least, total = values.gain_anywhere[call, knot] - width, 0.0
+            for position in range(len(gain) - 1):
+                total += max(gain[position, knot] - least, 0.0)
+            for position in range(len(gain) - 1):
+                share = max(gain[position, knot] - least, 0.0) / total
+                flows.gain[call, position, knot] += count * share
 
 
 @inlined
@@ -124,41 +153,58 @@ def _willing(flows: Flows, present: np.ndarray, knot: float) -> float:
 
 
 @inlined
-def _answer_from_road(model: AmbulanceModel, values: Values, flows: Flows, call: int) -> None:
-    responses, far = model.responses, flows.gain[call, -1]
-    first_pair = responses.first_pair[len(model.fleet) :]
+def _answer_from_road(model: AmbulanceModel, values: Values, flows: Flows, call: Call) -> None:
+    responses, number = call.responses, call.number
+    first_pair, far = responses.first_pair[len(model.fleet) :], flows.gain[number, -1]
     for position in range(flows.gain.shape[1] - 1):
-        present = flows.gain[call, position]
-        if _cumulate(flows, present) > _NEGLIGIBLE:
+        present = flows.gain[number, position]
+        if _cumulate(flows, present) > NEGLIGIBLE:
             for knot in range(len(far)):
                 far[knot] += present[knot]
             for pair in range(first_pair[position], first_pair[position + 1]):
-                slot = slot_of(model, values, pair)
-                answer = responses.reward[pair] + values.answered[slot]
-                flows.answered[slot] += _willing(flows, present, knot_of(values, call, answer))
+                node, answer = responses.node[pair], answer_value(values, call, pair)
+                if call.may_displace and responses.far_demand[node] > 0:
+                    if answer <= values.answered_far[node]:
+                        continue
+                    far_knot = knot_of(values, number, values.answered_far[node])
+                    flows.not_far[node] += _willing(flows, present, far_knot)
+                willing = _willing(flows, present, knot_of(values, number, answer))
+                _send(values, flows, call, pair, willing)
 
 
 @inlined
 def _finish_call(
-    model: AmbulanceModel, stages: Stages, values: Values, flows: Flows, call: int
+    model: AmbulanceModel,
+    diverts: Diverts,
+    stages: Stages,
+    values: Values,
+    prices: Prices,
+    flows: Flows,
+    call: Call,
 ) -> None:
     """Add the far responses, and free all who answered."""
-    responses, present = model.responses, flows.gain[call, -1]
+    responses, number, present = call.responses, call.number, flows.gain[call.number, -1]
     _cumulate(flows, present)
     for node in range(len(model.demand)):
-        finish, origin = stages.finish[call, node], np.uint64(stages.origin[call, node])
-        sent, first = 0.0, responses.first_slot[node]
+        finish, origin = stages.finish[number, node], stages.origin[number, node]
+        sent, first, far = 0.0, responses.first_slot[node], values.answered_far[node]
         if responses.far_demand[node] > 0:
-            sent = _willing(flows, present, knot_of(values, call, values.answered_far[node]))
-            far_stage = stage_after(stages, call, int(finish + responses.far_drive[node]))
+            sent = _willing(flows, present, knot_of(values, number, far)) - flows.not_far[node]
+            flows.not_far[node] = 0.0
+            if call.is_divertible and values.answered_if_met[0, node] >= far:
+                flows.answered_if_met[0, node] += sent
+                sent = 0.0
+            far_stage = stage_after(stages, number, int(finish + responses.far_drive[node]))
             flows.free[far_stage, origin] += sent * model.demand[node]
         for later in range(responses.first_slot[node + 1] - first):
             slot = np.uint64(first + later)
-            stage = np.uint64(stage_after(stages, call, int(finish) + later))
-            flows.free[stage, origin] += flows.answered[slot] * model.demand[node]
+            stage = np.uint64(stage_after(stages, number, int(finish) + later))
+            flows.free[stage, np.uint64(origin)] += flows.answered[slot] * model.demand[node]
             sent += flows.answered[slot]
             flows.answered[slot] = 0.0
-        flows.answer[call, node] = sent
+        if diverts is not None and call.is_divertible:
+            sent += follow_answers_if_met(model, stages, values, prices, flows, number, node)
+        flows.answer[number, node] = sent
 
 
 @inlined
@@ -166,6 +212,7 @@ def _leave_origin(
     model: AmbulanceModel,
     stages: Stages,
     values: Values,
+    prices: Prices,
     flows: Flows,
     call: int,
     period: int,
@@ -174,19 +221,18 @@ def _leave_origin(
 ) -> None:
     stage, routes, best = period + call, model.routes.of_origin[:, origin], flows.best_trip
     left, trip = flows.free[stage, origin], values.trip[stage]
-    if values.wait[stage] >= values.free[stage, origin]:
-        waiting = values.wait_call[stage]
-        flows.wait[waiting] += left
-        done = max(period, stages.period[waiting]) + stages.least_work[waiting]
-        stage = max(stage_after(stages, call, done), stage + 1)
-        flows.free[stage, values.free_later[stage].argmax()] += left
+    waiting = values.wait[stage]
+    if waiting.value >= values.free[stage, origin]:
+        follow_takeover(
+            model, model.diverts, stages, values, prices, flows, waiting, stage, call, left
+        )
         return
     best[0] = trip[routes[0]]
     for base in range(1, len(routes)):
         best[base] = smooth_max(best[base - 1], trip[routes[base]], smoothing)
     for base in range(len(routes) - 1, -1, -1):
         share = share_of_first(trip[routes[base]], best[base - 1], smoothing) if base else 1.0
-        if left * share > _NEGLIGIBLE:
+        if left * share > NEGLIGIBLE:
             _drive(model, values, flows, call, routes[base], left * share)
         left *= 1 - share
 
@@ -202,7 +248,8 @@ def _drive(
     trip_value(model, values, call, route, calls_on_trip, values.idle[arrived])  # for each C
     for index in range(calls_on_trip * model.en_route):
         ahead, met = values.ahead[index], call + 1 + index
-        knot = min(max(knot_of(values, met, ahead.passing), 0.0), model.knots - 1.001)
+        passing = max(ahead.passing, values.knots[met, 2])
+        knot = min(knot_of(values, met, passing), model.knots - 1.001)
         best_gain, best = -1.0, 0
         first, last = (
             routes.stop_at[ahead.first_step, route],
@@ -213,5 +260,8 @@ def _drive(
             if gain > best_gain:
                 best_gain, best = gain, int(routes.stop_position[stop])
         flows.gain[met, best, int(knot)] += driving
-        driving *= max(_chance_of_passing(values, met, best, int(knot)), 0.0)
+        driving *= max(chance_of_passing(values, met, values.gain[met, best], int(knot)), 0.0)
+        if values.takeover[met].value > ahead.passing:
+            flows.takeover[met] += driving
+            return
     flows.idle[arrived] += driving

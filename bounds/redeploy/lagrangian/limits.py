@@ -3,7 +3,11 @@
 All follow from the scenario alone, so a bound never depends on the machine.
 """
 
+import numpy as np
+
+from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy.lagrangian.model import ROUTE_STEPS_A_PERIOD, Resolution
+from ems_gym.bounds.redeploy.lagrangian.positions import longest_responses
 from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
 from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
@@ -12,6 +16,7 @@ MAX_CALLS = 5_000
 MAX_PRICES = 12_000_000
 MAX_TABLE_SIZE = 60_000_000
 MAX_TRIP_WORK = 20_000_000_000
+MAX_DIVERSION_WORK = 1_000_000_000
 MAX_TIMELY_PERIODS = 2_000
 
 _PERIODS_A_CALL = 72  # in the time that a call keeps an ambulance
@@ -27,7 +32,7 @@ def valid_resolution(scenario: RedeployScenario) -> Resolution:
     period = _finest_period(scenario)
     work = _trip_work(scenario, period) / max(call_process_of(scenario).expected_calls, 1)
     coarsening = min(max(work / _USUAL_TRIP_WORK_A_CALL, 1), _MOST_COARSENING)
-    knots = 96 if scenario.en_route_dispatch else 1024
+    knots = 192 if scenario.diversion else 96 if scenario.en_route_dispatch else 1024
     return Resolution(_whole(scenario, period * coarsening), 8, road_positions=600, knots=knots)
 
 
@@ -46,7 +51,7 @@ def search_resolution(scenario: RedeployScenario, detail: int) -> Resolution:
         period,
         near_bases=2 + detail,
         road_positions=250 * detail,
-        knots=16 * detail,
+        knots=(32 if scenario.diversion else 16) * detail,
         zones=max(int(nodes * share_affordable(period)), detail * _FEWEST_ZONES),
     )
 
@@ -65,7 +70,7 @@ def _whole(scenario: RedeployScenario, ticks: float) -> float:
 
 def _stages(scenario: RedeployScenario, period: float) -> float:
     city = city_of(scenario)
-    span = city.horizon + city.threshold * city.queue
+    span = city.horizon + plan_of(city).threshold.max() * city.queue
     return span / period + call_process_of(scenario).expected_calls
 
 
@@ -76,12 +81,28 @@ def _trip_work(scenario: RedeployScenario, period: float) -> float:
     return _stages(scenario, period) * city.inbound.size * (1 + city.en_route * calls_on_trip)
 
 
+def _diversion_work(scenario: RedeployScenario, period: float) -> float:
+    """The drives to divertible calls, each counted once for every call that may come during it."""
+    if not scenario.diversion:
+        return 0.0
+    city, calls = city_of(scenario), call_process_of(scenario).expected_calls
+    plan = plan_of(city)
+    starts = len(city.demand) + (calls + city.queue * _stages(scenario, period)) / 2
+    calls_on_way = calls * np.minimum(longest_responses(city) / city.horizon, 1)
+    return float(starts * calls * (plan.share * plan.may_divert.any(axis=1)) @ (1 + calls_on_way))
+
+
+def _classes(scenario: RedeployScenario) -> int:
+    return len(np.unique(scenario.timely_rewards.T, axis=0))
+
+
 def size_refusal(scenario: RedeployScenario) -> str | None:
     """Why the scenario is too large, if it is."""
     city, calls = city_of(scenario), call_process_of(scenario).expected_calls
     nodes, period = len(city.demand), valid_resolution(scenario).period
     route_steps = city.en_route * ROUTE_STEPS_A_PERIOD * city.inbound.max() / period
-    timely_drive = min(city.threshold, max(city.outbound.max(), city.travel.max(initial=0)))
+    plan, classes = plan_of(city), _classes(scenario)
+    timely_drive = min(plan.threshold.max(), max(plan.outbound.max(), plan.travel.max(initial=0)))
     shorter, coarser = "shorten horizon_hours", "use a coarser map"
     either = f"{shorter} or {coarser}"
     for size, limit, what, cure in (
@@ -95,7 +116,18 @@ def size_refusal(scenario: RedeployScenario) -> str | None:
         (calls * nodes, MAX_PRICES, "prices (calls x nodes)", either),
         (_stages(scenario, period) * nodes, MAX_TABLE_SIZE, "values (periods x nodes)", either),
         (route_steps * city.inbound.size, MAX_TABLE_SIZE, "places along routes", coarser),
-        (_trip_work(scenario, period), MAX_TRIP_WORK, "steps of trips an episode", either),
+        (
+            classes * _trip_work(scenario, period),
+            MAX_TRIP_WORK,
+            "steps of trips an episode",
+            either,
+        ),
+        (
+            classes * _diversion_work(scenario, period),
+            MAX_DIVERSION_WORK,
+            "steps of diversions an episode",
+            shorter,
+        ),
     ):
         if size > limit:
             return f"{size:,.0f} {what} pass its limit of {limit:,}; {cure}"
@@ -106,9 +138,14 @@ def episode_seconds(scenario: RedeployScenario, steps: int) -> float:
     """A rough fit to measured times."""
     city, search = city_of(scenario), search_resolution(scenario, 1)
     nodes, bases = city.inbound.shape
-    positions = bases + city.en_route * min(nodes, search.road_positions)
-    pairs = city.covers.sum() * positions / bases + search.near_bases * nodes
+    on_road = city.en_route or bool(scenario.diversion)
+    positions = bases + on_road * min(nodes, search.road_positions)
+    covered = plan_of(city).share @ city.covers_by_priority.sum(axis=(1, 2))
+    pairs = covered * positions / bases + search.near_bases * nodes
     a_call = 4 * _SEARCH_TRIP_WORK_A_CALL + 100 * nodes + 12 * pairs
     a_step = 2e5 + a_call * call_process_of(scenario).expected_calls
-    trips = _trip_work(scenario, valid_resolution(scenario).period) * (14 if city.en_route else 4)
-    return float(1e-9 * (steps * a_step + trips))
+    a_step += 20 * _diversion_work(scenario, search.period)
+    period = valid_resolution(scenario).period
+    last = _trip_work(scenario, period) * (14 if city.en_route else 4)
+    last += 20 * _diversion_work(scenario, period)
+    return float(1e-9 * (steps * a_step + last)) * _classes(scenario)

@@ -1,21 +1,32 @@
 """Everything that one ambulance's dynamic program needs to know of a scenario."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy._waiting import coverage_after_waiting
-from ems_gym.bounds.redeploy.lagrangian.responses import Responses, responses_of
+from ems_gym.bounds.redeploy.lagrangian.positions import (
+    drives_from_positions,
+    longest_responses,
+    road_positions,
+    zone_centres,
+)
+from ems_gym.bounds.redeploy.lagrangian.responses import Responses, joined, responses_of
 from ems_gym.bounds.redeploy.lagrangian.routes import Routes, routes_from
 from ems_gym.envs.redeploy.city import City, city_of
 from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.scenario.redeploy import RedeployScenario
 
 # In ticks. It is far above both the environment's instant and any rounding error in a time.
 MARGIN = 1e-6
 ROUTE_STEPS_A_PERIOD = 4
-_MOST_ZONE_CANDIDATES = 500
+
+# Whether there is diversion. numba drops whatever follows `if diverts is None: return`, so a
+# scenario without it neither compiles nor runs that code.
+Diverts = Literal[True] | None
 
 
 class Resolution(NamedTuple):
@@ -30,8 +41,21 @@ class Resolution(NamedTuple):
     zones: int | None = None
 
 
+class Displacing(NamedTuple):
+    """Whether a call of the row's priority can lose its ambulance as one of the column's comes."""
+
+    directly: np.ndarray  # (P, P) to that call
+    in_turn: np.ndarray  # (P, P) to a call that has just lost its own
+    ever: np.ndarray  # (P, P) either
+    any_from: np.ndarray  # (P,) by row
+    any_to: np.ndarray  # (P,) by column
+
+
 class AmbulanceModel(NamedTuple):
-    """B bases, n nodes with demand, and O origins. Times are in ticks."""
+    """B bases, n nodes with demand, O origins, P priorities and C classes.
+
+    Times are in ticks. Rewards, prices and values are in units of the largest reward.
+    """
 
     period: float
     earliest: float  # a departure in period g is from g * period + earliest ...
@@ -41,15 +65,31 @@ class AmbulanceModel(NamedTuple):
     move_up: bool
     queue: bool
     may_decline: bool
-    merged_roads: bool  # whether a position on the road stands for several nodes
-    fleet: np.ndarray  # (B,) the ambulances that start at each base
+    diverts: Diverts
+    waiting_is_seen: bool  # whether anything can depend on the node of a call that waits
+    merged_roads: bool  # whether a drive from a position on the road is only a least time
+    reward_unit: float
+    class_fleet: np.ndarray  # (C, B) the ambulances that start at each base, largest class first
+    class_reward: np.ndarray  # (C, P)
+    fleet: np.ndarray  # a row of each of those: the class whose program is solved
+    reward: np.ndarray
+    chute: float  # the part that every response has
+    timely_drive: np.ndarray  # (P,) the longest, for a call with no delay
+    longest_response: np.ndarray  # (P,) with diversion
+    displacing: Displacing
     demand: np.ndarray  # (n,)
     origin_of: np.ndarray  # (all nodes,) for those where a trip can start
     base_origin: np.ndarray  # (B,) with move-up
     routes: Routes
     responses: Responses
-    wait_step: float
-    wait_reward: np.ndarray  # the most that a call earns after each multiple of `wait_step`
+    wait_step: np.ndarray  # (P,)
+    wait_cover: np.ndarray  # (P, steps) the best chance to be timely after each multiple of it
+
+
+def class_models(model: AmbulanceModel) -> list[AmbulanceModel]:
+    """The model of each class. Ambulances with the same rewards are of one class."""
+    classes = zip(model.class_fleet, model.class_reward, strict=True)
+    return [model._replace(fleet=fleet, reward=reward) for fleet, reward in classes]
 
 
 @lru_cache(maxsize=4)
@@ -65,7 +105,7 @@ def ambulance_model(scenario: RedeployScenario, resolution: Resolution) -> Ambul
     if resolution.zones is not None:
         earliest = latest = (earliest + latest) / 2
         if resolution.zones < len(nodes):
-            start_node = _zone_centres(scenario, city, resolution.zones)
+            start_node = zone_centres(scenario, city, resolution.zones)
     sites = np.union1d(
         call_process_of(scenario).hospital_node, city.base_node[: bases * city.move_up]
     )
@@ -73,16 +113,21 @@ def ambulance_model(scenario: RedeployScenario, resolution: Resolution) -> Ambul
     origins = np.unique(start_node[np.union1d(nodes, sites)])
     origin_of = origins.searchsorted(start_node)
     routes, road_nodes = routes_from(city, origins, route_step)
-    travel = city.outbound.T[:, nodes]
-    merged = len(road_nodes) > resolution.road_positions
-    if city.en_route:
-        position = _road_positions(city, road_nodes, resolution.road_positions)
-        routes = routes._replace(stop_position=position[routes.stop_position])
-        from_road = np.full((position.max() + 1, len(nodes)), np.inf)
-        for node, each in zip(road_nodes, position, strict=True):
-            from_road[each] = np.minimum(from_road[each], city.travel[node, nodes])
-        travel = np.vstack([travel, from_road])
-    waits, wait_reward = coverage_after_waiting(city) if city.queue else (np.zeros(1), np.zeros(1))
+    plan, stop_node = plan_of(city), road_nodes[routes.stop_position]
+    if diversion := bool(plan.may_divert.any()):
+        road_nodes = np.arange(len(city.demand))
+    position = road_positions(city, road_nodes, resolution.road_positions)
+    merged = len(road_nodes) > resolution.road_positions and resolution.zones is None
+    timely_drive = plan.threshold - plan.rolling_chute + 2 * INSTANT
+    responses = []
+    for mode, longest in zip(plan.mode, timely_drive, strict=True):
+        travel = drives_from_positions(city, mode, road_nodes, position)
+        closest = np.sort(np.vstack([travel[:bases], np.full(len(nodes), np.inf)]), axis=0)
+        closest = closest[: resolution.near_bases]
+        responses.append(responses_of(travel, longest, closest, city.demand[nodes], period))
+    unit = float(plan.reward.max()) or 1.0
+    fleet, reward = _classes(city, plan.reward / unit)
+    waiting_is_seen = diversion and city.queue and city.agent_dispatch
     return AmbulanceModel(
         period,
         earliest,
@@ -92,38 +137,49 @@ def ambulance_model(scenario: RedeployScenario, resolution: Resolution) -> Ambul
         city.move_up,
         city.queue,
         city.agent_dispatch,
-        merged and resolution.zones is None,
-        np.bincount(city.home, minlength=bases).astype(float),
+        diversion or None,
+        waiting_is_seen,
+        merged or diversion,
+        unit,
+        fleet,
+        reward,
+        fleet[0],
+        reward[0],
+        plan.rolling_chute,
+        timely_drive,
+        longest_responses(city) + MARGIN,
+        _displacing(plan.may_divert),
         city.demand[nodes],
         origin_of,
         origin_of[city.base_node],
-        routes,
-        responses_of(city, travel, city.demand[nodes], period, resolution.near_bases),
-        float(waits[1]) if waits[-1] > 0 else MARGIN,
-        wait_reward,
+        routes._replace(stop_position=position[road_nodes.searchsorted(stop_node)]),
+        joined(responses),
+        *_cover_after_waiting(city, waiting_is_seen),
     )
 
 
-def _zone_centres(scenario: RedeployScenario, city: City, zones: int) -> np.ndarray:
-    """For each node, the nearest of `zones` centres: a greedy solution of the p-median problem."""
-    nodes = np.flatnonzero(city.demand)
-    candidates = nodes[:: 1 + len(nodes) // _MOST_ZONE_CANDIDATES]
-    minutes = scenario.geography.minutes_from(candidates)
-    among, demand = minutes[:, candidates], city.demand[candidates]
-    nearest, centres = np.full(len(candidates), among.max()), []
-    for _ in range(zones):
-        centres.append((np.minimum(among, nearest) * demand).sum(axis=1).argmin())
-        nearest = np.minimum(nearest, among[centres[-1]])
-    return candidates[centres][minutes[centres].argmin(axis=0)]
+def _classes(city: City, reward: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    rewards, of_ambulance = np.unique(reward.T, axis=0, return_inverse=True)
+    fleets = np.zeros((len(rewards), len(city.base_node)))
+    np.add.at(fleets, (of_ambulance.ravel(), city.home), 1)
+    order = np.argsort(-fleets.sum(axis=1), kind="stable")
+    return fleets[order], np.ascontiguousarray(rewards[order])
 
 
-def _road_positions(city: City, road_nodes: np.ndarray, most: int) -> np.ndarray:
-    """A position for each node on the road. If they are too many, each joins the nearest centre."""
-    if len(road_nodes) <= most:
-        return np.arange(len(road_nodes), dtype=np.uint32)
-    position, distance = np.zeros(len(road_nodes), int), np.full(len(road_nodes), np.inf)
-    for centre in range(most):
-        from_centre = city.travel[road_nodes[distance.argmax()], road_nodes]
-        position[from_centre < distance] = centre
-        distance = np.minimum(distance, from_centre)
-    return np.unique(position, return_inverse=True)[1].astype(np.uint32)
+def _displacing(directly: np.ndarray) -> Displacing:
+    ever = directly
+    for _ in directly:
+        ever = directly | (ever @ directly)
+    return Displacing(directly, ever @ directly, ever, ever.max(axis=1), ever.max(axis=0))
+
+
+def _cover_after_waiting(city: City, waiting_is_seen: bool) -> tuple[np.ndarray, np.ndarray]:
+    """`wait_step` and `wait_cover`."""
+    priorities = len(plan_of(city).mode)
+    if not city.queue:
+        return np.full(priorities, MARGIN), np.zeros((priorities, 1))
+    tables = [coverage_after_waiting(city, priority) for priority in range(priorities)]
+    cover = np.zeros((priorities, max(len(waits) for waits, _ in tables)))
+    for row, (waits, coverage) in zip(cover, tables, strict=True):
+        row[: len(waits) - 1] = 1.0 if waiting_is_seen else coverage[:-1]
+    return np.array([waits[1] if waits[-1] > 0 else MARGIN for waits, _ in tables]), cover

@@ -21,7 +21,7 @@ class Routes(NamedTuple):
 
 
 def routes_from(city: City, origins: np.ndarray, resolution: float) -> tuple[Routes, np.ndarray]:
-    """The routes, and the node of each position on the road."""
+    """The routes, and the nodes that they pass. `stop_position` is an index into those."""
     trips = _soonest_arrivals(city)[origins].T
     order = np.argsort(trips, axis=None, kind="stable")
     base, origin = np.unravel_index(order, trips.shape)

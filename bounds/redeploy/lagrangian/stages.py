@@ -22,15 +22,21 @@ class Stages(NamedTuple):
     finish: np.ndarray  # (K, n) in periods: when the work ends if the drive takes no time
     origin: np.ndarray  # (K, n) where it ends
     least_work: np.ndarray  # (K,) whole periods that the work takes at any node
+    least_after_arrival: np.ndarray  # (K,) in periods: the least work without the chute time
+    priority: np.ndarray  # (K,)
+    delay: np.ndarray  # (K,) in ticks
+    timely_drive: np.ndarray  # (K,) in periods: the longest, if the call is answered at once
+    deadline: np.ndarray  # (K,) in ticks: no later dispatch is timely
 
 
 def stages_of(model: AmbulanceModel, timing: Timing) -> Stages:
     """Calls are nudged later than departures, so a tie always leaves the ambulance available."""
     arrival = timing.arrival
     period = ((arrival + 3 * MARGIN) / model.period).astype(np.int64)
-    last_timely = arrival[-1] + model.wait_step * len(model.wait_reward)
+    last_timely = arrival[-1] + model.wait_step.max() * model.wait_cover.shape[1]
     periods = np.arange(int((last_timely + 4 * MARGIN) / model.period) + 3)
     least_work = timing.work.min(axis=1) + min(model.earliest, 0.0)
+    timely_drive = model.timely_drive[timing.priority] - timing.delay
     return Stages(
         np.append(arrival, np.inf),
         np.append(period, periods[-2]),
@@ -38,6 +44,11 @@ def stages_of(model: AmbulanceModel, timing: Timing) -> Stages:
         (arrival[:, None] + timing.work + MARGIN) / model.period,
         model.origin_of[timing.end_node],
         np.maximum(least_work / model.period, 0).astype(np.int64),
+        (timing.work.min(axis=1) - model.chute) / model.period,
+        timing.priority.astype(np.int64),
+        timing.delay.astype(float),
+        timely_drive / model.period,
+        arrival + timely_drive + MARGIN,
     )
 
 

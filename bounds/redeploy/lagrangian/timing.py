@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.envs.randomness import uniform
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.durations import draw_minutes
@@ -25,15 +26,17 @@ class Timing(NamedTuple):
     """What each of K calls would take at each of the n nodes with demand. Times are in ticks."""
 
     arrival: np.ndarray  # (K,)
-    work: np.ndarray  # (K, n) from dispatch to being free, less the drive to the scene
+    work: np.ndarray  # (K, n) from dispatch to being free, less the drive (see `responses`)
     end_node: np.ndarray  # (K, n) where the ambulance is then
+    priority: np.ndarray  # (K,)
+    delay: np.ndarray  # (K,)
 
 
 def timing_of(scenario: RedeployScenario, episode: RedeployEpisode) -> Timing:
     """The episode's own hospital and handover betray the node, so they come from its key."""
     city, process = city_of(scenario), call_process_of(scenario)
     nodes = np.flatnonzero(city.demand)
-    work = np.repeat(city.chute + episode.scene[:, None], len(nodes), axis=1)
+    work = np.repeat(plan_of(city).rolling_chute + episode.scene[:, None], len(nodes), axis=1)
     end_node = np.tile(nodes, (len(episode), 1))
     if hospitals := len(process.hospital_node):
         draws, handover = np.empty((len(episode), 2)), np.empty((len(episode), hospitals))
@@ -43,7 +46,7 @@ def timing_of(scenario: RedeployScenario, episode: RedeployEpisode) -> Timing:
             hospital = (draws[call, 1] >= cdf).sum(axis=1)
             work[call] += process.to_hospital[nodes, hospital] + handover[call, hospital]
             end_node[call] = process.hospital_node[hospital]
-    return Timing(episode.time, work, end_node)
+    return Timing(episode.time, work, end_node, episode.priority, episode.delay)
 
 
 @kernel

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ems_gym.bounds.redeploy.lagrangian.model import AmbulanceModel
-from ems_gym.bounds.redeploy.lagrangian.stages import Stages, stage_after
+from ems_gym.bounds.redeploy.lagrangian.stages import Stages
+from ems_gym.bounds.redeploy.lagrangian.takeovers import value_waiting_calls
 from ems_gym.bounds.redeploy.lagrangian.values import Prices, Smoothing, Values, gain_at, smooth_max
 from ems_gym.support.compiled import inlined
 
@@ -49,10 +50,11 @@ def value_stage(
         best = max(best, free[origin])
     values.free_anywhere[stage] = best
     if model.queue:
-        _value_waiting_calls(model, stages, values, prices, call, period)
-        values.free_anywhere[stage] = max(best, values.wait[stage])
+        value_waiting_calls(model, model.diverts, stages, values, prices, call, period)
+        values.free_anywhere[stage] = max(best, values.wait[stage].value)
+    waiting = values.wait[stage].value
     for origin in range(len(free)):
-        free[origin] = max(free[origin], values.wait[stage])
+        free[origin] = max(free[origin], waiting)
         values.free_later[stage, origin] = max(free[origin], values.free_later[stage + 1, origin])
 
 
@@ -91,7 +93,7 @@ def trip_value(
             ahead, met = values.ahead[np.uint64(index)], np.uint64(call + 1 + index)
             ahead.passing = value
             # The exact C + G rises with C and G falls, so past the knots the nearest errs upward.
-            value = max(value, values.knots[met, 0])
+            value = max(value, values.knots[met, 2])
             knot = min((value - values.knots[met, 0]) * values.knots[met, 1], model.knots - 1.0)
             last = routes.stop_at[ahead.last_step, route]
             gain = gain_at(values, ahead.table, routes.stop_position[last], knot)
@@ -102,26 +104,3 @@ def trip_value(
             if routes.length[route] <= ahead.most:  # it may have arrived
                 value = max(value, values.idle[met, base])
     return value
-
-
-@inlined
-def _value_waiting_calls(
-    model: AmbulanceModel, stages: Stages, values: Values, prices: Prices, call: int, period: int
-) -> None:
-    """Any call so far may be waiting. It is answered from the best node, and ends at the best."""
-    stage = period + call
-    best, best_call = -np.inf, 0
-    if not model.en_route:  # a trip may end with a call that comes during it
-        best, best_call = values.wait[stage + 1], values.wait_call[stage + 1]
-    start = period * model.period + min(model.earliest, 0.0)
-    end = period * model.period + model.latest  # a call just before it is nudged to the next period
-    for waiting in range(len(prices.wait)):
-        if stages.period[waiting] > period and stages.arrival[waiting] > end:
-            break
-        waited = max(start - stages.arrival[waiting], 0.0)
-        reward = model.wait_reward[int(min(waited / model.wait_step, len(model.wait_reward) - 1))]
-        done = stage_after(stages, call, period + stages.least_work[waiting])
-        value = reward - prices.wait[waiting] + values.free_anywhere[done]
-        if value > best:
-            best, best_call = value, waiting
-    values.wait[stage], values.wait_call[stage] = best, best_call

@@ -21,6 +21,20 @@ CALL_AHEAD = np.dtype(
     align=True,
 )
 
+# The best call to take after its arrival. Only `flows` reads more than the value.
+TAKEOVER = np.dtype(
+    [
+        ("value", "f8"),
+        ("call", "i8"),
+        ("after", "i8"),  # the stage in which it is taken
+        ("period", "i8"),
+        ("price", "i8"),  # the column of `Prices.credit` that is paid, or FIRST_DISPATCH for rho
+        ("timely", "f8"),  # the chance of that
+    ],
+    align=True,
+)
+FIRST_DISPATCH = -1
+
 
 class Prices(NamedTuple):
     """For K calls and n nodes with demand."""
@@ -28,6 +42,7 @@ class Prices(NamedTuple):
     answer: np.ndarray  # (K, n) pi
     wait: np.ndarray  # (K,) rho
     move: np.ndarray  # (K,) mu
+    credit: np.ndarray  # (K, 2) lambda: after the call's deadline, and until it
 
 
 class Values(NamedTuple):
@@ -38,15 +53,18 @@ class Values(NamedTuple):
     free: np.ndarray  # (S, O) W
     free_later: np.ndarray  # (S, O) the greatest W from each stage on
     free_anywhere: np.ndarray  # (S,) the greatest of those over origins
-    wait: np.ndarray  # (S,) the value of taking the best waiting call ...
-    wait_call: np.ndarray  # (S,) ... and which that is
+    wait: np.ndarray  # (S,) of TAKEOVER: the best waiting call
+    takeover: np.ndarray  # (K,) of TAKEOVER: the best call that each call's dispatch may displace
+    gain_anywhere: np.ndarray  # (K, knots) G at the best position, for a diversion
     # `flows` reads all of the next two. Otherwise their rows are reused in turn.
     trip: np.ndarray  # (S, R)
     gain: np.ndarray  # (K, M + 1, knots) G on the road; the last position is for far responses
-    knots: np.ndarray  # (K, 2) the first knot, and knots per unit of C
+    knots: np.ndarray  # (K, 3) the first knot, knots per unit of C, and the least C on the road
     # For the call or the stage in hand:
     answered: np.ndarray  # (slots,) W - pi after a near response
     answered_far: np.ndarray  # (n,) the same after a far one
+    answered_if_met: np.ndarray  # (2, n) the same if it may be diverted on the way: late, or timely
+    driving_on: np.ndarray  # (K,) see `diversion.value_if_met`
     slot: np.ndarray  # (n,) the slot of a response with no drive, with its fraction
     histogram: np.ndarray  # (knots, 2)
     ahead: np.ndarray  # of CALL_AHEAD
@@ -58,20 +76,25 @@ def empty_values(model: AmbulanceModel, stages: Stages, for_flows: bool) -> Valu
     count, origins = len(stages.first_stage) + calls, model.routes.of_origin.shape[1]
     arrival, longest = stages.arrival[:-1], model.routes.length[-1] + 3 * model.period
     ahead = 3 + int((arrival.searchsorted(arrival + longest, "right") - np.arange(calls)).max())
-    positions = len(model.responses.first_pair) - bases
+    positions = model.responses.first_pair.shape[1] - bases
+    wait = np.zeros(count, TAKEOVER)
+    wait["value"] = -np.inf
     return Values(
         idle=np.zeros((calls + 1, bases)),
         passing=np.zeros((calls, bases)),
         free=np.zeros((count, origins)),
         free_later=np.zeros((count, origins)),
         free_anywhere=np.zeros(count),
-        wait=np.full(count, -np.inf),
-        wait_call=np.zeros(count, np.int64),
+        wait=wait,
+        takeover=np.zeros(calls, TAKEOVER),
+        gain_anywhere=np.zeros((calls if model.diverts else 0, model.knots)),
         trip=np.zeros((count if for_flows else 1, len(model.routes.length))),
         gain=np.zeros((calls if for_flows else ahead, positions, model.knots)),
-        knots=np.zeros((calls, 2)),
-        answered=np.zeros(model.responses.first_slot[-1]),
+        knots=np.zeros((calls, 3)),
+        answered=np.zeros(model.responses.first_slot.max()),
         answered_far=np.zeros(nodes),
+        answered_if_met=np.zeros((2, nodes)),
+        driving_on=np.zeros(calls),
         slot=np.zeros(nodes),
         histogram=np.zeros((model.knots, 2)),
         ahead=np.zeros(ahead, CALL_AHEAD),
