@@ -24,7 +24,8 @@ from ems_gym.scenario.limits import MAX_PRIORITIES
 from ems_gym.scenario.priorities import Priority
 
 LEAST_DRIVES = 20
-SCALE_LIMITS = (0.2, 10.0)
+# Without a lower limit, a few very fast ambulances would explain any log's drives.
+SCALE_LIMITS = (0.333, 10.0)
 
 _LEVELS = np.linspace(0.025, 0.975, 39)
 _CLEAR_Z = 3.0
@@ -72,8 +73,7 @@ def fit_priorities(
     gaps = (stats["mean"] - drives.minutes.mean()).abs()
     clear = gaps > _CLEAR_Z * drives.minutes.std() * np.sqrt((1 - shares) / stats["count"])
     if with_factors and clear.any() and drives.minutes.mean() > 0:
-        known = clear | (stats["count"] >= LEAST_DRIVES)
-        means = stats["mean"].where(known, drives.minutes.mean())
+        means = stats["mean"].where(stats["count"] >= LEAST_SAMPLE, drives.minutes.mean())
         slowest = means[shares >= min(_COMMON_SHARE, shares.max())].max()
         factors = (means / slowest).fillna(1).clip(0.01, 100).round(3)
     priorities = tuple(

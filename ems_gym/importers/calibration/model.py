@@ -95,6 +95,21 @@ class Workload:
         detour = round(fit.scale * table["detour_minutes"] + fit.startup_minutes, 2)
         return {**table, "travel_minutes": minutes, "demand": demand, "detour_minutes": detour}
 
+    def homes_like_calls(
+        self, fit: Calibration, ambulances: int, placed: tuple[int, ...] = ()
+    ) -> tuple[int, ...]:
+        """The homes `placed`, and more up to that many by the Sainte-Laguë method.
+
+        Each call is a vote for its nearest base.
+        """
+        table = self.matrix(fit)
+        nearest = table["travel_minutes"][table["bases"]].argmin(axis=0)
+        votes = np.bincount(nearest, table["demand"], len(table["bases"]))
+        seats = np.bincount(np.array(placed, int), minlength=len(votes))
+        for _ in range(ambulances - len(placed)):
+            seats[np.argmax(votes / (2 * seats + 1))] += 1
+        return tuple(np.repeat(np.arange(len(seats)), seats).tolist())
+
     def busy_minutes(self, fit: Calibration) -> float:
         """The mean from dispatch to being free again, for an ambulance from the nearest base."""
         table, service, sites = self.matrix(fit), self.service, self.city.sites.hospital_nodes

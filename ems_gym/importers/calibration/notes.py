@@ -42,10 +42,8 @@ def describe(
 
     minutes, drives = found.minutes, found.has_drives
     is_absorbed = drives and not choices.fixes_speed
-    given, shown = (
-        choices.dispatch_delay_minutes is not None,
-        minutes["delay"].count() >= LEAST_SAMPLE,
-    )
+    given = choices.dispatch_delay_minutes is not None
+    shown = minutes["delay"].count() >= LEAST_SAMPLE and minutes["delay"].any()
     text = f"dispatch delay: {summary_of(fit.delay) if fit.delay else 'none'}"
     if not (given or fit.delay) and is_absorbed and found.drives_hold_waits:
         text += ", but the start-up time and the speed take it in"

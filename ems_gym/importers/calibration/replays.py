@@ -20,7 +20,7 @@ from scipy.spatial import KDTree
 
 from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.episode import CALL
-from ems_gym.importers.calibration.drives import LoggedDrives, refitted
+from ems_gym.importers.calibration.drives import SCALE_LIMITS, LoggedDrives, refitted
 from ems_gym.importers.calibration.model import Calibration, Workload
 from ems_gym.importers.calibration.playing import city_with_plan, play
 from ems_gym.importers.earth import to_miles
@@ -113,9 +113,10 @@ class Replays:
         if not self.choices.fixes_speed:  # as `retimed` would, at a fraction of its cost
             mean, spread = np.nanmean(self.logged), np.nanstd(self.logged)
             drives = np.minimum(drives, 3 * np.nanmax(self.logged))
-            stretch = spread / max(drives.std(), 1e-9)
-            stretch = min(stretch, mean / max(drives.mean() - fit.startup_minutes, 1e-9))
-            drives = mean + stretch * (drives - drives.mean())
+            on_map = (drives - fit.startup_minutes) / fit.scale
+            scale = min(spread / max(on_map.std(), 1e-9), mean / max(on_map.mean(), 1e-9))
+            on_map *= np.clip(scale, *SCALE_LIMITS)
+            drives = max(mean - on_map.mean(), 0) + on_map
         losses = _score(drives, self.logged)
         if self._own_delays:
             to_dispatch = np.minimum(played.calls["delay"] + played.wait, self._longest)

@@ -89,9 +89,9 @@ class Search:
         bases, size = len(self._city.base_node), self.fit.ambulances
         if len(fleet.units) == size:
             self._take_best([tuple(map(self._home_of, fleet.units))], 0)
-        extra = spread_like_calls(self._city.outbound, self._city.demand, max(size - bases, 0))
         if bases <= size or not fleet.is_exact:
-            self._take_best([(*range(bases), *extra)], _MOVE_Z if bases > size else 0)
+            everywhere = self._replays.workload.homes_like_calls(self.fit, size, (*range(bases),))
+            self._take_best([everywhere], _MOVE_Z if bases > size else 0)
         self._adopt(self.fit)
 
     def _home_of(self, unit: float) -> int:
@@ -140,11 +140,3 @@ class Search:
 def _without(homes: Homes, base: int) -> Homes:
     at = homes.index(base)
     return homes[:at] + homes[at + 1 :]
-
-
-def spread_like_calls(outbound: np.ndarray, demand: np.ndarray, ambulances: int) -> Homes:
-    """Home bases by the Sainte-Laguë method, with a vote for each call at its nearest base."""
-    votes = np.bincount(outbound.argmin(axis=1), demand, outbound.shape[1])
-    quotients = votes / (2 * np.arange(ambulances)[:, None] + 1)
-    seats = np.argsort(-quotients.ravel(), kind="stable")[:ambulances]
-    return tuple(sorted((seats % len(votes)).tolist()))

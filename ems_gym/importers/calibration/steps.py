@@ -12,7 +12,7 @@ from ems_gym.importers.calibration.fleet import FleetEvidence, fleet_in, smalles
 from ems_gym.importers.calibration.model import Calibration, Workload, workload_of
 from ems_gym.importers.calibration.playing import play_sampled
 from ems_gym.importers.calibration.replays import Replays
-from ems_gym.importers.calibration.search import Search, spread_like_calls
+from ems_gym.importers.calibration.search import Search
 from ems_gym.importers.fitting import LEAST_SAMPLE, duration, fit_delay
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.log.city_map import CityMap
@@ -77,11 +77,7 @@ def calibrate(
         fleet = FleetEvidence(size, False, "")
     fit = replace(fit, ambulances=fleet.ambulances, homes=homes)
     if has_drives:
-        table = workload.matrix(fit)
-        outbound = table["travel_minutes"][table["bases"]].T
-        fit = replace(
-            fit, homes=homes or spread_like_calls(outbound, table["demand"], fit.ambulances)
-        )
+        fit = replace(fit, homes=workload.homes_like_calls(fit, fit.ambulances, homes))
         replays = Replays(log, minutes, waits.delays, drives, workload, fit, choices)
         rules = _open_rules(city, minutes, choices)
         fit = Search(replays, fit, None if homes else fleet, rules).best()
@@ -96,6 +92,22 @@ def calibrate(
     found = notes.Findings(minutes, waits, evidence, bool(homes), has_drives, drives.hold_waits)
     notes.describe(fit, found, choices, urgency is not None, report)
     return fit, workload.scenario(fit)
+
+
+def with_fleet_of(
+    log: CallLog, fit: Calibration, workload: Workload, report: Report
+) -> Calibration:
+    """The calibration with more ambulances, if days that it has not seen show more."""
+    fleet = fleet_in(log)
+    if fleet is None or fleet.ambulances <= fit.ambulances:
+        return fit
+    report.fitted(
+        f"more ambulance{{s}} than in the comparison, since all days show {fleet.ambulances:,}: "
+        f"{fleet.source}",
+        fleet.ambulances - fit.ambulances,
+    )
+    homes = fit.homes and workload.homes_like_calls(fit, fleet.ambulances, fit.homes)
+    return replace(fit, ambulances=fleet.ambulances, homes=homes)
 
 
 def sample_size(logged_calls: int) -> int:

@@ -8,7 +8,7 @@ import pandas as pd
 from ems_gym.importers import maps
 from ems_gym.importers.calibration.check import Comparison, compare, split_days
 from ems_gym.importers.calibration.model import FittedTravel, workload_of
-from ems_gym.importers.calibration.steps import calibrate
+from ems_gym.importers.calibration.steps import calibrate, with_fleet_of
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.log.city_map import CityFiles, CityMap
 from ems_gym.importers.log.overlay import without_drive_back
@@ -56,15 +56,17 @@ def fit_city(files: CityFiles, city: CityMap, choices: FitOptions, report: Repor
     if fit.available_at_base:
         minutes = without_drive_back(log, minutes, trial)
     workload = workload_of(log, minutes, city, report)
+    if checked_log is not None and not (homes or choices.ambulances):
+        fit = with_fleet_of(log, fit, workload, report)
     scenario = workload.scenario(fit)
     if choices.tune_homes:
         scenario = _with_tuned_homes(scenario, report)
     travel = FittedTravel(city.travels[fit.travel], fit.startup_minutes, fit.scale)
     maps.describe(scenario, city.sites, city.points, travel, report)
     if keys := scenario.response_plan_keys:
-        report.unrepresented(
-            f"under {' and '.join(keys)}, only the bounds coverage, perfect-information and "
-            "lagrangian hold, and some agents refuse; --plain fits a model without them"
+        report.fitted(
+            f"several bounds and agents refuse a scenario with {' or '.join(keys)}; --plain fits "
+            "one that they take"
         )
     return FittedCity(scenario, log, minutes, workload.busy_minutes(fit), urgency, comparison)
 

@@ -1,0 +1,240 @@
+"""Each format gives the scenario of its CSV twin, and a file of another type is named."""
+
+import json
+import pickle
+import shutil
+import sys
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as parquet
+import pyproj
+import pytest
+import shapely
+from pyarrow import Table
+from pyogrio import raw
+
+from ems_gym import load_scenario
+from ems_gym.importers.city import LogOptions, import_city
+from ems_gym.support.errors import InputError
+from tests.helpers.logs import BASES, EVENTS, HOSPITALS, Folder, site_text, true_calls
+
+CALLS = true_calls(60)
+STATIONS = pd.DataFrame(BASES, columns=["lat", "lon"]).assign(name=["Elm", "Fir", "Oak"])
+STATE_PLANE = "EPSG:2913"  # northern Oregon, in feet
+
+
+@pytest.fixture(scope="module")
+def twin(tmp_path_factory):
+    return Folder(tmp_path_factory.mktemp("twin")).load(CALLS)
+
+
+def load(folder, calls=None, bases=None, travel_times=None, **reading):
+    if calls is None:
+        folder.write(CALLS)
+    folder.report = import_city(
+        *(calls or folder.calls, bases or folder.bases, folder.out),
+        hospitals=folder.hospitals,
+        travel_times=travel_times,
+        travel_scale=1 if travel_times else None,
+        options=LogOptions(**reading),
+        nodes=12,
+    )
+    return load_scenario(folder.out)
+
+
+def positions(table, crs="EPSG:4326"):
+    transformer = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+    return np.column_stack(transformer.transform(table.lon.to_numpy(), table.lat.to_numpy()))
+
+
+def attributes(table):
+    """As texts, since a shapefile has no column for a date with a time."""
+    table = table.drop(columns=["lat", "lon"])
+    return table.astype(str).astype(object).where(table.notna(), None)
+
+
+def write_excel(table, path):
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"Notes": ["Exported in April"]}).to_excel(book, sheet_name="About")
+        table.to_excel(book, sheet_name="Sheet2", index=False, startrow=2, startcol=1)
+
+
+def write_geojson(table, path, crs="EPSG:4326"):
+    features = [
+        {"type": "Feature", "properties": row, "geometry": {"type": "Point", "coordinates": xy}}
+        for row, xy in zip(
+            attributes(table).to_dict("records"), positions(table, crs).tolist(), strict=True
+        )
+    ]
+    named = {"type": "name", "properties": {"name": crs}}
+    path.write_text(json.dumps({"type": "FeatureCollection", "crs": named, "features": features}))
+
+
+def write_layer(table, path, crs="EPSG:4326", layer=None, footprints=False):
+    shapes, columns = shapely.points(positions(table, crs)), attributes(table)
+    if footprints:
+        shapes = shapely.buffer(shapes, 50, cap_style="square")
+    raw.write(
+        *(str(path), shapely.to_wkb(shapes), list(columns.to_numpy().T), list(columns)),
+        **{"crs": crs, "layer": layer, "geometry_type": "Polygon" if footprints else "Point"},
+    )
+
+
+def write_zipped_shapefile(table, path):
+    (inside := path.with_suffix("") / "export").mkdir(parents=True)
+    write_layer(table, inside / "layer.shp", STATE_PLANE)
+    shutil.make_archive(path.with_suffix(""), "zip", inside.parent)
+
+
+def write_geoparquet(table, path):
+    shapes = shapely.to_wkb(shapely.points(positions(table, STATE_PLANE)))
+    content = Table.from_pandas(table.drop(columns=["lat", "lon"]).assign(geom=shapes))
+    geo = {"columns": {"geom": {"encoding": "WKB", "crs": pyproj.CRS(STATE_PLANE).to_json_dict()}}}
+    parquet.write_table(content.replace_schema_metadata({"geo": json.dumps(geo)}), path)
+
+
+WRITERS = {
+    "book.xlsx": write_excel,
+    "table.parquet": lambda table, path: table.to_parquet(path),
+    "projected.parquet": write_geoparquet,
+    "points.geojson": write_geojson,
+    "projected.geojson": lambda table, path: write_geojson(table, path, STATE_PLANE),
+    "records.json": lambda table, path: table.to_json(path, orient="records", date_format="iso"),
+    "points.shp": write_layer,
+    "projected.zip": write_zipped_shapefile,
+    "points.gpkg": write_layer,
+    "footprints.gpkg": lambda table, path: write_layer(table, path, STATE_PLANE, footprints=True),
+    "parquet-under-another-name.csv": lambda table, path: table.to_parquet(path),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_format_gives_the_scenario_of_its_csv_twin(folder, twin, name):
+    calls, bases = folder.path / f"a-{name}", folder.path / f"b-{name}"
+    WRITERS[name](CALLS, calls)
+    WRITERS[name](STATIONS, bases)
+    assert load(folder, calls, bases) == twin
+    assert folder.report.notes["dropped"] == []
+
+
+def test_sheets_and_layers_are_found_by_name_or_by_flag(folder, twin):
+    book, package = folder.path / "all.xlsx", folder.path / "all.gpkg"
+    with pd.ExcelWriter(book) as writer:
+        for name, table in (("Stations", STATIONS), ("March", CALLS), ("April", CALLS[:30])):
+            table.to_excel(writer, sheet_name=name, index=False)
+    assert load(folder, book, book) == twin
+    assert "with the same columns" in str(folder.report.notes["questioned"])
+    load(folder, book, book, sheets={"calls": "april"})
+    assert folder.report.figures["calls"] == 30
+    with pytest.raises(InputError, match="did you mean 'April'"):
+        load(folder, book, book, sheets={"calls": "Aprl"})
+    write_layer(STATIONS, package, layer="stations")
+    write_layer(CALLS, package, layer="incidents")
+    assert load(folder, package, package) == twin
+
+
+def test_projected_columns_need_their_system(folder, twin):
+    x, y = positions(CALLS, STATE_PLANE).T
+    folder.write(CALLS.drop(columns=["lat", "lon"]).assign(easting=x, northing=y))
+    assert load(folder, folder.calls, crs=STATE_PLANE) == twin
+    for crs, words in ((None, "--crs"), ("EPSG:27700", "far outside"), ("Oregon", "not a known")):
+        with pytest.raises(InputError, match=words):
+            load(folder, folder.calls, crs=crs)
+
+
+def test_zones_stand_for_places(folder):
+    zones = CALLS[["lat", "lon"]][:8].assign(ZIP=[f"0{9720 + n}" for n in range(8)])
+    zones.to_csv(table := folder.path / "zones.csv", index=False)
+    placed = CALLS.assign(**{name: np.resize(zones[name], len(CALLS)) for name in zones})
+    expected = folder.load(placed)
+    as_numbers = placed.drop(columns=["lat", "lon", "ZIP"]).assign(postcode=placed.ZIP.astype(int))
+    assert folder.load(as_numbers, {"zones": table}) == expected
+    assert folder.load(placed.assign(lat=placed.lat[::2]), {"zones": table}) == expected
+    folder.load(as_numbers.replace({"postcode": {9720: 11111}}), {"zones": table})
+    assert folder.count("questioned", "such as '11111'") == 8
+    with pytest.raises(InputError, match="--zones"):
+        folder.load(as_numbers)
+
+
+NAMES = ["Elm", "Fir", "Oak", "North", "South"]
+MINUTES = pd.DataFrame((6 + np.arange(25).reshape(5, 5) / 4) * (1 - np.eye(5)), NAMES, NAMES)
+PAIRS = MINUTES.stack().rename_axis(["origin", "destination"])
+MATRICES = {
+    "labelled": MINUTES.iloc[::-1].to_csv(),
+    "bare": MINUTES.to_csv(header=False, index=False),
+    "european": MINUTES.to_csv(sep=";", decimal=","),
+    "in seconds": (60 * MINUTES).to_csv(),
+    "pairs": (60 * PAIRS).rename("duration_s").to_csv(),
+}
+
+
+@pytest.fixture
+def named_sites(folder):
+    STATIONS.to_csv(folder.bases, index=False)
+    folder.hospitals.write_text(
+        site_text(HOSPITALS).replace("No 0", "North").replace("No 1", "South")
+    )
+    return folder.path / "minutes.csv"
+
+
+@pytest.mark.parametrize("form", MATRICES)
+def test_a_table_gives_the_travel_times(folder, named_sites, form):
+    named_sites.write_text(MATRICES[form])
+    city = load(folder, travel_times=named_sites)
+    assert city.matrix.travel_minutes[:5, :5] == pytest.approx(MINUTES.to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (MINUTES.replace(7.75, -1).to_csv(), "'-1.0', which is no travel time"),
+        (MINUTES.iloc[:4, :4].to_csv(header=False, index=False), "4 rows and no labels"),
+        (MINUTES.rename(index="{}a".format).to_csv(), "name no base"),
+    ],
+    ids=["negative", "wrong size", "unknown labels"],
+)
+def test_a_bad_table_of_travel_times_is_refused(folder, named_sites, text, words):
+    named_sites.write_text(text)
+    with pytest.raises(InputError, match=words):
+        load(folder, travel_times=named_sites)
+
+
+def test_a_matrix_given_as_roads_is_pointed_to_its_flag(folder):
+    (matrix := folder.path / "minutes.csv").write_text("0,7.5\n8.1,0\n")
+    with pytest.raises(InputError, match=r"such as CSV; --roads takes GraphML .* --travel-times"):
+        folder.load(CALLS, roads=matrix)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"%PDF-1.7\n", "is a PDF document"),
+        (b"\x89PNG\r\n\x1a\n", "is an image"),
+        (b"<!DOCTYPE html><html>Sign in</html>", "is a web page"),
+        (b'<?xml version="1.0"?><kml></kml>', "is a KML map"),
+        (b'<?xml version="1.0"?><graphml/>', "is a GraphML road network"),
+        (b"SQLite format 3\x00" + bytes(90), "is a database"),
+        (b'{"error": "quota"}', "neither GeoJSON nor a list of records"),
+        (b"version https://git-lfs.github.com/spec/v1\n", "is a Git LFS pointer"),
+        (pickle.dumps(CALLS[EVENTS].shape), "is a NumPy or pickle file"),
+        (CALLS.to_parquet()[:-50], "seems to be a Parquet file, but cannot be read"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_of_the_wrong_type_is_named_as_what_it_is(folder, content, words):
+    with pytest.raises(InputError, match=words):
+        folder.load(content)
+    assert not list(folder.path.glob("city*"))
+
+
+def test_only_the_heavy_formats_need_the_geo_extra(folder, twin, monkeypatch):
+    for name, write in WRITERS.items():
+        write(STATIONS, folder.path / name)
+    for module in ("pyarrow.parquet", "pyogrio", "shapely"):
+        monkeypatch.setitem(sys.modules, module, None)
+    for name in ("book.xlsx", "projected.geojson"):
+        assert load(folder, bases=folder.path / name) == twin
+    for name in ("table.parquet", "points.shp", "points.gpkg"):
+        with pytest.raises(InputError, match="needs the 'geo' extra"):
+            load(folder, bases=folder.path / name)

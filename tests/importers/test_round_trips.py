@@ -1,0 +1,53 @@
+"""A log that a plain simulator wrote gives back the service that it simulated."""
+
+import pytest
+
+import ems_gym
+from ems_gym.importers.city import import_city
+from tests.importers.plain_service import Service, simulate, timely_share, write_files
+
+SERVICES = {
+    "busy, and calls wait": Service(calls_per_hour=3.5, days=20, unlogged=("unit",)),
+    "calls are lost": Service(homes=(0, 2, 4), queue=False, mph=40, is_straight=True, days=24),
+    "quiet, so that only ids show the fleet": Service(calls_per_hour=0.7, days=75, delay_minutes=3),
+    "priorities, and dispatch on the road": Service(
+        urgent_factor=0.6, free="on the road", startup_minutes=2, mph=24, days=24
+    ),
+    "calls end back at base": Service(logs_return=True, hospitals=(), days=24, unlogged=("unit",)),
+}
+
+
+def round_trip(service, folder):
+    log = simulate(service, seed=0)
+    report = import_city(**write_files(service, log, folder), nodes=100)
+    city = ems_gym.load_scenario(folder / "city.toml")
+    score = ems_gym.grade(city, ["home"], [], episodes=150).agents["home"].mean
+    assert city.ambulances == len(service.homes)
+    assert score == pytest.approx(timely_share(log), abs=0.04)
+    return city, report.figures
+
+
+@pytest.mark.parametrize("name", SERVICES)
+def test_the_service_is_recovered(tmp_path, name):
+    service = SERVICES[name]
+    city, figures = round_trip(service, tmp_path)
+    assert city.home_bases == service.homes
+    assert figures["speed_mph"] == pytest.approx(service.mph, rel=0.15)
+    assert figures["startup_minutes"] == pytest.approx(service.startup_minutes, abs=0.5)
+    assert city.dispatch_delay_minutes.mean_minutes == pytest.approx(service.delay_minutes, rel=0.1)
+    assert city.chute_minutes == service.chute_minutes
+    assert city.en_route_dispatch == (service.free == "on the road")
+    assert city.scene_minutes.mean_minutes == pytest.approx(16, rel=0.05)
+    if service.calls_per_hour > 1:
+        assert city.when_all_busy == ("queue" if service.queue else "lose")
+    if service.urgent_factor:
+        urgent, other = city.priorities
+        assert (urgent.name, other.travel_factor) == ("1", 1)
+        assert (urgent.share, urgent.travel_factor) == pytest.approx((0.4, 0.6), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "unlogged", [("en_route", "unit"), ("dispatched", "en_route"), ("en_route", "available")]
+)
+def test_a_log_with_fewer_columns_still_gives_the_fleet_and_the_score(tmp_path, unlogged):
+    round_trip(Service(days=24, traffic=0.2, hospitals=(), unlogged=unlogged), tmp_path)
