@@ -1,7 +1,8 @@
 """Import the logs of made-up services, and compare each model with the service that wrote its log.
 
 The services are drawn at random, and played by a simulator that shares no code with ems-gym. The
-model should have the true fleet, and `home` should score within 4 points of the log.
+model should have the true fleet, and `home` should score within 4 points of the log. A log cannot
+show the fleet if it has no ids and no call ever found all ambulances busy.
 """
 
 import sys
@@ -11,13 +12,15 @@ from dataclasses import replace
 from pathlib import Path
 from random import Random
 
+import pandas as pd
+
 import ems_gym
 from benchmarks.timing import report
 from ems_gym.importers.city import import_city
+from ems_gym.scenario.loading import load_kind
 from tests.importers.plain_service import Service, simulate, timely_share, write_files
 
 SERVICES = 30
-MOST_POINTS_APART = 4
 _CALLS_A_LOG = 2500
 
 
@@ -42,41 +45,47 @@ def random_service(seed: int) -> Service:
         queue=random.random() < 0.6,
         free=free,
         logs_return=free == "at base" and random.random() < 0.5,
-        has_ids=random.random() < 0.5,
+        unlogged=("unit",) * (random.random() >= 0.5),
     )
     drive = service.minutes((0, 0), (side / 3, side / 3))
     busy_minutes = 16 + 2 * drive + (12 + drive) * bool(service.hospitals)
     rate = random.uniform(0.25, 0.6) * fleet * 60 / busy_minutes
-    return replace(service, calls_per_hour=rate, days=round(_CALLS_A_LOG / 24 / rate))
+    unlogged = service.unlogged + random.choice([(), ("en_route",), ("dispatched", "en_route")])
+    days = round(_CALLS_A_LOG / 24 / rate)
+    return replace(service, calls_per_hour=rate, days=days, unlogged=unlogged)
 
 
-def round_trip(seed: int) -> tuple[bool, float]:
-    """Whether the fleet is the true one, and the points between the model's score and the log's."""
+def round_trip(seed: int) -> dict[str, float]:
     service = random_service(seed)
     log = simulate(service, seed)
     with tempfile.TemporaryDirectory() as folder:
         files = write_files(service, log, Path(folder))
         figures = import_city(**files, nodes=200).figures
-        city = ems_gym.load_scenario(files["out"])
-    episodes = round(8 * service.days)
-    score = ems_gym.grade(city, ["home"], [], episodes=episodes).agents["home"].mean
-    homes = sum((Counter(city.home_bases) & Counter(service.homes)).values())
-    print(
-        f"{seed:>4}{len(service.homes):>7}{city.ambulances:>7}{homes:>7}"
-        f"{service.mph:>7.1f}{figures['speed_mph']:>7.1f}{timely_share(log):>7.1%}{score:>7.1%}"
-        , service.free, service.logs_return, "ids"*service.has_ids, service.queue, city.when_all_busy, city.en_route_dispatch, figures["sources"].get("available_at_base"), service.startup_minutes, figures["startup_minutes"], service.traffic, service.delay_minutes, city.dispatch_delay_minutes and round(city.dispatch_delay_minutes.mean_minutes,2), round(__import__("time").process_time())
-    )
-    return city.ambulances == len(service.homes), 100 * abs(score - timely_share(log))
+        city = load_kind(ems_gym.RedeployScenario, files["out"])
+    score = ems_gym.grade(city, ["home"], [], episodes=8 * service.days).agents["home"].mean
+    return {
+        "shows fleet": "unit" in log or log.attrs["calls_without_a_free_ambulance"] > 0,
+        "fleet": len(service.homes),
+        "found": city.ambulances,
+        "right homes": (Counter(city.home_bases) & Counter(service.homes)).total(),
+        "mph": service.mph,
+        "found mph": figures["speed_mph"],
+        "log %": 100 * timely_share(log),
+        "model %": 100 * score,
+    }
 
 
 def main() -> int:
-    print("Seed  Fleet  Found  Homes    mph  Found    Log  Model")
-    fleets, points = zip(*map(round_trip, range(SERVICES)), strict=True)
-    print(f"Points apart: {sum(points) / SERVICES:.1f} on average, and {max(points):.1f} at most")
-    close = sum(each <= MOST_POINTS_APART for each in points)
+    trips = pd.DataFrame(map(round_trip, range(SERVICES)))
+    print(trips.round(1).to_string())
+    points, shown = (trips["model %"] - trips["log %"]).abs(), trips[trips["shows fleet"]]
+    print(f"Points apart: {points.mean():.1f} on average, and {points.max():.1f} at most")
+    report("Share of ambulances at their true home", trips["right homes"].sum() / trips.fleet.sum())
+    report("Median error of the speed", (trips["found mph"] / trips["mph"] - 1).abs().median())
+    report("Fleets recovered", (trips["found"] == trips["fleet"]).sum())
     met = [
-        report("Services whose fleet is recovered", sum(fleets), SERVICES),
-        report(f"Services that score within {MOST_POINTS_APART} points", close, SERVICES),
+        report("  where the log can show it", (shown["found"] == shown["fleet"]).sum(), len(shown)),
+        report("Scores within 4 points", (points <= 4).sum(), SERVICES),
     ]
     return 0 if all(met) else 1
 

@@ -116,7 +116,11 @@ def simulate(service, seed):
     times = {name: START + pd.to_timedelta((60 * rows[name]).round(), "s") for name in TIMES}
     log = pd.DataFrame(times).join(degrees(rows["place"]))
     log = log.join(rows[["priority", "unit"] if service.urgent_factor else ["unit"]])
-    return log.drop(columns=list(service.unlogged))
+    log = log.drop(columns=list(service.unlogged))
+    log.attrs["calls_without_a_free_ambulance"] = sum(
+        call.get("dispatched") != call["ready"] for call in calls
+    )
+    return log
 
 
 def degrees(places):

@@ -81,6 +81,12 @@ def test_a_flag_that_contradicts_the_log_is_named_as_the_cause(tmp_path, flags, 
     assert cause in report.notes["questioned"][0].text.partition("likely cause")[2]
 
 
+def test_a_second_unit_at_every_call_is_named_as_the_cause_of_a_higher_utilization(tmp_path):
+    twice = pd.concat([LOG, LOG.assign(unit=LOG.unit + "0"), LOG])  # the third only repeats a row
+    _, report = imported(tmp_path, twice)
+    assert "the log sends 2.0 units to a call" in str(report.notes["questioned"])
+
+
 def test_flags_override_every_fit_and_the_report_says_which(tmp_path, usual):
     flags = {"ambulances": 9, "dispatch_delay_minutes": 0.5, "chute_minutes": 2, "speed_mph": 20}
     flags |= {"startup_minutes": 1, "when_all_busy": "lose", "en_route_dispatch": True}

@@ -33,7 +33,9 @@ def test_the_service_is_recovered(tmp_path, name):
     city, figures = round_trip(service, tmp_path)
     assert city.home_bases == service.homes
     assert figures["speed_mph"] == pytest.approx(service.mph, rel=0.15)
-    assert figures["startup_minutes"] == pytest.approx(service.startup_minutes, abs=0.5)
+    # A longer start-up makes up for a higher speed, so a usual drive is known better than either.
+    three_miles = figures["startup_minutes"] + 3 * 60 / figures["speed_mph"]
+    assert three_miles == pytest.approx(service.minutes((0, 0), (3, 0)), rel=0.04)
     assert city.dispatch_delay_minutes.mean_minutes == pytest.approx(service.delay_minutes, rel=0.1)
     assert city.chute_minutes == service.chute_minutes
     assert city.en_route_dispatch == (service.free == "on the road")

@@ -1,5 +1,6 @@
 """Set the log beside the model under `home`, on days that the model was not fitted to."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ems_gym.importers.calibration.playing import play_sampled
 from ems_gym.importers.calibration.steps import sample_size
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.rates import DAY, hours_logged
-from ems_gym.importers.report import Report
+from ems_gym.importers.report import Note, Report
 from ems_gym.scenario.redeploy import RedeployScenario
 
 MOST_POINTS_APART = 0.04
@@ -95,32 +96,57 @@ def compare(
     which = f"{count:,} day{'s' * (count > 1)} {'not fitted' if checked else 'also fitted'}"
     report.comparison = [
         f"The log beside the model under home, on {which} ({len(responses):,} calls reached)",
-        f"  {'':<30}{'Log':>8}{'Model':>8}",
-        *(
-            f"  {title:<30}"
-            + "".join(
-                f"{'-' if f[key] is None else format(f[key], form):>8}" for f in (theirs, ours)
-            )
-            for key, (title, form) in _ROWS.items()
-        ),
+        *_table(theirs, ours),
         f"  Chance alone moves the log's timely share by up to {100 * margin:.1f} points.",
     ]
-    gap = ours["timely_fraction"] - theirs["timely_fraction"]
-    means = theirs["mean_response_minutes"], ours["mean_response_minutes"]
-    if abs(gap) > MOST_POINTS_APART or abs(means[1] - means[0]) > _MOST_MEAN_APART * means[0]:
-        cause = _cause(minutes.loc[fitted.calls.index], logged, model, threshold, margin)
-        report.questioned(
-            f"the model differs from the log: {ours['timely_fraction']:.1%} timely against "
-            f"{theirs['timely_fraction']:.1%}, and a mean response of {means[1]:.1f} minutes "
-            f"against {means[0]:.1f}. The likely cause is {cause}"
-        )
-        report.notes["questioned"].insert(0, report.notes["questioned"].pop())
-    if ours["unreached_fraction"] > theirs["unreached_fraction"] + MOST_POINTS_APART:
-        report.questioned(
-            f"the model loses {ours['unreached_fraction']:.1%} of calls, which a grade counts as "
-            "late. The log may leave out such calls; if not, see --ambulances and --when-all-busy"
-        )
+    cause = _cause(minutes.loc[fitted.calls.index], logged, model, threshold, margin)
+    differences = _differences(theirs, ours, cause, _cause_of_workload(fitted, log))
+    report.notes["questioned"][:0] = [Note(text, None) for text in differences]
     return Comparison(responses, model["response"].to_numpy(), threshold, which)
+
+
+def _table(theirs: dict, ours: dict) -> list[str]:
+    lines = [f"  {'':<30}{'Log':>8}{'Model':>8}"]
+    for key, (title, form) in _ROWS.items():
+        cells = ("-" if each[key] is None else format(each[key], form) for each in (theirs, ours))
+        lines.append(f"  {title:<30}" + "".join(f"{cell:>8}" for cell in cells))
+    return lines
+
+
+def _differences(theirs: dict, ours: dict, cause: str, cause_of_workload: str) -> Iterator[str]:
+    """A note for each way in which the model's figures are far from the log's."""
+    timely, mean, _, busy, unreached = ((ours[key], theirs[key]) for key in _ROWS)
+    if np.ptp(timely) > MOST_POINTS_APART or np.ptp(mean) > _MOST_MEAN_APART * mean[1]:
+        yield (
+            f"the model differs from the log: {timely[0]:.1%} timely against {timely[1]:.1%}, and "
+            f"a mean response of {mean[0]:.1f} minutes against {mean[1]:.1f}. The likely cause is "
+            f"{cause}"
+        )
+    if None not in busy and np.ptp(busy) > MOST_POINTS_APART:
+        yield (
+            f"the model's utilization is {busy[0]:.1%} against the log's {busy[1]:.1%}. The likely "
+            f"cause is {cause_of_workload}"
+        )
+    if unreached[0] > unreached[1] + MOST_POINTS_APART:
+        yield (
+            f"the model loses {unreached[0]:.1%} of calls, which a grade counts as late. The log "
+            "may leave out such calls; if not, see --ambulances and --when-all-busy"
+        )
+
+
+def _cause_of_workload(fitted: CallLog, checked: CallLog) -> str:
+    if (each := len(checked.jobs) / max(checked.jobs.index.nunique(), 1)) > 1 + _MOST_MEAN_APART:
+        return f"that the log sends {each:.1f} units to a call, and the model one (--where)"
+    before, after = _busy_ambulances(fitted), _busy_ambulances(checked)
+    if abs(after - before) > _MOST_MEAN_APART * before:
+        return (
+            f"that the days differ: {before:.1f} ambulances are on calls on the fitted days, and "
+            f"{after:.1f} on these"
+        )
+    return (
+        "time that only one of them counts as part of a call, such as the drive back to base "
+        "(--available-at-base), or the trip to hospital (--hospitals)"
+    )
 
 
 def _timely(responses: np.ndarray, threshold: float) -> np.ndarray:

@@ -145,4 +145,6 @@ def _rates(log: CallLog, report: Report) -> list[float]:
     if (each := len(times) / max((hours >= 0.5).sum(), 1)) < _THIN_HOUR_CALLS:
         report.guessed(f"hourly rates rest on only about {each:.1f} calls each")
     report.unrepresented("weekdays, seasons and shifts: every day has the same rates and fleet")
+    further = len(log.jobs) - log.jobs.index.nunique()
+    report.unrepresented("further unit{s} sent to a call: the model sends one", further)
     return rates.hourly_rates(times, log.spans)

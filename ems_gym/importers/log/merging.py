@@ -21,60 +21,66 @@ def merged(
     to arrive. The rest is from the unit that took the patient, or else the last to leave.
     """
     call = _call_numbers(rows, report)
-
-    def column(role: str) -> np.ndarray:
-        return rows[role].to_numpy() if role in rows else np.full(len(rows), np.nan)
-
-    def best_rows(*keys: np.ndarray) -> np.ndarray:
-        """For each call, the row with the least keys; the last key matters most."""
-        order = np.lexsort((*keys, call))
-        return order[np.diff(call[order], prepend=-1) > 0]
-
-    end, attended = (
-        column("available"),
-        np.isfinite(np.fmax(column("on_scene"), column("scene_minutes"))),
-    )
-    chosen = best_rows(
-        -np.nan_to_num(end, nan=-np.inf), ~attended, ~is_ambulance, ~took_patient(rows)
-    )
-    calls = rows.iloc[chosen].drop(
-        columns=["id", "unit_type", "dispatched", "en_route"], errors="ignore"
-    )
-    placed = best_rows(rows["fault"].to_numpy())
-    taken = {role: rows[role].to_numpy()[placed] for role in ("lat", "lon", "fault")}
-    taken["time"] = rows["time"].groupby(call).min().to_numpy()
+    sent = _column(rows, "dispatched" if "dispatched" in rows else "en_route")
+    attended = np.isfinite(np.fmax(_column(rows, "on_scene"), _column(rows, "scene_minutes")))
+    last = -np.nan_to_num(_column(rows, "available"), nan=-np.inf)
+    chosen = _best_rows(call, last, ~attended, ~is_ambulance, ~took_patient(rows))
+    time = rows["time"].groupby(call).min().to_numpy()
+    calls = {
+        role: rows[role].to_numpy()[chosen]
+        for role in rows
+        if role not in ("id", "unit_type", "en_route", "time", "lat", "lon", "fault", "unit")
+    }
+    calls |= {"time": time, "dispatched": sent[chosen]}
+    placed = _best_rows(call, rows["fault"].to_numpy())
+    calls |= {role: rows[role].to_numpy()[placed] for role in ("lat", "lon", "fault")}
     if "priority" in rows:
         last_given = rows["priority"].groupby(call).last().to_numpy()
-        taken["priority"] = np.where(calls["priority"].isna(), last_given, calls["priority"])
-    time = taken["time"][call]
-    sent = column("dispatched" if "dispatched" in rows else "en_route")
-    reached = np.where(
-        np.isnan(column("on_scene")), time + column("response_minutes"), column("on_scene")
-    )
-    first = best_rows(
-        sent, np.where(reached >= time, reached, np.nan), ~is_ambulance
-    )  # NaN sorts last
-    firsts = {
-        "sent": sent,
-        "moving": column("en_route"),
-        "reached": reached,
-        "unit": column("unit"),
-    }
-    taken |= {
-        name: np.where(is_ambulance[first], values[first], np.nan)
-        for name, values in firsts.items()
-    }
-    taken["dispatched"] = sent[chosen]
+        calls["priority"] = np.where(np.isnan(calls["priority"]), last_given, calls["priority"])
 
-    start = np.where(np.isnan(sent), reached, sent)
+    reached = _column(rows, "on_scene")
+    if "response_minutes" in rows:
+        reached = np.where(np.isnan(reached), time[call] + rows["response_minutes"], reached)
+    first = _best_rows(call, sent, np.where(reached >= time[call], reached, np.nan), ~is_ambulance)
+    for name, values in (
+        ("sent", sent),
+        ("moving", _column(rows, "en_route")),
+        ("reached", reached),
+        ("unit", _column(rows, "unit")),
+    ):
+        calls[name] = np.where(is_ambulance[first], values[first], np.nan)
+    lines = rows.index[chosen]
+    kept, jobs = _jobs(rows, call, np.where(np.isnan(sent), reached, sent), is_ambulance)
+    jobs["time"] = time[call[kept]]
+    return pd.DataFrame(calls, lines, copy=False), pd.DataFrame(jobs, lines[call[kept]], copy=False)
+
+
+def _column(rows: pd.DataFrame, role: str) -> np.ndarray:
+    return rows[role].to_numpy() if role in rows else np.broadcast_to(np.nan, len(rows))
+
+
+def _best_rows(call: np.ndarray, *keys: np.ndarray) -> np.ndarray:
+    """For each call, the row with the least keys. The last key matters most, and NaN sorts last."""
+    order = np.lexsort((*keys, call))
+    return order[np.diff(call[order], prepend=-1) > 0]
+
+
+def _jobs(
+    rows: pd.DataFrame, call: np.ndarray, start: np.ndarray, is_ambulance: np.ndarray
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The rows that are jobs, and their `start`, `end` and `unit`.
+
+    Rows that repeat a unit's dispatch, as for each of its patients, are one job.
+    """
+    end, unit = _column(rows, "available"), _column(rows, "unit")
     end = np.where((end >= start) & (end - start <= LONGEST_MINUTES), end, np.nan)
-    jobs = pd.DataFrame(
-        {"time": time, "start": start, "end": end, "unit": column("unit")}, calls.index[call]
-    )
-    jobs = jobs[is_ambulance & np.isfinite(np.fmax(start, column("unit")))]
-    # Rows that repeat a unit's dispatch, as for each of its patients, are one job.
-    jobs = jobs.reset_index(names="line").sort_values("end", ascending=False, kind="stable")
-    return calls.assign(**taken), jobs.drop_duplicates(["line", "start", "unit"]).set_index("line")
+    order = np.lexsort((-end, unit, start, call))
+    order = order[(is_ambulance & np.isfinite(np.fmax(start, unit)))[order]]
+    is_new = np.zeros(len(order), bool)
+    for key in (call, start, unit):
+        is_new |= np.diff(np.nan_to_num(key[order], copy=False, nan=-1), prepend=-2) != 0
+    kept = order[is_new]
+    return kept, {"start": start[kept], "end": end[kept], "unit": unit[kept]}
 
 
 def _call_numbers(rows: pd.DataFrame, report: Report) -> np.ndarray:
