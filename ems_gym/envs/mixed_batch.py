@@ -10,6 +10,7 @@ import numpy as np
 from ems_gym.envs.batch import NEXT_STEP, RESET_ONLY, SAME_STEP, BatchOutputs
 from ems_gym.envs.randomness import Purpose, episode_key
 from ems_gym.envs.scenario_set import ScenarioSet, unpadded_action
+from ems_gym.envs.simulator import START
 from ems_gym.support.compiled import specialised
 
 
@@ -57,14 +58,15 @@ class MixedBatch:
         blank = (np.zeros(part.shape, part.dtype) for part in simulator.state)
         self._states[world] = state = simulator.state._make(blank)
         self._flat[world] = masks[world] = 0
-        rows = self._rows(masks, world, simulator)
-        simulator.kernels.start_one(simulator.model, simulator.source, state, key, *rows)
+        simulator.kernels.set_episode(simulator.source, state, key)
+        self._act(masks, world, index, START)
 
     def _act(self, masks: np.ndarray, world: int, index: int, action: int) -> Any:
         """The reward, whether the episode ended, and whether the action was masked."""
         simulator = self._scenarios.simulators[index]
         flat, mask = self._rows(masks, world, simulator)
-        arguments = simulator.model, self._states[world], unpadded_action(action, mask), flat, mask
+        action = action if action == START else unpadded_action(action, mask)
+        arguments = simulator.model, self._states[world], action, flat, mask
         if index not in self._step_one:
             self._step_one[index] = specialised(simulator.kernels.step_one, *arguments)
         return self._step_one[index](*arguments)

@@ -8,14 +8,15 @@ from ems_gym.support.errors import InputError
 
 MAX_STATE_BYTES = 4 * 2**30
 LOADED_EPISODE = -1  # in place of a key: play the episode that `Simulator.load` was given
+START = -1  # in place of an action: play world 0 from the start to its first decision
 
 
 class Kernels(NamedTuple):
     """The compiled entry points of one model. `batch.py` holds their common loop."""
 
-    # (model, source, state, key, observation, mask). Starts world 0 on the episode of `key`.
-    start_one: Callable[..., None]
-    # (model, state, action, observation, mask) -> (reward, ended, action was masked)
+    # (source, state, key). Gives world 0 the episode of `key`, for `step_one` to start.
+    set_episode: Callable[..., None]
+    # (model, state, action or START, observation, mask) -> (reward, ended, action was masked)
     step_one: Callable[..., tuple[float, bool, bool]]
     # (model, source, state, cursors, mode, actions, outputs) -> episodes ended
     step_many: Callable[..., int]

@@ -13,7 +13,7 @@ from ems_gym.envs.display import Display
 from ems_gym.envs.randomness import Purpose, episode_key, root_of
 from ems_gym.envs.reset_options import chosen_episode
 from ems_gym.envs.scenario_set import unpadded_action
-from ems_gym.envs.simulator import LOADED_EPISODE
+from ems_gym.envs.simulator import LOADED_EPISODE, START
 from ems_gym.envs.task import Task
 from ems_gym.support.compiled import specialised
 from ems_gym.support.errors import InputError, brief, suggestion
@@ -52,8 +52,16 @@ class SingleEnv(Configurable, gymnasium.Env):
         self._expose(scenarios, index, "task", "layout", "simulator")
         self._index, self._step_one = index, None
         self._mask = np.ones(self.simulator.action_count, np.int8)
+        self._blank = np.zeros(self.simulator.observation_size, np.float32)  # quick to copy
         self._is_plain = not (scenarios.features or scenarios.is_list)
         self.close()
+
+    def _specialise(self) -> Any:
+        """The step kernel, which is compiled or loaded on first use."""
+        simulator = self.simulator
+        example = simulator.model, simulator.state, 0, self._blank, self._mask
+        self._step_one = specialised(simulator.kernels.step_one, *example)
+        return self._step_one
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "render_mode":
@@ -105,10 +113,9 @@ class SingleEnv(Configurable, gymnasium.Env):
         simulator = self.simulator
         if episode is not None:
             simulator.load(episode)
-        observation = np.empty(simulator.observation_size, np.float32)
-        simulator.kernels.start_one(
-            simulator.model, simulator.source, simulator.state, key, observation, self._mask
-        )
+        simulator.kernels.set_episode(simulator.source, simulator.state, key)
+        observation, step_one = self._blank.copy(), self._step_one or self._specialise()
+        step_one(simulator.model, simulator.state, START, observation, self._mask)
         self._started = self._running = True
         if self.render_mode == "human":
             self.render()
@@ -165,11 +172,10 @@ class SingleEnv(Configurable, gymnasium.Env):
                     f"use a whole number from 0 to {self._scenarios.action_count - 1}"
                 )
             chosen = unpadded_action(chosen, self._mask)
-        observation = np.empty(simulator.observation_size, np.float32)
-        arguments = simulator.model, simulator.state, chosen, observation, self._mask
-        if self._step_one is None:
-            self._step_one = specialised(simulator.kernels.step_one, *arguments)
-        reward, ended, illegal = self._step_one(*arguments)
+        observation, step_one = self._blank.copy(), self._step_one or self._specialise()
+        reward, ended, illegal = step_one(
+            simulator.model, simulator.state, chosen, observation, self._mask
+        )
         if ended:
             self._running = False
         if self.render_mode == "human":

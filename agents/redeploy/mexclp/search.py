@@ -20,11 +20,12 @@ from ems_gym.agents.redeploy.mexclp.policy import (
 )
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.kernels import START, Model, step_one
+from ems_gym.envs.redeploy.kernels import Model, step_one
 from ems_gym.envs.redeploy.rewards import coverage_refusal
 from ems_gym.envs.redeploy.sampler import call_process_of, sample_calls
 from ems_gym.envs.redeploy.simulator import RedeploySimulator
 from ems_gym.envs.redeploy.state import State
+from ems_gym.envs.simulator import START
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
 from ems_gym.support.compiled import kernel

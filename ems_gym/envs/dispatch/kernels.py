@@ -9,7 +9,7 @@ from ems_gym.envs.dispatch.dynamics import apply_event, kind_of, send
 from ems_gym.envs.dispatch.episode import EventProbabilities, event_at
 from ems_gym.envs.dispatch.rules import ASK_HIGH, ASK_LOW, NONE, Rules
 from ems_gym.envs.dispatch.state import State
-from ems_gym.envs.simulator import LOADED_EPISODE
+from ems_gym.envs.simulator import LOADED_EPISODE, START
 from ems_gym.support.compiled import inlined, kernel
 
 
@@ -69,21 +69,21 @@ def observe(model: Model, state: State, index: int, out: np.ndarray, mask: np.nd
     mask[0] = mask[1] = 1
 
 
-@kernel
-def start_one(
-    model: Model, source: None, state: State, key: int, out: np.ndarray, mask: np.ndarray
-) -> None:
+def set_episode(source: None, state: State, key: int) -> None:
+    state.worlds["key"][0] = key
     state.sent[:] = False
-    begin(model, source, state, 0, key)
-    observe(model, state, 0, out, mask)
 
 
 @kernel
 def step_one(
     model: Model, state: State, action: int, out: np.ndarray, mask: np.ndarray
 ) -> tuple[float, bool, bool]:
-    state.sent[state.worlds[0].position - 1] = action == 1
-    outcome = act(model, state, 0, action)
+    world, outcome = state.worlds[0], (0.0, False, False)
+    if action == START:
+        begin(model, None, state, 0, world.key)
+    else:
+        state.sent[world.position - 1] = action == 1
+        outcome = act(model, state, 0, action)
     observe(model, state, 0, out, mask)
     return outcome
 

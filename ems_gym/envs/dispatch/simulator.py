@@ -14,7 +14,7 @@ from ems_gym.scenario.dispatch import DispatchScenario
 
 
 class DispatchSimulator(Simulator):
-    kernels = Kernels(kernels.start_one, kernels.step_one, kernels.step_many)
+    kernels = Kernels(kernels.set_episode, kernels.step_one, kernels.step_many)
     viewer = "ems_gym.envs.dispatch.viewer:DispatchViewer"
 
     def __init__(self, scenario: DispatchScenario, worlds: int) -> None:

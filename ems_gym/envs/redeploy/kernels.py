@@ -11,10 +11,8 @@ from ems_gym.envs.redeploy.observation import Scales, write_mask, write_observat
 from ems_gym.envs.redeploy.rewards import RewardSpec
 from ems_gym.envs.redeploy.sampler import CallProcess, sample_calls
 from ems_gym.envs.redeploy.state import NONE, State
-from ems_gym.envs.simulator import LOADED_EPISODE
+from ems_gym.envs.simulator import LOADED_EPISODE, START
 from ems_gym.support.compiled import inlined, kernel
-
-START = -1  # in place of an action: start on the calls that the world holds
 
 
 class Model(NamedTuple):
@@ -62,12 +60,9 @@ def observe(model: Model, state: State, index: int, out: np.ndarray, mask: np.nd
     write_mask(model.city, world, fleet, mask)
 
 
-def start_one(
-    model: Model, process: CallProcess, state: State, key: int, out: np.ndarray, mask: np.ndarray
-) -> None:
+def set_episode(process: CallProcess, state: State, key: int) -> None:
     if key != LOADED_EPISODE:
         sample_calls(process, key, state.calls[0])
-    step_one(model, state, START, out, mask)
 
 
 @kernel

@@ -16,7 +16,7 @@ from ems_gym.scenario.redeploy import RedeployScenario
 
 
 class RedeploySimulator(Simulator):
-    kernels = Kernels(kernels.start_one, kernels.step_one, kernels.step_many)
+    kernels = Kernels(kernels.set_episode, kernels.step_one, kernels.step_many)
     viewer = "ems_gym.envs.redeploy.viewer:RedeployViewer"
 
     def __init__(self, scenario: RedeployScenario, worlds: int, **reward_options: Any) -> None:
