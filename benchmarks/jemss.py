@@ -42,7 +42,7 @@ class Setting(NamedTuple):
     scene: float  # its mean; it is exponential
     transported: float
     handover: tuple[float, float]  # Weibull's shape and scale
-    time_scale: float = 1.0  # multiplies every drive, for a smaller city
+    time_scale: float = 1.0  # multiplies every drive, for a smaller or a larger city
     ambulances: int | None = None  # all of them
 
 
@@ -61,11 +61,11 @@ SETTINGS = {
     "Province": {"Utrecht's": UTRECHT, "Auckland's": AUCKLAND},
     "Edmonton": {
         "Edmonton's": EDMONTON,
-        "Edmonton's, 12 calls an hour": EDMONTON._replace(calls_per_hour=12),
+        "Edmonton's, 11 calls an hour": EDMONTON._replace(calls_per_hour=11),
         "Auckland's": AUCKLAND,
-        "Manhattan's": MANHATTAN,
         "Manhattan's, 12 ambulances, drives 40% shorter": SMALL_MANHATTAN,
-        "Utrecht's": UTRECHT,
+        "Manhattan's": MANHATTAN,
+        "Utrecht's, drives 60% longer": UTRECHT._replace(time_scale=1.6),
     },
 }
 
@@ -218,7 +218,7 @@ def compare(
 def study(name: str, config: Path, out: Path) -> bool:
     import_jemss(config, out)
     imported, city, met = ems_gym.load_scenario(out), FullCity(config), []
-    for seed, (label, setting) in enumerate(SETTINGS[name].items()):
+    for seed, (label, setting) in enumerate(SETTINGS[name].items(), 100):
         calls = draw_calls(city, setting, seed)
         full = city.responses(setting, calls)
         ours, busy = imported_responses(imported, setting, city.homes_of(setting), calls)

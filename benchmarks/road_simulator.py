@@ -9,7 +9,7 @@ import heapq
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -69,7 +69,8 @@ def _a_star(
     end: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     soonest, before = np.full(len(potentials), np.inf), np.empty(len(potentials), np.int64)
-    soonest[start], frontier, node = 0.0, [(np.inf, start)], start
+    frontier: list[tuple[float, Any]] = [(np.inf, start)]
+    soonest[start], node = 0.0, start
     while node != end:
         for arc in range(first_arc[node], first_arc[node + 1]):
             head, time = np.int64(heads[arc]), soonest[node] + minutes[arc]

@@ -50,23 +50,15 @@ def matrix_table_en_route(
 ) -> dict:
     """A table with `travel_modes`, for a city whose ambulances are dispatched on the move.
 
-    Such an ambulance starts from the last node that it passed, which makes it late in two ways.
-    It never left the road there, so a trip between two demand nodes has no first off-road leg.
-    And it has driven on since, so routes are wide enough to pass a node often.
-    `benchmarks.jemss` measures the error that is left.
+    Such an ambulance starts from the last node that it passed, though it has driven on since. So
+    routes are wide enough to pass a node often. `benchmarks.jemss` measures the error that is left.
     """
     xy = np.concatenate([sites.bases, sites.hospitals, nodes.xy])
-    demand = slice(len(xy) - len(nodes.xy), None)
-
-    def from_the_road(minutes: np.ndarray, roads: RoadTravel) -> np.ndarray:
-        minutes[demand, demand] -= roads.minutes_to_road(nodes.xy)[:, None]
-        np.fill_diagonal(minutes, 0.0)
-        return minutes.astype(np.float32)
-
     minutes = usual.minutes(xy, xy)
-    detour = _spacing(minutes)
-    others = {name: from_the_road(roads.minutes(xy, xy), roads) for name, roads in modes.items()}
-    table = _table(sites, nodes, from_the_road(minutes, usual), detour)
+    table = _table(sites, nodes, minutes, _spacing(minutes))
+    others = {name: roads.minutes(xy, xy).astype(np.float32) for name, roads in modes.items()}
+    for each in others.values():
+        np.fill_diagonal(each, 0.0)
     return {**table, "travel_modes": others or None}
 
 

@@ -108,10 +108,6 @@ class RoadTravel:
             soonest = np.minimum(soonest, delay + dijkstra(self._graph, indices=node))
         return soonest[last] + leaving
 
-    def minutes_to_road(self, places: np.ndarray) -> np.ndarray:
-        """The straight leg between each place and its road node."""
-        return self._join(places)[1]
-
     def _join(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         miles, nearest = self._tree.query(places)
         return self._entrances[nearest], miles * self._off_road_pace

@@ -63,17 +63,18 @@ def test_a_level_responds_in_the_mode_of_its_response_travel_priority(town):
     assert city.matrix.travel_minutes[0, 5] == pytest.approx(12, abs=0.15)
 
 
-def test_a_trip_between_demand_nodes_starts_on_the_road(town):
+def test_each_mode_has_its_own_speed_on_and_off_the_road(town):
     town.edit("roads/nodes.csv", "1.0,3,3", "1.0,3,1")  # 2 km from the western calls
     matrix = town.load().matrix
     west, east, hospital = 4, 5, 2
-    for minutes, arc, off_road in (
-        (matrix.travel_modes["mode_1"], 4, 2),
-        (matrix.travel_minutes, 6, 4),
-    ):
-        assert minutes[west, east] == pytest.approx(2 * arc, abs=0.15)
-        assert minutes[east, west] == pytest.approx(2 * arc + off_road, abs=0.15)
-        assert minutes[west, hospital] == pytest.approx(off_road + arc, abs=0.15)
+    km = matrix.xy_miles[[west, east]] * 1.609344 + [9, 3]
+    legs = np.linalg.norm(km - [[3, 1], [15, 3]], axis=1)
+    assert legs == pytest.approx([2, 0], abs=0.08)  # pooling moves demand onto a lattice
+    modes = (matrix.travel_modes["mode_1"], 4, 1), (matrix.travel_minutes, 6, 2)
+    for minutes, arc, minutes_a_km in modes:
+        across = pytest.approx(2 * arc + minutes_a_km * legs.sum(), abs=1e-4)
+        assert (minutes[west, east], minutes[east, west]) == (across, across)
+        assert minutes[west, hospital] == pytest.approx(minutes_a_km * legs[0] + arc, abs=1e-4)
 
 
 def test_without_a_file_the_lesser_levels_are_diverted_to_the_highest(town):
