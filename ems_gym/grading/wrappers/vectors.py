@@ -88,7 +88,8 @@ class FirstRow:
         """What sb3-contrib would be given: the outermost masks."""
         env = self.env
         while isinstance(env, VectorEnv | RepeatedRows) and not hasattr(env, "action_masks"):
-            env = env.envs[0] if isinstance(env, SyncVectorEnv) else env.env  # type: ignore[union-attr]
+            layer: Any = env
+            env = layer.envs[0] if isinstance(env, SyncVectorEnv) else layer.env
         if isinstance(env, gymnasium.Env):
             return env.get_wrapper_attr("action_masks")()
         if isinstance(env, VectorEnv):
