@@ -87,7 +87,8 @@ def register_part(function: Callable[..., Any], options: dict[str, Any]) -> None
 def _translate(function: Callable[..., Any], argument_types: Any, options: dict[str, Any]) -> Any:
     """A part as LLVM code, for the kernels that call it to optimise."""
     target, flags = registry.cpu_target, compiler.Flags()
-    target.options.parse_as_flags(flags, {"nopython": True, **options})
+    # All callers share the part, so it must not inherit `fastmath` from the first.
+    target.options.parse_as_flags(flags, {"nopython": True, "fastmath": False, **options})
     flags.no_compile = True
     contexts = target.typing_context, target.target_context
     with _short_cuts():
@@ -205,7 +206,8 @@ def _remembered_call_type(function: Any, context: Any, arguments: Any, keywords:
     """numba's choice among a function's overloads, which it notes in `_impl_keys`."""
     if keywords:
         return _ordinary_call_type(function, context, arguments, keywords)
-    key = function, tuple(arguments), ConfigStack().top().nrt
+    flags = ConfigStack().top()  # which an overload inherits
+    key = function, tuple(arguments), flags.nrt, bool(flags.fastmath)
     if key not in _call_types:
         signature = _ordinary_call_type(function, context, arguments, keywords)
         _call_types[key] = signature, function._impl_keys[signature.args]

@@ -9,7 +9,7 @@ import pytest
 from numba.core import codegen, event, lowering, typed_passes
 
 from ems_gym.support import quick_numba
-from ems_gym.support.compiled import compiled, inlined, kernel
+from ems_gym.support.compiled import compiled, inlined, kernel, vectorised
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -102,6 +102,19 @@ def test_arrays_are_indexed_as_numpy_does(order):
         arguments = cube, np.array([False, True]), records, index
         assert dispatcher(*arguments) == items(*arguments)
     assert took_short_cuts(dispatcher)
+
+
+def test_a_part_keeps_exact_arithmetic_whoever_calls_it_first():
+    @inlined
+    def rounded(value):
+        return (value + 1e16) - 1e16
+
+    @vectorised
+    def loosely(value):
+        return rounded(value)
+
+    kernel(lambda value: loosely(value))(0.5)
+    assert kernel(lambda value: rounded(value))(0.5) == 0.0
 
 
 def test_a_kernel_that_needs_a_pass_which_is_left_out_still_compiles():
