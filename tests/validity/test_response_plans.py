@@ -13,6 +13,7 @@ from tests.validity.searched_policy import SearchedPolicy
 
 PROVED = {name: bound_class(name, "redeploy").proved_keys for name in bound_names("redeploy")}
 AGENTS = ["home", "nearest-base", "mexclp:rho=0.3,alpha=0.3,move_cost=0.01"]
+AGENTS += ["static:effort=0.01", "priority-list:effort=0.01,fallback=false"]
 
 
 def documented_keys():
