@@ -77,7 +77,7 @@ def present_of(
         distances = np.full(len(fleet), np.nan)
         shown = np.flatnonzero(observation[layout.to_call] < 1)
         distances[shown] = seen.minutes_to_call[shown] / city.tick_minutes
-        for index in np.flatnonzero(on_call & (busy < trip + RESOLUTION)):
+        for index in np.flatnonzero(on_call & (busy < trip + RESOLUTION)).tolist():
             _find_origin(city, city.plan, worlds, fleet, index, distances[index])
     # A time step holds one call at most, and only redeployments come before it.
     start = now + (city.discrete and seen.decision in (DISPATCH, MOVE_WHO, MOVE_WHERE))
