@@ -160,7 +160,7 @@ class Evaluation:
             comparisons=tuple(_comparisons(scores, played)),
         )
         kept = min(max(int(_CALLS_KEPT / self.task.expected_calls), 2), _EPISODES_KEPT)
-        grade._plays = Plays(
+        grade._plays = Plays(  # type: ignore[misc]  # pydantic freezes only the fields
             self.episodes[:kept],
             {label: [each.record for each in results[:kept]] for label, results in played.items()},
             [label for label, agent in agents.items() if _is_built_in(agent, self.task)],

@@ -1,5 +1,7 @@
 """An agent against the best built-in agent: on the map, by hour, and by ambulances free."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
@@ -59,14 +61,14 @@ def mistake_rows(mistakes: list[Mistake]) -> Rows:
     return [headings, *rows]
 
 
-def _draw_places(axes: Axes, calls: Calls, behind: np.ndarray, scenario: Scenario) -> None:
+def _draw_places(axes: Axes, calls: Calls, behind: np.ndarray, scenario: Any) -> None:
     is_city = isinstance(scenario, RedeployScenario)
     shape = scenario.geography.node_count if is_city else grid_shape(scenario)
     size = int(np.prod(shape))
     values = np.bincount(calls.place, behind, size) / calls.episodes
     values = np.where(np.bincount(calls.place, minlength=size) > 0, values, np.nan)
     norm = CenteredNorm(halfrange=np.nanmax(np.abs(values), initial=0) or 1)
-    if isinstance(scenario, RedeployScenario):
+    if is_city:
         city = CityMap(scenario, axes)
         shading = city.shade(values, _BEHIND, norm)
         city.mark_sites(6 if len(scenario.geography.bases) < 30 else 3)

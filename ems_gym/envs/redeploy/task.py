@@ -82,8 +82,8 @@ class RedeployTask(Task):
         state = simulator.state
         calls = state.calls[0, : state.worlds["next_call"][0]]
         actions = state.actions[: state.worlds["actions_taken"][0]]
-        columns = (calls[name].copy() for name in ("node", "response", "priority"))
-        return RedeployStatistics(state.worlds.copy(), *columns, actions.copy())
+        parts = state.worlds, calls["node"], calls["response"], calls["priority"], actions
+        return RedeployStatistics(*(part.copy() for part in parts))
 
     def missed(self, responses: np.ndarray, priorities: np.ndarray) -> np.ndarray:
         thresholds = np.array(self.scenario.thresholds) / self.city.tick_minutes

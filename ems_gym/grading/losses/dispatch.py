@@ -1,7 +1,7 @@
 """Review tiered dispatch against the optimal value function, where that is quick to find."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from ems_gym.envs.dispatch.rules import LOW, NONE, Decision, grid_shape
 from ems_gym.envs.dispatch.task import DispatchStatistics, DispatchTask
 from ems_gym.envs.dispatch.transitions import transitions_played
 from ems_gym.grading.control_variates import controls_of
+from ems_gym.grading.control_variates.dispatch import DispatchControls
 from ems_gym.grading.losses.review import Choice, Review
 
 
 class DispatchReview(Review):
     def __init__(self, task: DispatchTask) -> None:
         self._scenario, self._rules = task.scenario, task.rules
-        self._controls: Any = controls_of(task.scenario)
+        self._controls = cast(DispatchControls, controls_of(task.scenario))
         self.has_values = self._controls.is_solved
 
     def calls_of(
