@@ -5,8 +5,8 @@ import zipfile
 from os import PathLike
 from pathlib import Path
 
-from ems_gym.agents._ppo.network import NetworkAgent, features_for
-from ems_gym.agents._ppo.storage import METADATA, WEIGHTS, read_metadata, read_weights
+from ems_gym.agents._ppo.network import NetworkAgent
+from ems_gym.agents._ppo.storage import METADATA, WEIGHTS, read_metadata, read_network
 from ems_gym.agents._sb3_zip import ZippedModel
 from ems_gym.agents.base import Agent, env_for_model, space_mismatch
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
@@ -25,7 +25,8 @@ def load_agent(
         path: A folder made by ``ems-gym train``, or a zip saved by Stable-Baselines3. A folder
             holds no pickle, and its agent plays without torch.
         scenario: The scenario to play: a shipped name, the path of a TOML file, or a `Scenario`.
-            It must have the observation and action spaces that the agent was trained for.
+            A folder's agent plays any scenario of its kind. A zip, or a folder of format 1, needs
+            the observation and action spaces that it was trained for.
         allow_pickle: Whether a zip may be loaded. That unpickles it, which can run any code.
 
     Returns:
@@ -75,16 +76,19 @@ def read_agent(path: str | PathLike[str], scenario: Scenario, allow_pickle: bool
 
 
 def _from_folder(folder: Path, scenario: Scenario) -> Agent:
-    metadata, features = read_metadata(folder), features_for(scenario)
-    if mismatch := metadata.mismatch(scenario, features):
+    metadata = read_metadata(folder)
+    mismatch = metadata.mismatch(scenario)
+    if mismatch and (metadata.format == 1 or metadata.kind != scenario.kind):
         raise InputError(
             f"{folder}: it was trained for other spaces: {mismatch}. "
             "Use the scenario that it was trained on, or train an agent for this one"
         )
-    weights = read_weights(folder, features)
+    agent = NetworkAgent(*read_network(folder, metadata, scenario))
+    if mismatch and metadata.spaces:
+        _log.warning("%s was trained on one scenario only, and %s", folder, mismatch)
     if not metadata.finished:
         _log.warning("%s is an unfinished run, at step %s", folder, f"{metadata.steps_done:,}")
-    return NetworkAgent(features, weights, metadata.summary)
+    return agent
 
 
 def _is_model_zip(path: Path) -> bool:

@@ -6,7 +6,7 @@ python -m benchmarks.training_time
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import partialmethod
 from typing import Any
 from unittest.mock import patch
 
@@ -15,6 +15,7 @@ from stable_baselines3.common.logger import Logger
 
 from benchmarks.timing import report
 from ems_gym import load_scenario
+from ems_gym.envs.vector import NativeVectorEnv
 from ems_gym.training.learner import PpoLearner
 from ems_gym.training.settings import changed_settings, default_settings
 
@@ -23,16 +24,16 @@ SCENARIOS = ("congested", "small-city", "islands")
 
 @contextmanager
 def clocked(owner: Any, *methods: str) -> Iterator[list[float]]:
-    """The processor seconds of each call of some methods, within the block."""
+    """The processor seconds of each call of some methods of a class, within the block."""
     seconds: list[float] = []
 
-    def timed(method: Any, *arguments: Any, **keywords: Any) -> Any:
+    def timed(instance: Any, method: Any, *arguments: Any, **keywords: Any) -> Any:
         started = time.process_time()
-        result = method(*arguments, **keywords)
+        result = method(instance, *arguments, **keywords)
         seconds.append(time.process_time() - started)
         return result
 
-    timers: dict[str, Any] = {name: partial(timed, getattr(owner, name)) for name in methods}
+    timers: Any = {name: partialmethod(timed, getattr(owner, name)) for name in methods}
     with patch.multiple(owner, **timers):
         yield seconds
 
@@ -40,13 +41,13 @@ def clocked(owner: Any, *methods: str) -> Iterator[list[float]]:
 def measure(name: str) -> None:
     scenario = load_scenario(name)
     settings = changed_settings(default_settings(scenario.kind), None, None)
-    learner = PpoLearner(scenario, settings, seed=0)
+    learner = PpoLearner([scenario], settings, seed=0)
     learner.set_logger(Logger(None, []))
     learner.learn(settings.rollout_size)  # the first update loads code
     with (
-        clocked(learner, "learn_to_checkpoint") as whole,
-        clocked(learner.env, "step", "reset", "env_method") as adapted,
-        clocked(learner.env._native, "step", "reset") as native,
+        clocked(PpoLearner, "learn_to_checkpoint") as whole,
+        clocked(type(learner.env), "step", "reset", "env_method") as adapted,
+        clocked(NativeVectorEnv, "step", "reset") as native,
     ):
         learner.learn_to_checkpoint([])
     steps = learner.num_timesteps - settings.rollout_size

@@ -2,81 +2,73 @@
 
 With x_a the row of features of action a, and s the row that all actions share::
 
-    first_a  = relu(x_a @ row + s @ shared + action_bias[a])
+    first_a  = relu(x_a @ row + s @ shared + action_bias)
     second_a = relu(first_a @ hidden + hidden_bias)
     logit_a  = second_a @ score
 
-The names on the right are those of the stored arrays. `training/policy.py` is the same network in
-torch.
+The names on the right are those of the stored arrays. `action_bias` has one row, so the network
+plays any number of actions; in format 1 it has a row for each. `training/policy.py` is the same
+network in torch.
 """
 
 from collections.abc import Mapping
-from importlib import import_module
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ems_gym.agents.base import Agent
-from ems_gym.scenario.table import Scenario
+from ems_gym.envs.features import Features
+
+Weights = Mapping[str, np.ndarray]
+_ZERO = np.zeros((), np.float32)  # quicker to pass than a Python number
 
 
-class Features(Protocol):
-    """Turns observations into (batch, actions, row_size) and (batch, shared_size) float32."""
-
-    row_size: int
-    shared_size: int
-    action_count: int
-    # The length of an episode in busy times, the mean time that a call keeps an ambulance.
-    horizon_busy_times: float
-    # What fixes the meaning of observations and actions. Weights carry over where it is equal.
-    spaces: dict[str, Any]
-
-    def __call__(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
-
-
-def features_for(scenario: Scenario) -> Features:
-    """The features of the scenario's kind. Only that kind's kernels are loaded."""
-    module = import_module(f"{__package__}.{scenario.kind}_features")
-    return getattr(module, f"{scenario.kind.title()}Features")(scenario)
-
-
-def weight_shapes(features: Features, first: int, second: int) -> dict[str, tuple[int, ...]]:
+def weight_shapes(
+    features: Features, biases: int, first: int, second: int
+) -> dict[str, tuple[int, ...]]:
     """The arrays of a network whose hidden layers have `first` and `second` units."""
     return {
-        "row": (features.row_size, first),
-        "shared": (features.shared_size, first),
-        "action_bias": (features.action_count, first),
+        "row": (len(features.action_columns), first),
+        "shared": (len(features.shared_columns), first),
+        "action_bias": (biases, first),
         "hidden": (first, second),
         "hidden_bias": (second,),
         "score": (second,),
     }
 
 
+def shared_part(weights: Weights, shared: np.ndarray) -> np.ndarray:
+    """What the shared row adds to the first layer."""
+    return shared @ weights["shared"] + weights["action_bias"]
+
+
+def logits(weights: Weights, rows: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """The score of each of (n, columns) rows, given their `shared_part`."""
+    first = rows.dot(weights["row"])
+    first += added
+    second = np.maximum(first, _ZERO, out=first).dot(weights["hidden"])
+    second += weights["hidden_bias"]
+    return np.maximum(second, _ZERO, out=second).dot(weights["score"])
+
+
 class NetworkAgent(Agent):
     """Takes the legal action with the highest score."""
 
-    def __init__(
-        self, features: Features, weights: Mapping[str, np.ndarray], settings: dict[str, Any]
-    ) -> None:
+    def __init__(self, features: Features, weights: Weights, settings: dict[str, Any]) -> None:
         self._features = features
-        self._weights = dict(weights)
+        self.weights = dict(weights)
         self._settings = settings
-        self._shape = (features.spaces["observation size"],)
 
-    def scores(self, observation: np.ndarray) -> np.ndarray:
-        """The policy's logit of each action, legal or not."""
-        observation = np.ascontiguousarray(observation, np.float32)
-        if observation.shape != self._shape:
-            raise ValueError(f"an observation has shape {self._shape}, not {observation.shape}")
-        rows, shared = self._features(observation[None])
-        weights = self._weights
-        first = rows[0].dot(weights["row"]) + shared.dot(weights["shared"]) + weights["action_bias"]
-        second = np.maximum(first, 0).dot(weights["hidden"]) + weights["hidden_bias"]
-        return np.maximum(second, 0).dot(weights["score"])
+    def scores(self, observation: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
+        """The logit of each action that the mask allows. None allows all."""
+        mask = np.ones(self._features.action_count, np.int8) if mask is None else mask
+        rows, shared = self._features(np.asarray(observation)[None], np.asarray(mask)[None])
+        return logits(self.weights, rows[0], shared_part(self.weights, shared))
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
-        legal = info["action_mask"].nonzero()[0]
-        return int(legal[self.scores(observation)[legal].argmax()])
+        mask = info["action_mask"]
+        legal = mask.nonzero()[0]
+        return int(legal[self.scores(observation, mask)[legal].argmax()])
 
     @property
     def settings(self) -> dict[str, Any]:

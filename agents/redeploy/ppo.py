@@ -6,7 +6,7 @@ from ems_gym.agents._ppo.shipped import ShippedAgent
 class Ppo(ShippedAgent):
     """A neural policy that was trained by proximal policy optimization (PPO).
 
-    Trained weights are shipped for `small-city` and `islands`. They also play any
+    Trained weights are shipped for `small-city`, `islands` and `tiered-city`. They also play any
     scenario with the same observation and action spaces; any other raises `NotApplicable`.
 
     Args:

@@ -1,8 +1,8 @@
 """Features: an observation restated as a row for each action, and a row that all actions share.
 
 They are a function of the scenario, the default observation and the action mask, so they show
-nothing of the future. docs/features.md describes each column. Saved agents depend on the meaning
-and the order of the columns, so a change needs a new agent format.
+nothing of the future. docs/feature-columns.md describes each column. Saved agents depend on the
+meaning and the order of the columns, so a change needs a new agent format.
 """
 
 from abc import ABC, abstractmethod

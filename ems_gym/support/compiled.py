@@ -43,10 +43,7 @@ def inlined(function: Function) -> Function:
 
     Called from Python, it runs as plain Python.
     """
-    if quick_numba:
-        quick_numba.register_part(function, _PART_OPTIONS)
-    # numba turns to this, its ordinary path, where the short cut fails.
-    return register_jitable(**_PART_OPTIONS)(function)
+    return _part(function, _PART_OPTIONS)
 
 
 def vectorised(function: Function) -> Function:
@@ -54,8 +51,7 @@ def vectorised(function: Function) -> Function:
 
     Its results can differ in the last digits from one processor to another.
     """
-    options = {"fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False, "error_model": "numpy"}
-    return register_jitable(**options)(function)
+    return _part(function, {**_PART_OPTIONS, "fastmath": {"reassoc", "contract", "nsz"}})
 
 
 def specialised(function: Function, *example: Any) -> Function:
@@ -66,6 +62,13 @@ def specialised(function: Function, *example: Any) -> Function:
     if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set
         return function
     return cast(Function, function.compile(tuple(map(numba.typeof, example))))
+
+
+def _part(function: Function, options: dict[str, Any]) -> Function:
+    if quick_numba:
+        quick_numba.register_part(function, options)
+    # numba turns to this, its ordinary path, where the short cut fails.
+    return register_jitable(**options)(function)
 
 
 def _compile(function: Function, **options: bool) -> Function:

@@ -1,9 +1,10 @@
 """Training with Stable-Baselines3. Everything here needs the `train` extra, on first use.
 
 - `run`: `train`, which takes a run from its start or its checkpoint to a saved agent.
-- `settings`: the hyperparameters.
+- `settings`, `start`: the hyperparameters, and the network that a run starts from.
 - `learner`: PPO, set up so that a run can be stopped and resumed.
 - `policy`: the actor and the critic, in torch.
+- `shortlists`, `worlds`: the environment that PPO plays, over one scenario or many.
 - `buffer`: advantages that are discounted by elapsed time.
 - `folder`: the files of a run.
 - `callback`: `GapCallback`, which logs the score and the optimality gap.

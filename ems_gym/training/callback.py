@@ -136,6 +136,9 @@ class GapCallback(BaseCallback):
         is_plain = is_flat and self._wrappers is None and active in ([], [VecNormalize])
         if not is_plain:
             return PlayAgent(scenario, _LABEL, self._agent(), 0)(list(enumerate(self._keys)))
+        return self._play_in_batches()
+
+    def _play_in_batches(self) -> list[EpisodeReward]:
         size = len(self._envs)
         batches = (self._keys[at : at + size] for at in range(0, len(self._keys), size))
         return [reward for keys in batches for reward in self._play_together(keys)]
@@ -146,18 +149,14 @@ class GapCallback(BaseCallback):
 
     def _play_together(self, keys: list[int]) -> list[EpisodeReward]:
         """Each episode's total reward. They run side by side, with one prediction for all."""
-        envs, model = self._envs[: len(keys)], self.model
+        envs = self._envs[: len(keys)]
         episodes = [self._task.episode(key) for key in keys]
         starts = (env.reset(options={"episode": e}) for env, e in zip(envs, episodes, strict=True))
         observations = np.stack([observation for observation, _ in starts])
         masks = np.stack([env.action_masks() for env in envs])
-        takes_masks = "action_masks" in inspect.signature(model.predict).parameters
-        keywords: dict[str, Any] = {"action_masks": masks} if takes_masks else {}
-        normalizer = model.get_vec_normalize_env()
         totals, running, state = np.zeros(len(envs)), set(range(len(envs))), None
         while running:
-            seen = observations if normalizer is None else normalizer.normalize_obs(observations)
-            actions, state = model.predict(seen, state, deterministic=True, **keywords)
+            actions, state = self._predict(observations, masks, state)
             for index in list(running):
                 observations[index], reward, ended, _, info = envs[index].step(actions[index])
                 totals[index] += reward
@@ -165,3 +164,26 @@ class GapCallback(BaseCallback):
                 if ended:
                     running.remove(index)
         return [episode_reward(self._task, *pair) for pair in zip(episodes, totals, strict=True)]
+
+    def _predict(self, observations: np.ndarray, masks: np.ndarray, state: Any) -> tuple[Any, Any]:
+        """The model's actions, and the state that it carries to the next step."""
+        model, normalizer = self.model, self.model.get_vec_normalize_env()
+        takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+        keywords: dict[str, Any] = {"action_masks": masks} if takes_masks else {}
+        seen = observations if normalizer is None else normalizer.normalize_obs(observations)
+        return model.predict(seen, state, deterministic=True, **keywords)
+
+
+class LearnerCallback(GapCallback):
+    """Scores the run of a `PpoLearner`, which trains on shortlists, on its first scenario."""
+
+    model: Any
+
+    def _on_training_start(self) -> None:
+        pass
+
+    def _play(self) -> Any:
+        return self._play_in_batches()
+
+    def _predict(self, observations: np.ndarray, masks: np.ndarray, state: Any) -> tuple[Any, Any]:
+        return self.model.best_actions(observations, masks), None

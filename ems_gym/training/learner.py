@@ -5,41 +5,43 @@ the number of steps done. So a checkpoint needs only the weights and the optimiz
 run that is stopped and resumed ends with the very weights of one that never stopped.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
 
-from ems_gym.agents._ppo.network import Features, features_for
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.rewards import coverage_refusal
-from ems_gym.scenario.dispatch import DispatchScenario
-from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.agents._ppo.network import logits, shared_part
+from ems_gym.agents._ppo.storage import FORMAT
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError
 from ems_gym.training.buffer import SemiMarkovBuffer
 from ems_gym.training.policy import ActionScoringPolicy
 from ems_gym.training.settings import TrainingSettings
-from ems_gym.training.vec_env import StaggeredVecEnv
+from ems_gym.training.shortlists import ShortlistVecEnv
 
 MAX_BYTES = 4 * 2**30
-_STANDARDIZING_RESETS = 4
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
 class PpoLearner(MaskablePPO):
     policy: ActionScoringPolicy
-    env: StaggeredVecEnv
+    env: ShortlistVecEnv
 
-    def __init__(self, scenario: Scenario, settings: TrainingSettings, seed: int) -> None:
-        self.features = features = features_for(scenario)
-        _check_size(features, settings)
+    def __init__(
+        self,
+        scenarios: Sequence[Scenario],
+        settings: TrainingSettings,
+        seed: int,
+        agent_format: int = FORMAT,
+    ) -> None:
         self.settings, self.run_seed = settings, seed
+        _check_size(ShortlistVecEnv(scenarios, 1, agent_format), settings)
+        env = ShortlistVecEnv(scenarios, settings.envs, agent_format)
         super().__init__(
             ActionScoringPolicy,
-            StaggeredVecEnv(scenario, settings.envs, **_reward_arguments(scenario)),
+            env,
             learning_rate=lambda _: settings.learning_rate * self._fraction_remaining(),
             n_steps=settings.rollout_steps,
             batch_size=settings.batch_size,
@@ -47,14 +49,16 @@ class PpoLearner(MaskablePPO):
             clip_range=settings.clip_range,
             rollout_buffer_class=SemiMarkovBuffer,
             rollout_buffer_kwargs={
-                "reward_unit": _reward_unit(scenario),
-                "latest_observations": lambda: self._last_obs,
-                "discount_time": settings.discount_busy_times / features.horizon_busy_times,
-                "trace_time": settings.trace_busy_times / features.horizon_busy_times,
+                "step_lengths": env.take_step_lengths,
+                "discount_time": settings.discount_busy_times,
+                "trace_time": settings.trace_busy_times,
             },
             policy_kwargs={
                 "network": {
-                    "features": features,
+                    "features": env.features,
+                    "actions": env.length,
+                    "own_rows": env.length if agent_format == 1 else 1,
+                    "shared_copies": env.shared_copies,
                     "actor": settings.actor_widths,
                     "critic": settings.critic_widths,
                 }
@@ -62,8 +66,18 @@ class PpoLearner(MaskablePPO):
             seed=self._seed_for(),
             device="cpu",
         )
-        sample = [self.env.reset() for _ in range(_STANDARDIZING_RESETS)]
-        self.policy.mlp_extractor.standardize_on(np.vstack(sample))
+        self.policy.mlp_extractor.standardize_on(env.reset())
+        env.weights = self.policy.exported
+
+    def best_actions(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        """What the saved agent would do, given default observations of the first scenario."""
+        (rows, shared), weights = self.env.features(observations, masks), self.policy.exported()
+        added = np.broadcast_to(
+            shared_part(weights, shared[:, None]), (*masks.shape, len(weights["hidden"]))
+        )
+        scores, legal = np.full(masks.shape, -np.inf), masks.nonzero()
+        scores[legal] = logits(weights, rows[legal], added[legal])
+        return scores.argmax(axis=1)
 
     def learn_to_checkpoint(self, callbacks: list[BaseCallback]) -> None:
         """Learn up to the next checkpoint."""
@@ -103,25 +117,11 @@ class PpoLearner(MaskablePPO):
         return int(sequence.generate_state(1)[0])
 
 
-def _reward_arguments(scenario: Scenario) -> dict[str, Any]:
-    """Ask for the coverage reward wherever it has the mean of the true one: it is less noisy."""
-    if isinstance(scenario, RedeployScenario) and not coverage_refusal(city_of(scenario)):
-        return {"reward": "coverage"}
-    return {}
-
-
-def _reward_unit(scenario: Scenario) -> float:
-    """The largest reward of a call. Values are learnt in this unit, whatever the currency."""
-    if isinstance(scenario, DispatchScenario):
-        return max(scenario.rewards.model_dump().values()) or 1.0
-    return 1.0
-
-
-def _check_size(features: Features, settings: TrainingSettings) -> None:
-    actions = features.action_count
-    stored = settings.rollout_size * (features.spaces["observation size"] + actions + 16)
-    at_once = max(settings.batch_size, _STANDARDIZING_RESETS * settings.envs)
-    layers = at_once * actions * (features.row_size + sum(settings.actor_widths))
+def _check_size(env: ShortlistVecEnv, settings: TrainingSettings) -> None:
+    features, observed = env.features, int(np.prod(env.observation_space.shape or ()))
+    stored = settings.rollout_size * (observed + env.length + 24)
+    scored = max(settings.batch_size * env.length, settings.envs * features.action_count)
+    layers = scored * (len(features.action_columns) + sum(settings.actor_widths))
     # Four bytes a number, and a second copy while it is shuffled or differentiated.
     if (needed := 8 * (stored + layers)) > MAX_BYTES:
         raise InputError(

@@ -1,6 +1,6 @@
 """A training run from start, or from its checkpoint, to a saved agent."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
@@ -12,24 +12,24 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
 
+from ems_gym.agents._ppo.storage import AgentMetadata
 from ems_gym.agents.base import Agent
 from ems_gym.agents.saved import load_agent
 from ems_gym.grading.generators import preserving_global_generators
-from ems_gym.scenario.loading import ScenarioLike, load_scenario
-from ems_gym.scenario.table import Scenario
+from ems_gym.scenario.loading import ScenarioLike, load_scenarios
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError
 from ems_gym.support.progress import showing_progress, stage
 from ems_gym.training import folder as run_folder
 from ems_gym.training import references
-from ems_gym.training.callback import GapCallback
+from ems_gym.training.callback import LearnerCallback
 from ems_gym.training.learner import PpoLearner
 from ems_gym.training.settings import (
     SettingsLike,
     TrainingSettings,
     changed_settings,
-    default_settings,
 )
+from ems_gym.training.start import starting_point
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,13 @@ class TrainingResult:
 
 
 def train(
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Sequence[ScenarioLike],
     out: str | PathLike[str],
     *,
     seed: int | None = None,
     steps: int | None = None,
     config: SettingsLike = None,
+    start: str | PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     baselines: Any = None,
@@ -71,12 +72,15 @@ def train(
     """Train PPO, and save the agent, its checkpoints and its TensorBoard events in a folder.
 
     Args:
-        scenario: A shipped scenario's name, the path of a TOML file, or a `Scenario`.
+        scenario: A shipped scenario's name, the path of a TOML file, or a `Scenario`; or a list
+            of those, all of one kind, to learn one policy for. Scores are logged for the first.
         out: The run's folder.
         seed: Fixes the weights, on one machine and one version of torch. None means 0, or the
             seed of the run being resumed.
         steps: Decisions to learn from, rounded up to whole rollouts. It overrides `config`.
         config: The path of a TOML file, or a dict, with the hyperparameters to change.
+        start: `"generalist"` or a saved agent's folder, whose network the run starts from. None
+            starts from random weights.
         resume: Whether to go on from the checkpoint in `out`, with the settings stored there, and
             with its baselines and bounds unless others are given.
         overwrite: Whether a run in `out` may be replaced.
@@ -96,23 +100,30 @@ def train(
         >>> result.steps, list(result.figures)
         (1024, ['grade/score'])
     """
-    scenario, folder = load_scenario(scenario), Path(out).expanduser()
+    scenarios, folder = load_scenarios(scenario), Path(out).expanduser()
+    first = scenarios[0]
+    if isinstance(start, PathLike):  # a folder, even if it is called `generalist`
+        start = str(Path(start).expanduser().absolute())
     seed = None if seed is None else whole_number("seed", seed, 0)
     steps = None if steps is None else whole_number("steps", steps, 1)
     if resume and overwrite:
         raise InputError("--resume keeps a run and --overwrite replaces it; pass one of them")
     if resume:
-        settings, seed = _stored_settings_and_seed(folder, scenario, seed, steps, config)
-        baselines, bounds = references.resumed(folder, scenario.kind, baselines, bounds)
+        metadata, weights = run_folder.unfinished_run(folder, scenarios), None
+        settings = _stored_settings(folder, metadata, seed, steps, config, start)
+        baselines, bounds = references.resumed(folder, first.kind, baselines, bounds)
     else:
-        settings = changed_settings(default_settings(scenario.kind), config, steps)
+        settings, weights = starting_point(first, start, config, steps)
+        metadata = run_folder.new_run(scenarios, settings, seed or 0, start)
     run_folder.check_free(folder, overwrite or resume)
     with showing_progress(progress), preserving_global_generators(), _one_thread():
-        learner = PpoLearner(scenario, settings, seed or 0)
+        learner = PpoLearner(scenarios, settings, metadata.seed, metadata.format)
         if resume:
             run_folder.restore(folder, learner)
-        callback = GapCallback(
-            scenario,
+        elif weights is not None:
+            learner.policy.mlp_extractor.start_from(weights)
+        callback = LearnerCallback(
+            first,
             every=settings.rollouts_per_checkpoint * settings.rollout_size,
             episodes=settings.validation_episodes,
             baselines=baselines,
@@ -121,29 +132,35 @@ def train(
         # Only now, with every input checked, may an earlier run go.
         if not resume:
             run_folder.clear(folder)
-            run_folder.save(folder, scenario, learner)
-        references.store(folder, scenario.kind, baselines, bounds)
-        _learn(folder, scenario, learner, callback)
+            run_folder.save(folder, metadata, learner)
+        references.store(folder, first.kind, baselines, bounds)
+        _learn(folder, metadata, learner, callback)
         (folder / references.FILE).unlink(missing_ok=True)
-    return TrainingResult(load_agent(folder, scenario), learner.num_timesteps, callback.latest)
+    return TrainingResult(load_agent(folder, first), learner.num_timesteps, callback.latest)
 
 
-def _stored_settings_and_seed(
-    folder: Path, scenario: Scenario, seed: int | None, steps: int | None, config: SettingsLike
-) -> tuple[TrainingSettings, int]:
-    metadata = run_folder.unfinished_run(folder, scenario)
+def _stored_settings(
+    folder: Path,
+    metadata: AgentMetadata,
+    seed: int | None,
+    steps: int | None,
+    config: SettingsLike,
+    start: str | None,
+) -> TrainingSettings:
     settings = changed_settings(metadata.settings, config, steps)
-    begun = {"seed": metadata.seed, **metadata.settings}
-    asked = {"seed": begun["seed"] if seed is None else seed, **settings.model_dump(mode="json")}
-    if changed := [f"{key} = {begun[key]}" for key in begun if asked[key] != begun[key]]:
+    begun = {"seed": metadata.seed, "start": metadata.started_from, **metadata.settings}
+    asked = {"seed": seed, "start": start, **settings.model_dump(mode="json")}
+    if changed := [f"{key} = {was}" for key, was in begun.items() if asked[key] not in (None, was)]:
         raise InputError(
             f"{folder}: the run began with {', '.join(changed)}, and cannot change on the way; "
             "leave the change out, or start a new run"
         )
-    return settings, metadata.seed
+    return settings
 
 
-def _learn(folder: Path, scenario: Scenario, learner: PpoLearner, callback: GapCallback) -> None:
+def _learn(
+    folder: Path, metadata: AgentMetadata, learner: PpoLearner, callback: LearnerCallback
+) -> None:
     total = learner.settings.total_steps
     logger = Logger(None, [_EventWriter(folder / run_folder.EVENTS, learner.num_timesteps)])
     learner.set_logger(logger)
@@ -154,7 +171,7 @@ def _learn(folder: Path, scenario: Scenario, learner: PpoLearner, callback: GapC
             progress = ConvertCallback(lambda *_: advance(learner.n_envs) or True)
             while learner.num_timesteps < total:
                 learner.learn_to_checkpoint([callback, progress])
-                run_folder.save(folder, scenario, learner)
+                run_folder.save(folder, metadata, learner)
     finally:
         logger.close()
 

@@ -130,40 +130,6 @@ class NativeVecEnv(VecEnv):
         self._native.close()
 
 
-class StaggeredVecEnv(NativeVecEnv):
-    """Starts its environments at different times of day, so that every batch holds all of them.
-
-    The first episode of each begins with random play, and `info["episode"]` leaves it out.
-    """
-
-    _MOST_STEPS = 2000
-
-    def reset(self) -> np.ndarray:
-        observations, native = super().reset(), self._native
-        generator = native.np_random  # seeded with the environments
-        # Each environment starts afresh when the first one has this much of its episode left.
-        restart_at = generator.random(self.num_envs)
-        restart_at[0] = -1.0
-        for _ in range(self._MOST_STEPS):
-            masks = native.action_masks()
-            actions = (masks * (1 + generator.random(masks.shape))).argmax(axis=1)
-            observations, _, ended, _, _ = native.step(actions)
-            if ended[0]:
-                break
-            if (due := restart_at >= observations[0, 0]).any():
-                observations, _ = native.reset(options={"reset_mask": due})
-                restart_at[due] = -1.0
-        self._is_partial = np.ones(self.num_envs, bool)
-        return observations
-
-    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, ended, infos = super().step_wait()
-        for index in np.flatnonzero(ended & self._is_partial):
-            del infos[index]["episode"]
-        self._is_partial &= ~ended
-        return observations, rewards, ended, infos
-
-
 def _info_of_each(info: dict[str, Any]) -> list[dict[str, Any]]:
     pairs = zip(info["action_mask"], info["illegal_action"].tolist(), strict=True)
     infos = [{"action_mask": mask, "illegal_action": illegal} for mask, illegal in pairs]

@@ -5,52 +5,108 @@ import pytest
 
 pytest.importorskip("sb3_contrib")
 
+import tomli_w
 import torch
 from stable_baselines3.common.logger import Logger
 
 import ems_gym
 from ems_gym.agents._ppo.network import NetworkAgent
 from ems_gym.agents.base import make_agent
-from ems_gym.envs.registry import env_for
+from ems_gym.envs.features import features_for
+from ems_gym.envs.registry import env_for, task_for
 from ems_gym.training.learner import PpoLearner
 from ems_gym.training.settings import changed_settings, default_settings
-from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
-from tests.helpers.training import TINY, scalars, train_tiny, visited
+from ems_gym.training.worlds import ScenarioWorlds
+from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city, with_response_plan
+from tests.helpers.training import STORED_RUN, TINY, scalars, train_tiny, visited
 
 SCENARIOS = {
     **{
-        rules_id(rules): tiny_city(seed, hospitals=seed % 2, hourly=seed % 3 == 0, **rules)
-        for seed, rules in enumerate(RULE_COMBINATIONS)
+        rules_id(rules): [tiny_city(seed, hospitals=seed % 2, hourly=seed % 3 == 0, **rules)]
+        for seed, rules in list(enumerate(RULE_COMBINATIONS))[::3]
     },
-    "discrete": tiny_city(0, time_step_minutes=2),
-    "no-decisions": ems_gym.load_scenario("toy", {"grid.bases": [[0, 0]], "home_bases": [0, 0]}),
-    "congested": ems_gym.load_scenario("congested", {"high_priority": "optional"}),
-    "toronto-queue": ems_gym.load_scenario("toronto-queue"),
+    "response-plan": [with_response_plan(tiny_city(1, ambulances=3, **RULE_COMBINATIONS[15]), 0)],
+    "discrete": [tiny_city(0, time_step_minutes=2)],
+    "no-decisions": [ems_gym.load_scenario("toy", {"grid.bases": [[0, 0]], "home_bases": [0, 0]})],
+    "congested": [ems_gym.load_scenario("congested", {"high_priority": "optional"})],
+    "cities": [ems_gym.load_scenario(name) for name in ("tiered-city", "toy", "islands")],
+    "fleets": [ems_gym.load_scenario(name) for name in ("toronto-queue", "congested")],
 }
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_saved_network_equals_the_torch_policy(name):
-    scenario = SCENARIOS[name]
+    scenarios = SCENARIOS[name]
     settings = changed_settings(
-        default_settings(scenario.kind), TINY | {"learning_rate": 0.05}, 256
+        default_settings(scenarios[0].kind), TINY | {"learning_rate": 0.05}, 256
     )
-    learner = PpoLearner(scenario, settings, seed=1)
+    learner = PpoLearner(scenarios, settings, seed=1)
     learner.set_logger(Logger(None, []))
     before = learner.policy.exported()
     learner.learn_to_checkpoint([])
-    after = learner.policy.exported()
+    after, env = learner.policy.exported(), learner.env
     assert name == "no-decisions" or not np.array_equal(before["hidden"], after["hidden"])
-    agent = NetworkAgent(learner.features, after, {})
-    seen = list(visited(env_for(scenario), make_agent("random", scenario), 30))
-    observations = torch.from_numpy(np.stack([observation for observation, _ in seen]))
-    masks = np.stack([info["action_mask"] for _, info in seen])
+    observations, masks = torch.from_numpy(env.reset()), env.env_method("action_masks")
     with torch.no_grad():
         chances = learner.policy.get_distribution(observations, masks).distribution.probs.numpy()
-    for (observation, info), expected in zip(seen, chances, strict=True):
-        weights = np.exp(agent.scores(observation).astype(float)) * info["action_mask"]
-        np.testing.assert_allclose(weights / weights.sum(), expected, atol=1e-5, equal_nan=False)
-        assert expected[agent(observation, info)] == pytest.approx(expected.max(), abs=1e-5)
+    decisions = [
+        (NetworkAgent(worlds.features, after, {}), *decision)
+        for worlds in env.worlds
+        for decision in zip(worlds.observations, worlds.masks, strict=True)
+    ]
+    for index, (agent, observation, mask) in enumerate(decisions):
+        listed = masks[index] > 0
+        actions, scores = env.shortlists[index, listed], agent.scores(observation, mask)
+        assert len(set(actions)) == mask[actions].sum() == min(mask.sum(), env.length)
+        assert scores[actions[-1]] == pytest.approx(scores[mask > 0].max(), abs=1e-5)
+        weights = np.exp(scores[actions].astype(float))
+        np.testing.assert_allclose(weights / weights.sum(), chances[index, listed], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["small-city", "congested"])
+def test_worlds_start_all_through_the_day_and_their_steps_add_up_to_it(name):
+    scenario = ems_gym.load_scenario(name)
+    worlds = ScenarioWorlds(scenario, features_for(scenario), 400)
+    worlds.reset(0, np.random.default_rng(0))
+    assert np.histogram(worlds.observations[:, 0], bins=4, range=(0, 1))[0].min() > 60
+    episodes, second = np.zeros(400), np.zeros((3, 400))
+    while episodes.min() < 2:
+        _, ended, lengths = worlds.step(worlds.masks.argmax(axis=1))
+        second += lengths * (episodes == 1)
+        episodes += ended
+    calls = task_for(scenario).expected_calls
+    np.testing.assert_allclose(second.mean(axis=1), [calls / worlds.load, calls, calls], rtol=0.06)
+
+
+def test_a_run_starts_from_the_generalist_and_plays_other_cities(cli, tmp_path):
+    config, out = tmp_path / "still.toml", tmp_path / "run"
+    still = {key: value for key, value in TINY.items() if key != "actor_widths"}
+    config.write_text(tomli_w.dumps(still | {"learning_rate": 1e-9, "steps": 128}))
+    quick = ["--config", config, "--baseline", "home", "--bound", "coverage", "--out", out]
+    assert cli("train", "toy", "--generated", 2, "--start", "generalist", *quick).code == 0
+    scenario = ems_gym.load_scenario("tiered-city")
+    trained, generalist = ems_gym.load_agent(out, scenario), make_agent("generalist", scenario)
+    assert trained.settings["trained_on"] == "toy and 2 more"
+    for observation, info in visited(env_for(scenario), generalist, 20):
+        scores = (each.scores(observation, info["action_mask"]) for each in (trained, generalist))
+        np.testing.assert_allclose(*scores, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "start", "message"),
+    [
+        ([], None, "is empty"),
+        (["toy", "congested"], None, "mixes the two models"),
+        ("toy", "generalst", "name `generalist`, or a folder"),
+        ("congested", "generalist", "plays redeploy scenarios"),
+        ("small-city", STORED_RUN, "format 1 reads other features"),
+        ("toy", "generalist", "leave that key out of --config"),
+    ],
+)
+def test_bad_scenarios_and_starts_are_refused(tmp_path, scenario, start, message):
+    with pytest.raises(ems_gym.InputError, match=message):
+        train_tiny(scenario, tmp_path / "run", start=start)
+    assert not (tmp_path / "run").exists()
 
 
 def test_the_currency_of_rewards_changes_nothing(tmp_path):

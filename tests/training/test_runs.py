@@ -95,12 +95,20 @@ def test_a_format_1_checkpoint_resumes(stopped):
     assert min(scalars(stopped / "tensorboard")["grade/score"]) == 256
 
 
+def test_a_format_2_checkpoint_of_two_cities_resumes(tmp_path):
+    folder = shutil.copytree(STORED_RUN.with_name("run-format-2"), tmp_path / "run")
+    assert train_tiny(["tiered-city", "toy"], folder, config=None, resume=True).steps == 768
+    assert min(scalars(folder / "tensorboard")["grade/score"]) == 256
+
+
 @pytest.mark.parametrize(
     ("scenario", "keywords", "message"),
     [
         ("islands", {}, "began on small-city"),
         ("small-city", {"seed": 9}, "began with seed = 0"),
         ("small-city", {"steps": 9}, "began with steps = 768"),
+        ("small-city", {"start": "generalist"}, "began with start = None"),
+        (["small-city", "toy"], {}, "began on small-city"),
         ("small-city", {"overwrite": True}, "pass one of them"),
     ],
 )
@@ -112,7 +120,7 @@ def test_a_resumed_run_cannot_change(stopped, scenario, keywords, message):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"format": np.array(2)}, "newer"),
+        ({"format": np.array(3)}, "newer"),
         ({"steps_done": np.array("x")}, "not a checkpoint"),
         ({"value_net.bias": np.zeros(3)}, "shape"),
     ],

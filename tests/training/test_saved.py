@@ -43,6 +43,16 @@ def test_a_format_1_agent_gives_the_scores_that_it_gave(folder, no_extra):
         np.testing.assert_allclose(agent.scores(np.array(observation)), scores, atol=1e-5)
 
 
+@pytest.mark.parametrize("name", ["run-format-2", "dispatch-agent-format-2"])
+def test_a_format_2_agent_gives_the_scores_that_it_gave(name, no_extra):
+    """So no column of the features has changed its meaning."""
+    folder = STORED_RUN.with_name(name)
+    for recorded in json.loads((folder / "scores.json").read_text()):
+        agent = load_agent(folder, ems_gym.load_scenario(recorded["scenario"], recorded["set"]))
+        for observation, mask, scores in recorded["decisions"]:
+            np.testing.assert_allclose(agent.scores(observation, mask), scores, atol=1e-4)
+
+
 def test_an_agent_pickles_and_obeys_masks():
     scenario = ems_gym.load_scenario("small-city")
     agent = load_agent(STORED_RUN / "agent.json", scenario)
@@ -72,7 +82,7 @@ def test_other_spaces_are_refused_with_the_reason(scenario, changes, reason):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"format": 2}, "newer than this ems-gym reads"),
+        ({"format": 3}, "newer than this ems-gym reads"),
         ({"format": "1"}, "no format number"),
         ({"seed": "first"}, "seed must be a whole number"),
     ],
@@ -118,7 +128,8 @@ def test_without_the_extra_the_cure_is_named(cli, tmp_path, no_extra):
 
 
 def test_ppo_is_a_baseline_only_where_it_was_trained(caplog):
-    assert [folder.name for folder in shipped_folders()] == ["congested", "islands", "small-city"]
+    names = [folder.name for folder in shipped_folders()]
+    assert names == ["congested", "islands", "small-city", "tiered-city"]
     for folder in shipped_folders():
         scenario = ems_gym.load_scenario(folder.name)
         ppo, longer = agent_class("ppo", scenario.kind), scenario.replace(horizon_hours=30)
@@ -136,6 +147,7 @@ def test_ppo_is_a_baseline_only_where_it_was_trained(caplog):
         ("congested", "diagonal-threshold", 30),
         ("islands", "mexclp", 500),
         ("small-city", "mexclp", 1000),
+        ("tiered-city", "mexclp", 100),
     ],
 )
 def test_a_shipped_agent_still_beats_its_rival(scenario, rival, episodes):

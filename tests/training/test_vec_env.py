@@ -11,7 +11,6 @@ from ems_gym import load_scenario
 from ems_gym.envs.registry import env_for
 from ems_gym.support.errors import InputError
 from ems_gym.training import NativeVecEnv
-from ems_gym.training.vec_env import StaggeredVecEnv
 from tests.helpers.cities import tiny_city
 
 
@@ -60,9 +59,3 @@ def test_attributes_arguments_and_refusals():
     env.set_options({"episode": None})
     with pytest.raises(InputError, match="no reset options"):
         env.reset()
-
-
-@pytest.mark.parametrize("scenario", ["small-city", "congested"])
-def test_staggered_worlds_start_all_through_the_day(scenario):
-    time_left = StaggeredVecEnv(scenario, 400, seed=0).reset()[:, 0]
-    assert np.histogram(time_left, bins=4, range=(0, 1))[0].min() > 60

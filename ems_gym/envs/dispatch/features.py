@@ -1,4 +1,4 @@
-"""The features of tiered dispatch. docs/features.md describes each column."""
+"""The features of tiered dispatch. docs/feature-columns.md describes each column."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The features of redeployment. docs/features.md describes each column.
+"""The features of redeployment. docs/feature-columns.md describes each column.
 
 - `columns`: their names and order.
 - `tables`, `demand`: what they need to know about the city.

@@ -1,21 +1,18 @@
-"""What a trained redeployment policy sees: a row for each action, and a row that all share.
-
-Everything comes from the observation and the map. Times are in busy times. Saved weights depend on
-the meaning and the order of these columns, so a change needs a new agent format.
-"""
+"""What a redeployment agent of format 1 sees. Times are in busy times."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.agents._ppo.redeploy_constants import (
+from ems_gym.agents._ppo.format_1.redeploy_constants import (
     DISTANCE_UNITS,
     WEIGHT_UNITS,
-    WORK_STEPS,
     CityConstants,
     city_constants,
 )
+from ems_gym.envs.features import Features
+from ems_gym.envs.redeploy.features.tables import WORK_STEPS
 from ems_gym.envs.redeploy.layout import RedeployLayout
 from ems_gym.envs.redeploy.observation import IN_QUESTION, ON_CALL, TO_BASE
 from ems_gym.scenario.redeploy import RedeployScenario
@@ -42,27 +39,19 @@ COVERAGE = DECISION + 3  # likely coverage at each look-ahead time
 SHARED_SIZE = COVERAGE + FORECASTS
 
 
-class RedeployFeatures:
-    row_size, shared_size = ROW_SIZE, SHARED_SIZE
+class RedeployFeatures(Features):
+    action_columns = tuple(map(str, range(ROW_SIZE)))
+    shared_columns = tuple(map(str, range(SHARED_SIZE)))
 
     def __init__(self, scenario: RedeployScenario) -> None:
         layout = RedeployLayout(scenario)
         self._city = city_constants(scenario)
-        self.action_count = layout.action_count
-        self.horizon_busy_times = self._city.horizon
-        self.spaces = {
-            "bases": layout.first_ambulance,
-            "ambulances": scenario.ambulances,
-            "dispatch": scenario.dispatch,
-            "actions": layout.action_count,
-            "observation size": int(layout.size),
-        }
+        self.action_count, self.observation_size = layout.action_count, int(layout.size)
 
-    def __call__(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.zeros((len(observations), self.action_count, ROW_SIZE), np.float32)
-        shared = np.zeros((len(observations), SHARED_SIZE), np.float32)
-        _fill_batch(self._city, observations, rows, shared)
-        return rows, shared
+    def _fill(
+        self, observations: np.ndarray, masks: np.ndarray, actions: np.ndarray, shared: np.ndarray
+    ) -> None:
+        _fill_batch(self._city, observations, actions, shared)
 
 
 class Scratch(NamedTuple):

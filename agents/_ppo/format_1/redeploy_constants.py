@@ -1,4 +1,4 @@
-"""What the features of a trained redeployment policy need to know about the city.
+"""What the features of a redeployment agent of format 1 need to know about the city.
 
 Times are in busy times: the mean time that a call keeps an ambulance, travel left out.
 """
@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City, city_of, cover_groups
+from ems_gym.envs.redeploy.city import city_of, cover_groups
+from ems_gym.envs.redeploy.features.demand import systematic_sample
+from ems_gym.envs.redeploy.features.tables import mean_residual_work
 from ems_gym.envs.redeploy.layout import RedeployLayout
-from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.envs.redeploy.ticks import INSTANT
 from ems_gym.scenario.redeploy import RedeployScenario
 
 # Sums over demand are in whole numbers, which the compiler may add several at a time.
 WEIGHT_UNITS = 2**16
 DISTANCE_UNITS = 2**12
-WORK_STEPS = 64
 _MAX_DEMAND_POINTS = 512
 
 
@@ -57,7 +57,7 @@ class CityConstants(NamedTuple):
 def city_constants(scenario: RedeployScenario) -> CityConstants:
     city, layout = city_of(scenario), RedeployLayout(scenario)
     busy_ticks = layout.scales.typical_busy_time
-    points, weights = _demand_points(city.demand)
+    points, weights = systematic_sample(city.demand, _MAX_DEMAND_POINTS)
     covers, group_demand = cover_groups(city.covers[points], weights)
     distance = city.outbound[points].T / max(city.outbound[points].max(), INSTANT)
     parts = (getattr(layout, name) for name in ObservationOffsets._fields)
@@ -70,7 +70,7 @@ def city_constants(scenario: RedeployScenario) -> CityConstants:
         travel_unit=1 / (layout.scales.travel * busy_ticks),
         timely_travel=(city.threshold - city.chute) * layout.scales.travel + 1e-6,
         peak_load=max(scenario.hourly_rates) * busy_ticks * city.tick_minutes / 60,
-        residual_work=_mean_residual_work(scenario, city, busy_ticks * city.tick_minutes),
+        residual_work=mean_residual_work(scenario, city, busy_ticks * city.tick_minutes),
         nearness=np.exp(-city.inbound / busy_ticks).astype(np.float32),
         point_weight=np.rint(weights * WEIGHT_UNITS).astype(np.int32),
         distance=np.ascontiguousarray(np.rint(distance * DISTANCE_UNITS), np.int32),
@@ -78,29 +78,3 @@ def city_constants(scenario: RedeployScenario) -> CityConstants:
         covered=np.nonzero(covers.T)[1].astype(np.uint32),
         first_covered=np.append(0, covers.sum(axis=0).cumsum()).astype(np.uint32),
     )
-
-
-def _demand_points(demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes with demand or, on a large map, a systematic sample of them; and their weights."""
-    points = np.flatnonzero(demand)
-    if len(points) <= _MAX_DEMAND_POINTS:
-        return points, demand[points]
-    quantiles = (np.arange(_MAX_DEMAND_POINTS) + 0.5) / _MAX_DEMAND_POINTS
-    points, counts = np.unique(np.searchsorted(demand.cumsum(), quantiles), return_counts=True)
-    return points, counts / _MAX_DEMAND_POINTS
-
-
-def _mean_residual_work(scenario: RedeployScenario, city: City, busy_minutes: float) -> np.ndarray:
-    """The mean residual life of the time on scene, with a trip to hospital taken at its mean."""
-    times = np.linspace(0, 16, 2049)
-    ended = scenario.scene_minutes.cdf(times * busy_minutes)
-    if (hospitals := scenario.hospitals) is not None:
-        process = call_process_of(scenario)
-        handovers = np.array([law.mean_minutes for law in hospitals.handovers])
-        shares = np.diff(process.hospital_cdf, axis=1, prepend=0)
-        extra = city.demand @ (shares * (process.to_hospital * city.tick_minutes + handovers))
-        delayed = scenario.scene_minutes.cdf(times * busy_minutes - extra.sum())
-        ended = ended + hospitals.transport_probability * (delayed - ended)
-    running = 1 - ended
-    left = running[::-1].cumsum()[::-1] * times[1] / np.maximum(running, 1e-6)
-    return np.interp(np.linspace(0, 1, WORK_STEPS + 1), times / (times + 1), left)

@@ -1,14 +1,11 @@
-"""What a trained dispatch policy sees: the observation, and how near each tier is to running out.
-
-Saved weights depend on the meaning and the order of these columns, so a change needs a new agent
-format.
-"""
+"""What a dispatch agent of format 1 sees: the observation, and how scarce each tier is."""
 
 import math
 
 import numpy as np
 
 from ems_gym.envs.dispatch.layout import DispatchLayout
+from ems_gym.envs.features import Features
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.support.compiled import kernel
 
@@ -17,26 +14,18 @@ ALS_BUSY, BLS_BUSY = DispatchLayout.als_busy.start, DispatchLayout.bls_busy.star
 ALS_SCARCITY, BLS_SCARCITY, END_IS_NEAR, SHARED_SIZE = range(OBSERVED, OBSERVED + 4)
 
 
-class DispatchFeatures:
-    row_size, shared_size, action_count = 1, SHARED_SIZE, DispatchLayout.action_count
+class DispatchFeatures(Features):
+    action_columns, shared_columns = ("0",), tuple(map(str, range(SHARED_SIZE)))
+    action_count, observation_size = DispatchLayout.action_count, OBSERVED
 
     def __init__(self, scenario: DispatchScenario) -> None:
         self._fleet = scenario.als, scenario.bls
-        self.horizon_busy_times = scenario.horizon_hours * 60 / scenario.service_minutes
-        self.spaces = {
-            "als": scenario.als,
-            "bls": scenario.bls,
-            "low_priority": scenario.low_priority,
-            "high_priority": scenario.high_priority,
-            "queue capacity": scenario.queue.capacity if scenario.queue else None,
-            "observation size": OBSERVED,
-        }
+        self._horizon = scenario.horizon_hours * 60 / scenario.service_minutes
 
-    def __call__(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.empty((len(observations), self.action_count, 1), np.float32)
-        shared = np.empty((len(observations), SHARED_SIZE), np.float32)
-        _fill_batch(*self._fleet, self.horizon_busy_times, observations, rows, shared)
-        return rows, shared
+    def _fill(
+        self, observations: np.ndarray, masks: np.ndarray, actions: np.ndarray, shared: np.ndarray
+    ) -> None:
+        _fill_batch(*self._fleet, self._horizon, observations, actions, shared)
 
 
 @kernel
