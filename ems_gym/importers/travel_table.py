@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from ems_gym.importers.log import names, numbers
 from ems_gym.importers.log.formats import read_table
-from ems_gym.importers.log.labels import Labels, best_match
+from ems_gym.importers.log.labels import Labels, best_match, label
 from ems_gym.importers.log.text_table import TextTable
 from ems_gym.importers.options import MAX_NODES, LogOptions
 from ems_gym.importers.report import Report
@@ -25,6 +25,7 @@ _PAIR_COLUMNS = (
     re.compile("min|sec|hour|time|duration|cost"),
 )
 _MINUTES_IN = {"minutes": 1.0, "seconds": 1 / 60, "hours": 60.0}
+_ROWS_TO_JUDGE = 50
 _USUAL_MPH = 20.0
 _NOT_ROAD_MPH = (3, 100)
 
@@ -64,20 +65,15 @@ def read_travel_table(
     path: Path, lists: Sequence[NamedPlaces], options: LogOptions, report: Report
 ) -> TableTravel:
     """A matrix with or without labels, or a list of pairs, among the places of `lists`."""
-
-    def is_known(name: str) -> bool:
-        return any(pattern.search(names.normalized(name)) for pattern in _PAIR_COLUMNS)
-
-    table = read_table(path, "travel_times", is_known, options, report)
-    starts, ends, texts, unit = _trips(table, lists, report)
+    starts, ends, texts, unit = _trips(path, lists, options, report)
     given = ~texts.str.lower().isin(numbers.NO_VALUE | {"inf"}).to_numpy()
+    given &= np.isfinite(starts + ends).all(axis=1)
     values = numbers.parse_each(texts, numbers.length_of_time)
     if (wrong := given & ~((values >= 0) & (values < 60 * MAX_MINUTES))).any():
         raise InputError(
             f"{path}: holds {brief(texts[wrong].iloc[0])}, which is no travel time; give numbers "
             "of 0 or more, and leave unknown times blank"
         )
-    given &= np.isfinite(starts + ends).all(axis=1)
     xy, place = np.unique(np.concatenate([starts[given], ends[given]]), axis=0, return_inverse=True)
     if len(xy) > MAX_NODES:
         raise InputError(f"{path}: has {len(xy):,} places; the limit is {MAX_NODES:,}")
@@ -105,10 +101,17 @@ def read_travel_table(
 
 
 def _trips(
-    table: TextTable, lists: Sequence[NamedPlaces], report: Report
+    path: Path, lists: Sequence[NamedPlaces], options: LogOptions, report: Report
 ) -> tuple[np.ndarray, np.ndarray, pd.Series, float | None]:
     """Where each trip starts and ends, its time as text, and any stated minutes in a unit."""
-    header = [names.normalized(name) for name in table.names]
+    labels = {text for each in lists for column in each.labels for text in column.rows}
+
+    def heads_pairs(name: str) -> bool:
+        matches = any(pattern.search(names.normalized(name)) for pattern in _PAIR_COLUMNS)
+        return matches and ";" not in name and label(name) not in labels  # as "Town Hall" is
+
+    table = read_table(path, "travel_times", heads_pairs, options, report)
+    header = [names.normalized(name) if heads_pairs(name) else "" for name in table.names]
     found = [[at for at, name in enumerate(header) if each.search(name)] for each in _PAIR_COLUMNS]
     found[2] = [at for at in found[2] if at not in found[0] + found[1]]
     if all(found):
@@ -117,17 +120,19 @@ def _trips(
         starts, ends = _located(table, rows[start], rows[end], lists, report)
         return starts, ends, rows[time], _stated_unit(table.names[time], rows[time])
     rows = pd.concat(table.chunks(range(len(header)), report))
-    if len(rows) + 1 == len(header) and numbers.number(header[0][:1]) >= 0:  # a number top left
+    if len(rows) + 1 == len(header) and table.names[0][:1].isdigit():
         cells = np.vstack([table.names, rows.to_numpy()])
         starts = ends = _in_order(table, len(cells), lists, report)
+        corner = 0
     else:
-        cells = rows.to_numpy()[:, 1:]
-        starts, ends = _located(
-            table, rows[0], pd.Series(table.names[1:], dtype=object), lists, report
-        )
+        first = rows[:_ROWS_TO_JUDGE]
+        corner = max(first, key=lambda at: len(labels.intersection(map(label, first[at]))))
+        cells = rows.drop(columns=corner).to_numpy()
+        across = pd.Series(table.names, dtype=object).drop(corner)
+        starts, ends = _located(table, rows[corner], across, lists, report)
     texts = pd.Series(cells.ravel(), dtype=object)
     trips = np.repeat(starts, len(ends), axis=0), np.tile(ends, (len(starts), 1))
-    return *trips, texts, _stated_unit(table.names[0], texts)
+    return *trips, texts, _stated_unit(table.names[corner], texts)
 
 
 def _stated_unit(name: str, texts: pd.Series) -> float | None:

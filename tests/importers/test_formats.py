@@ -20,7 +20,7 @@ from ems_gym.support.errors import InputError
 from tests.helpers.logs import BASES, EVENTS, HOSPITALS, Folder, site_text, true_calls
 
 CALLS = true_calls(60)
-STATIONS = pd.DataFrame(BASES, columns=["lat", "lon"]).assign(name=["Elm", "Fir", "Oak"])
+STATIONS = pd.DataFrame(BASES, columns=["lat", "lon"]).assign(name=["Frome", "Town Hall", "Second"])
 STATE_PLANE = "EPSG:2913"  # northern Oregon, in feet
 
 
@@ -157,13 +157,15 @@ def test_zones_stand_for_places(folder):
         folder.load(as_numbers)
 
 
-NAMES = ["Elm", "Fir", "Oak", "North", "South"]
+NAMES = [*STATIONS.name, "North", "South"]
 MINUTES = pd.DataFrame((6 + np.arange(25).reshape(5, 5) / 4) * (1 - np.eye(5)), NAMES, NAMES)
 PAIRS = MINUTES.stack().rename_axis(["origin", "destination"])
 MATRICES = {
     "labelled": MINUTES.iloc[::-1].to_csv(),
     "bare": MINUTES.to_csv(header=False, index=False),
+    "labels last, and notes": MINUTES.assign(note="new", site=NAMES).to_csv(index=False),
     "european": MINUTES.to_csv(sep=";", decimal=","),
+    "bare and european": MINUTES.to_csv(header=False, index=False, sep=";", decimal=","),
     "in seconds": (60 * MINUTES).to_csv(),
     "pairs": (60 * PAIRS).rename("duration_s").to_csv(),
 }
@@ -183,6 +185,17 @@ def test_a_table_gives_the_travel_times(folder, named_sites, form):
     named_sites.write_text(MATRICES[form])
     city = load(folder, travel_times=named_sites)
     assert city.matrix.travel_minutes[:5, :5] == pytest.approx(MINUTES.to_numpy())
+
+
+def test_a_table_from_bases_to_zones_times_the_drives_to_calls(folder, named_sites):
+    zones = pd.DataFrame({"zone": [7, 8], "lat": [45.5, 45.54], "lon": -122.65})
+    zones.to_csv(table := folder.path / "zones.csv", index=False)
+    folder.write(CALLS[EVENTS].assign(zone=np.resize([7, 8], len(CALLS))))
+    named_sites.write_text("station,7,8\nFrome,8,7\nTown Hall,9,5\nSecond,6,11\n")
+    minutes = load(
+        folder, folder.calls, travel_times=named_sites, zones=table
+    ).matrix.travel_minutes
+    assert sorted(minutes[:3, 5:].T.round(3).tolist()) == [[7, 5, 11], [8, 9, 6]]
 
 
 @pytest.mark.parametrize(

@@ -165,6 +165,7 @@ def test_cities_on_the_meridians(folder, centre):
         (CALLS.assign(received="2021-03-12 10:00"), {}, "at different times"),
         (CALLS[["lat", "lon"]].assign(received="noon"), {}, "'noon', which is not read as a time"),
         (CALLS.drop(columns="lon"), {}, "--column lat=NAME"),
+        (CALLS.assign(lat="withheld"), {}, "'withheld', which is not read as a coordinate"),
         (CALLS.drop(columns=EVENTS), {}, "--column time=NAME"),
         (CALLS.assign(lat=680_000, lon=7_650_000), {}, "not degrees"),
         (CALLS.assign(lon=-CALLS.lon), {}, "signs"),

@@ -97,6 +97,11 @@ def test_broken_pairs(text):
     assert np.isnan(numbers.pair(text)).any()
 
 
+@pytest.mark.parametrize("text", ["7,650,000.5", "7.650.000,5", "7\u202f650\u202f000,5"])
+def test_thousands_in_a_projected_coordinate(text):
+    assert numbers.angle(text) == 7_650_000.5
+
+
 @pytest.mark.parametrize(
     ("role", "usual", "unlike"),
     [

@@ -18,6 +18,7 @@ from ems_gym.scenario.redeploy import RedeployScenario
 MOST_POINTS_APART = 0.04
 
 _EVERY = 3
+_MOST_CALLS = 100_000
 _MOST_MEAN_APART = 0.1
 _LEAST_TO_CHECK = 10
 _STAGES = {
@@ -43,14 +44,19 @@ class Comparison(NamedTuple):
 
 
 def split_days(log: CallLog, minutes: pd.DataFrame) -> tuple[CallLog, CallLog | None]:
-    """The days to fit, and every third day, to check. A short log has none to spare."""
-    days = np.unique(log.calls["time"] // DAY)
-    checked = days[_EVERY - 1 :: _EVERY] if len(days) >= _EVERY else days[1:]
-    is_checked = np.isin(log.calls["time"] // DAY, checked)
-    responses = minutes["response"].notna()
-    if responses[is_checked].sum() < _LEAST_TO_CHECK or responses[~is_checked].sum() < LEAST_DRIVES:
+    """The days to fit, and every third day, to check. A short log has none to spare.
+
+    Of a long log, only some runs of three days are used, spread evenly over it.
+    """
+    responses = minutes["response"].groupby(log.calls["time"] // DAY).count()
+    stride = -(-len(minutes) // _MOST_CALLS)
+    stride += stride % 7 == 0  # or every run would have the same weekdays
+    run, day_of_run = np.divmod(np.arange(len(responses)), _EVERY)
+    is_used, is_last = run % stride == 0, day_of_run == min(len(responses), _EVERY) - 1
+    fitted, checked = responses[is_used & ~is_last], responses[is_used & is_last]
+    if checked.sum() < _LEAST_TO_CHECK or fitted.sum() < LEAST_DRIVES:
         return log, None
-    return log.on_days(checked, False), log.on_days(checked, True)
+    return log.on_days(fitted.index), log.on_days(checked.index)
 
 
 def compare(
@@ -62,8 +68,8 @@ def compare(
 ) -> Comparison | None:
     """Report the comparison, and its likely cause if the two differ. `scenario` is of `fitted`."""
     log, report.figures["check"] = checked or fitted, None
-    logged = minutes.loc[log.calls.index]
-    responses = logged["response"].dropna().to_numpy()
+    logged = minutes["response"].loc[log.calls.index]
+    responses = logged.dropna().to_numpy()
     if len(responses) < _LEAST_TO_CHECK:
         report.questioned(
             "the model is not checked, since the log shows too few responses; its score is a guess "
@@ -83,7 +89,7 @@ def compare(
     ours = _figures(
         model["response"].to_numpy(), len(calls), threshold, work.sum() / (days * DAY), scenario
     )
-    count, margin = _days_in(log), _margin(log, logged["response"], threshold)
+    count, margin = _days_in(log), _margin(log, logged, threshold)
     report.figures["check"] = {
         "held_out": checked is not None,
         "fitted_days": _days_in(fitted),
@@ -144,8 +150,8 @@ def _cause_of_workload(fitted: CallLog, checked: CallLog) -> str:
             f"{after:.1f} on these"
         )
     return (
-        "time that only one of them counts as part of a call, such as the drive back to base "
-        "(--available-at-base), or the trip to hospital (--hospitals)"
+        "time that only one of them counts as part of a call, such as the drive to it (--column "
+        "dispatched=NAME), to hospital (--hospitals) or back to base (--available-at-base)"
     )
 
 
@@ -189,14 +195,14 @@ def _margin(log: CallLog, responses: pd.Series, threshold: float) -> float:
 
 def _cause(
     fitted: pd.DataFrame,
-    checked: pd.DataFrame,
+    checked: pd.Series,
     model: pd.DataFrame,
     threshold: float,
     margin: float,
 ) -> str:
     ours, before, after = (
-        _timely(each["response"].dropna().to_numpy(), threshold).mean()
-        for each in (model, fitted, checked)
+        _timely(responses.dropna().to_numpy(), threshold).mean()
+        for responses in (model["response"], fitted["response"], checked)
     )
     mean = fitted["response"].mean()
     if (

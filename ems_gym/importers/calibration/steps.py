@@ -43,7 +43,7 @@ def calibrate(
 
     `homes` are those that the list of bases gives, if any.
     """
-    minutes = minutes.loc[log.calls.index]
+    minutes = minutes if log is whole else minutes.loc[log.calls.index]
     responses = minutes["response"]
     has_drives = bool(responses.count() >= driving.LEAST_DRIVES and responses.any())
     fit = Calibration(

@@ -48,18 +48,14 @@ class CallLog:
         """The log with only some calls. The fleet's other jobs stay, since they held ambulances."""
         return replace(self, calls=self.calls[kept])
 
-    def on_days(self, days: np.ndarray, among: bool) -> Self:
-        """The log on these days since 1970, or if not `among`, on all others."""
+    def on_days(self, days: pd.Index) -> Self:
+        """The log on these days since 1970."""
         edges = [
             np.r_[a, DAY * np.arange(a // DAY + 1, np.ceil(b / DAY)), b] for a, b in self.spans
         ]
         spans = np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in edges])
-        calls, jobs = (
-            rows[np.isin(rows["time"] // DAY, days) == among] for rows in (self.calls, self.jobs)
-        )
-        return replace(
-            self, calls=calls, jobs=jobs, spans=spans[np.isin(spans[:, 0] // DAY, days) == among]
-        )
+        calls, jobs = (rows[np.isin(rows["time"] // DAY, days)] for rows in (self.calls, self.jobs))
+        return replace(self, calls=calls, jobs=jobs, spans=spans[np.isin(spans[:, 0] // DAY, days)])
 
     @property
     def has_clock(self) -> bool:
@@ -81,10 +77,12 @@ def calls_of(rows: LogRows, sites: np.ndarray, options: LogOptions, report: Repo
     values = rows.values.assign(lat=degrees[:, 0], lon=degrees[:, 1], fault=fault)
     values = _in_period(values, path, options, report)
     calls, jobs = merged(values, ambulance_rows(values, rows.words, rows.headers, report), report)
+    del values
     fault = calls.pop("fault").to_numpy()
     _report_places(fault, calls.index.to_numpy(), limit, report)
     calls.loc[fault != coordinates.FINE, ["lat", "lon"]] = np.nan
-    calls = calls[fault != coordinates.FAR].sort_values(["time", "lat", "lon"], kind="stable")
+    order = np.lexsort((calls["lon"], calls["lat"], calls["time"]))
+    calls = calls.iloc[order[fault[order] != coordinates.FAR]]
     if (usable := calls["time"][calls["lat"].notna()]).nunique() < 2:
         raise InputError(
             f"{path}: {len(usable):,} of its {len(fault):,} calls can be used, and a rate needs "
@@ -101,8 +99,10 @@ def calls_of(rows: LogRows, sites: np.ndarray, options: LogOptions, report: Repo
         f"silence{{s}} of {holes.sum() / DAY:,.1f} days in all: the log was not kept then",
         len(holes),
     )
-    jobs = jobs[jobs.index.isin(calls.index[~stray])]
-    return CallLog(path, calls[~stray], jobs, spans, rows.words["priority"])
+    if stray.any() or len(calls) < len(fault):
+        calls = calls[~stray]
+        jobs = jobs[jobs.index.isin(calls.index)]
+    return CallLog(path, calls, jobs, spans, rows.words["priority"])
 
 
 def _report_places(fault: np.ndarray, lines: np.ndarray, miles: float, report: Report) -> None:

@@ -48,11 +48,12 @@ def open_table(
     if kind != "zones":
         roles = _with_zone(table, roles, "zone" in given, zones, prefix)
     if not roles.keys() & {"lat", "location", *["zone"] * (kind != "zones")}:
+        for role in ("lat", "lon"):
+            _refuse_unread(table, role)
         cure = f"--column {prefix}lat=NAME --column {prefix}lon=NAME"
         raise _missing(table, "coordinates", f"{cure}, or --column {prefix}location=NAME")
     if kind == "calls" and "time" not in roles:
-        for name in [name for name in table.names if "time" in names.ranks(name)][:1]:
-            _given(table, "time", name)  # refuses a usual name whose values are not times
+        _refuse_unread(table, "time")
         cure = "--column time=NAME, or --column time=DATE+TIME if they are kept apart"
         raise _missing(table, "the date and time of the call", cure)
     headers = {role: " + ".join(table.names[at] for at in ats) for role, ats in roles.items()}
@@ -138,6 +139,12 @@ def _given(table: TextTable, role: str, name: str) -> tuple[int, ...]:
     return columns
 
 
+def _refuse_unread(table: TextTable, role: str) -> None:
+    """Where a role is missing, say so if a column has its name but not its values."""
+    for name in [name for name in table.names if role in names.ranks(name)][:1]:
+        _given(table, role, name)
+
+
 def _could_be(table: TextTable, role: str, at: int) -> bool:
     """Whether enough of a column's sample can be read as the values of a role."""
     texts = table.sample[at][lambda texts: ~texts.str.lower().isin(numbers.NO_VALUE)]
@@ -168,11 +175,11 @@ def _with_zone(
         free = [at for at in table.sample if (at,) not in others.values()]
         usual = [at for at in free if "zone" in names.ranks(table.names[at])]
         alike = [at for at in free if names.normalized(table.names[at]) in headers]
-        columns = usual if has_place else usual + alike or free
+        columns = usual if has_place else sorted({*usual, *alike}) or free
     matches = {at: best_match(zones.labels, table.sample[at])[1] for at in columns}
     if any(matches.values()):
         return {**others, "zone": (max(matches, key=matches.__getitem__),)}
-    if has_place:
+    if has_place or not columns:
         return others
     raise InputError(
         f"{table.path}: no value under {brief([table.names[at] for at in columns], 200)} is a zone "

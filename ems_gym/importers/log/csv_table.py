@@ -171,7 +171,9 @@ def find_table(path: Path, encoding: str | None, is_known: IsKnown, report: Repo
         usual = Counter(len(row) for _, row in rows).most_common(1)
         for at, (line, row) in enumerate(rows[:MOST_TITLE_LINES]):
             known = sum(map(is_known, row))
-            rank = (known * (len(row) > 1), len(row) == usual[0][0], usual[0][0], -at)
+            has_decimal_commas = separator == "," and all(";" in field for field in row[1:-1])
+            is_usual = len(row) == usual[0][0] and not (has_decimal_commas and len(row) > 2)
+            rank = (known * (len(row) > 1), is_usual, usual[0][0], -at)
             candidates.append((rank, separator, line, row, rows[at + 1 :]))
     if not candidates:
         raise InputError(f"{path}: holds no table; give a CSV file with a header row")

@@ -42,12 +42,10 @@ def merged(
     if "response_minutes" in rows:
         reached = np.where(np.isnan(reached), time[call] + rows["response_minutes"], reached)
     first = _best_rows(call, sent, np.where(reached >= time[call], reached, np.nan), ~is_ambulance)
-    for name, values in (
-        ("sent", sent),
-        ("moving", _column(rows, "en_route")),
-        ("reached", reached),
-        ("unit", _column(rows, "unit")),
-    ):
+    firsts = {"sent": sent, "reached": reached}
+    for name, role in (("moving", "en_route"), ("unit", "unit")):
+        firsts |= {name: rows[role].to_numpy()} if role in rows else {}
+    for name, values in firsts.items():
         calls[name] = np.where(is_ambulance[first], values[first], np.nan)
     lines = rows.index[chosen]
     kept, jobs = _jobs(rows, call, np.where(np.isnan(sent), reached, sent), is_ambulance)

@@ -17,6 +17,7 @@ _ANGLE = re.compile(
     rf"([-+(NSEW]?)\s*({_DECIMAL})\s*(?:°|DEG\w*)?"
     rf"(?:\s*({_DECIMAL})\s*'(?:\s*({_DECIMAL})\s*(?:\"|''))?)?\s*([-)NSEW]?)"
 )
+_THOUSANDS = re.compile(r"-?\d{1,3}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _SPELLED_LENGTH = re.compile(r"\d:\d\d:\d\d|^P[T\d]|\d ?[a-z]", re.IGNORECASE)
 _PLAIN_PAIR = re.compile(r"(?:POINT ?)?\((-?\d+\.\d+)[, ] ?(-?\d+\.\d+)\)")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
@@ -54,9 +55,10 @@ def truth(text: str) -> float:
 
 def length_of_time(text: str) -> float:
     """A number in the column's own unit, or minutes for 0:07:30, 0 days 00:07:30 or 7.5 min."""
+    text = text if text.isascii() else plain(text)
     if (value := number(text)) == value or not _SPELLED_LENGTH.search(text):
         return value
-    spelled = re.sub(r"(?<=\d),(?=\d)", ".", plain(text)).rstrip(".")
+    spelled = re.sub(r"(?<=\d),(?=\d)", ".", text).rstrip(".")
     spelled = (
         spelled if spelled[0] == "P" else re.sub(r"(?<=min|sec)s|(?<=hr)s", "", spelled.lower())
     )
@@ -67,8 +69,15 @@ def length_of_time(text: str) -> float:
 
 
 def angle(text: str) -> float:
-    """Degrees, signed or with a hemisphere, decimal or with minutes and seconds."""
-    if (value := number(text)) == value or not (match := _ANGLE.fullmatch(plain(text).upper())):
+    """Degrees, signed or with a hemisphere, decimal or with minutes and seconds.
+
+    A projected coordinate may have its thousands set apart, as in 7,650,000.5.
+    """
+    if (value := number(text)) == value:
+        return value
+    if grouped := _THOUSANDS.fullmatch(text := plain(text)):
+        return number(text.replace(grouped[1], ""))
+    if not (match := _ANGLE.fullmatch(text.upper())):
         return value
     before, *parts, after = match.groups()
     size = sum(_float(part) / 60**place for place, part in enumerate(parts) if part)

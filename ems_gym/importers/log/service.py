@@ -24,11 +24,14 @@ def call_minutes(calls: pd.DataFrame, hospitals: bool, report: Report) -> pd.Dat
     Without hospitals, `scene` runs until the ambulance is available again.
     """
 
+    unknown = pd.Series(np.nan, calls.index)
+
     def column(role: str) -> pd.Series:
-        return calls[role] if role in calls else pd.Series(np.nan, calls.index)
+        return calls.get(role, unknown)
 
     def between(start: str, end: str) -> pd.Series:
-        return (column(end) - column(start)).round(6)
+        lengths = (column(end) - column(start)).round(6)
+        return lengths if lengths.count() else unknown  # which saves a long log's memory
 
     transported = column("transported")
     if "left_scene" in calls or "at_hospital" in calls:
@@ -62,26 +65,29 @@ def call_minutes(calls: pd.DataFrame, hospitals: bool, report: Report) -> pd.Dat
             )
         scene = between("on_scene", "left_scene").where(transported == 1, whole)
         scene = column("scene_minutes").fillna(scene)
-    minutes = pd.DataFrame(
-        {
-            "delay": between("time", "sent"),
-            "chute": between("sent", "moving"),
-            "drive": between("moving", "reached"),
-            "trip": between("sent", "reached"),
-            "response": between("time", "reached"),
-            "work": whole,
-            "transport": between("left_scene", "at_hospital").where((transported == 1) & hospitals),
-            "scene": scene,
-            "handover": handover.where((transported == 1) & hospitals),
-            "busy": between("dispatched", "available"),
-        }
-    )
-    impossible = (minutes < 0) | (minutes > LONGEST_MINUTES)
-    for stage in ("delay", "chute", "response", "scene", "handover"):
-        count = impossible[stage].sum()
-        note = report.questioned if count > _MANY * minutes[stage].count() else report.dropped
-        note(f"{stage} time{{s}} below 0 or over {LONGEST_MINUTES // 60} hours: left out", count)
-    return minutes.mask(impossible).assign(transported=transported)
+    stages = {
+        "delay": between("time", "sent"),
+        "chute": between("sent", "moving"),
+        "drive": between("moving", "reached"),
+        "trip": between("sent", "reached"),
+        "response": between("time", "reached"),
+        "work": whole,
+        "transport": between("left_scene", "at_hospital").where((transported == 1) & hospitals),
+        "scene": scene,
+        "handover": handover.where((transported == 1) & hospitals),
+        "busy": between("dispatched", "available"),
+    }
+    for stage, minutes in stages.items():
+        impossible = (minutes < 0) | (minutes > LONGEST_MINUTES)
+        count = impossible.sum()
+        if count:
+            stages[stage] = minutes.mask(impossible)
+        if stage in ("delay", "chute", "response", "scene", "handover"):
+            note = report.questioned if count > _MANY * minutes.count() else report.dropped
+            note(
+                f"{stage} time{{s}} below 0 or over {LONGEST_MINUTES // 60} hours: left out", count
+            )
+    return pd.DataFrame({**stages, "transported": transported}, copy=False)
 
 
 @dataclass(frozen=True)
