@@ -142,7 +142,8 @@ def episode_seconds(scenario: RedeployScenario, steps: int) -> float:
     positions = bases + on_road * min(nodes, search.road_positions)
     covered = plan_of(city).share @ city.covers_by_priority.sum(axis=(1, 2))
     pairs = covered * positions / bases + search.near_bases * nodes
-    a_call = 4 * _SEARCH_TRIP_WORK_A_CALL + 100 * nodes + 12 * pairs
+    a_pair = 20 if scenario.diversion else 12
+    a_call = 4 * _SEARCH_TRIP_WORK_A_CALL + 100 * nodes + a_pair * pairs
     a_step = 2e5 + a_call * call_process_of(scenario).expected_calls
     a_step += 20 * _diversion_work(scenario, search.period)
     period = valid_resolution(scenario).period

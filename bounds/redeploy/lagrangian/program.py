@@ -22,6 +22,7 @@ from ems_gym.support.compiled import inlined, kernel
 # The knots span the bases' values, and this much more for ambulances on the road.
 _KNOTS_BELOW, _KNOTS_ABOVE = 0.2, 0.15
 _KNOTS_BELOW_IF_DIVERTED = 1.2  # its C is lower by a credit, which may be a whole reward
+_MOST_LATE_GAIN = 0.05
 
 
 @kernel
@@ -49,6 +50,8 @@ def fleet_value(
         value_displaced_calls(model, model.diverts, stages, values, prices, number)
         _value_passing(model, stages, values, prices, call, routing)
         value_answers_if_met(model, model.diverts, stages, values, prices, call)
+        if len(gross) and call.is_divertible:
+            _price_out_late_answers(values, number, prices.answer[number])
         value_answers(stages, values, prices, call, values.free)
         tabulate_far_gain(values, call)
         _value_bases(model, values, call, answering)
@@ -83,6 +86,23 @@ def _take_off_opportunity_costs(
         if model.may_decline and price[node] < 0:
             gross[node] -= price[node]
             price[node] = 0.0
+
+
+@inlined
+def _price_out_late_answers(values: Values, call: int, price: np.ndarray) -> None:
+    """Raise pi where a late answer, given in the hope of a diversion, pays at every base.
+
+    A diverted ambulance never bears the opportunity cost that was taken off its price. That gain
+    would raise the opportunity costs of earlier calls in turn, without limit.
+    """
+    most = -np.inf
+    for passing in values.passing[call]:
+        most = max(most, passing + _MOST_LATE_GAIN)
+    for node in range(len(price)):
+        excess = max(values.answered_if_met[0, node] - most, 0.0)
+        price[node] += excess
+        for is_timely in range(2):
+            values.answered_if_met[is_timely, node] -= excess
 
 
 @inlined
