@@ -71,7 +71,9 @@ def urgency_of(log: CallLog, response: pd.Series, given: str | None, report: Rep
             f"priority {named} is high and {rest or 'none'} low, {why} (--high-priority)"
         )
     if not in_order and _is_sooner(priority, response, timed["median"], is_high):
-        listed = ", ".join(f"{words[int(c)]} in {m:.1f}" for c, m in timed["median"][:12].items())
+        listed = ", ".join(
+            f"{words[int(c)]} in {m:.1f}" for c, m in timed["median"].head(12).items()
+        )
         report.questioned(
             f"priority {named} counts as high, but lower ones are reached sooner: {listed} minutes "
             "at the median (--high-priority)"
