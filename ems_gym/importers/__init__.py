@@ -6,7 +6,8 @@ read, fitted, guessed and dropped. `synthetic` generates the made-up cities that
 
 - `log` and `jemss` read the two kinds of source; `graphml` and `osm` read roads, and
   `travel_table` a matrix of travel times.
-- `calibration` fits a log's fleet and response times, and checks the result against the log.
+- `city_map` lays out a log's places, and `scenario_fit` makes its scenario. For that, `calibration`
+  fits the fleet and the response times, and checks the result against the log.
 - `rates` and `fitting` estimate call rates and the distributions of service times.
 - `pooling` aggregates demand into nodes, `travel` times the trips between them, and `maps` makes
   both into a scenario's travel matrix. `projection` gives degrees, and `earth` miles.

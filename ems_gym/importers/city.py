@@ -4,17 +4,17 @@ from os import PathLike
 from pathlib import Path
 
 from ems_gym.envs.episode_files import save_episodes
+from ems_gym.importers.city_map import CityFiles, map_of
 from ems_gym.importers.log.calls import calls_of
-from ems_gym.importers.log.city_map import CityFiles, map_of
 from ems_gym.importers.log.days import logged_days
 from ems_gym.importers.log.plausibility import question_times
 from ems_gym.importers.log.rows import read_rows
-from ems_gym.importers.log.scenario_fit import FittedCity, fit_city
 from ems_gym.importers.log.sites import read_sites, read_zones, usable_sites
 from ems_gym.importers.log.tiers import dispatch_scenario
 from ems_gym.importers.options import DEFAULT_NODES, FitOptions, LogOptions
 from ems_gym.importers.outputs import check_outputs, episodes_file, picture_file, scenario_files
 from ems_gym.importers.report import Report
+from ems_gym.importers.scenario_fit import FittedCity, fit_city
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.saving import save_scenario
 from ems_gym.support.errors import InputError

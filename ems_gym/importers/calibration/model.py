@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers import rates
+from ems_gym.importers.city_map import CityMap
 from ems_gym.importers.log.calls import CallLog, day_of
-from ems_gym.importers.log.city_map import CityMap
 from ems_gym.importers.log.service import ServiceTimes, fit_service
 from ems_gym.importers.report import Report
 from ems_gym.importers.travel import Travel
@@ -59,7 +59,7 @@ class Workload:
     service: ServiceTimes
 
     def scenario(self, fit: Calibration) -> RedeployScenario:
-        keys: dict[str, Any] = {}
+        keys: dict[str, Any] = {"matrix": self.matrix(fit)}
         if sites := self.city.sites.hospital_nodes:
             keys["hospitals"] = {
                 "sites": sites,
@@ -77,7 +77,6 @@ class Workload:
             when_all_busy="queue" if fit.queue else "lose",
             en_route_dispatch=fit.en_route_dispatch,
             scene_minutes=self.service.scene,
-            matrix=self.matrix(fit),
             priorities=fit.priorities,
             dispatch_delay_minutes=fit.delay,
             **keys,

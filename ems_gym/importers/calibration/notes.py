@@ -63,14 +63,14 @@ def describe(
             f"drives to hospital: scaled to their mean of {fit.transport_minutes:g} minutes"
         )
 
-    given = found.homes_are_listed or choices.ambulances
+    given = found.homes_are_listed or choices.ambulances is not None
     is_shown = found.fleet and (drives or found.fleet.is_exact)
-    note("fleet", given, is_shown, _fleet(fit, found, bool(given), report), "--ambulances")
+    note("fleet", given, is_shown, _fleet(fit, found, given, report), "--ambulances")
     placed = ", ".join(f"{base}" + f" (x{n})" * (n > 1) for base, n in Counter(fit.homes).items())
     text = f"home bases, counted from 0: {placed[:300] or 'those of most expected coverage'}"
     note("home_bases", found.homes_are_listed, drives, text, "--tune-homes, or list them by base")
 
-    given = choices.when_all_busy or choices.plain
+    given = choices.when_all_busy is not None or choices.plain
     text = f"a call that finds no ambulance {'waits' if fit.queue else 'is lost'}"
     shown = found.waits.queue is not None
     text += ", since the log shows no waits" * (not given and not shown)

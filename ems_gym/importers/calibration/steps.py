@@ -13,9 +13,9 @@ from ems_gym.importers.calibration.model import Calibration, Workload, workload_
 from ems_gym.importers.calibration.playing import play_sampled
 from ems_gym.importers.calibration.replays import Replays
 from ems_gym.importers.calibration.search import Search
+from ems_gym.importers.city_map import CityMap
 from ems_gym.importers.fitting import LEAST_SAMPLE, duration, fit_delay
 from ems_gym.importers.log.calls import CallLog
-from ems_gym.importers.log.city_map import CityMap
 from ems_gym.importers.log.overlay import without_drive_back
 from ems_gym.importers.log.priorities import Urgency
 from ems_gym.importers.log.waits import waits_in

@@ -1,4 +1,4 @@
-"""Read call logs and lists of sites as people really keep them, and fit a scenario to them.
+"""Read call logs and lists of sites as people really keep them, and measure the calls.
 
 A log passes through these steps:
 
@@ -8,8 +8,7 @@ A log passes through these steps:
 3. `rows` turns the rows that pass `filters` into numbers. `numbers`, `clocks` and `timestamps`
    parse single values, `times` puts all times on one clock, and `coordinates` finds the latitude.
 4. `calls`, `merging` and `units` make one call of each incident's rows, and `plausibility`
-   questions their times. `sites` and `labels` read bases, hospitals and zones, for `city_map`.
+   questions their times. `sites` and `labels` read bases, hospitals and zones.
 5. `service`, `overlap`, `waits` and `priorities` measure the calls.
-6. `scenario_fit` builds the redeployment scenario, `tiers` the dispatch scenario, and `days` and
-   `overlay` the episodes of a replay.
+6. `tiers` builds the dispatch scenario, and `days` and `overlay` the episodes of a replay.
 """

@@ -72,10 +72,11 @@ def read_rows(path: Path, options: LogOptions, zones: Zones | None, report: Repo
     for role in [role for role in names.LENGTHS if role in roles]:
         values[role] *= _guessed_unit(table, roles[role][0], values[role], report)
 
-    def pair(*keys: str) -> np.ndarray | None:
-        return np.column_stack([values.pop(key) for key in keys]) if keys[0] in values else None
+    def pair(*keys: str) -> np.ndarray:
+        return np.column_stack([values.pop(key) for key in keys])
 
-    written, zoned = pair("first", "second"), pair("zone lat", "zone lon")
+    written = pair("first", "second")
+    zoned = pair("zone lat", "zone lon") if "zone lat" in values else None
     places = Coordinates.read(table, roles, written, zoned, options, report)
     return LogRows(values.drop(columns="kind", errors="ignore"), places, words, headers, offset)
 

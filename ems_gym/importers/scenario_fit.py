@@ -9,8 +9,8 @@ from ems_gym.importers import maps
 from ems_gym.importers.calibration.check import Comparison, compare, split_days
 from ems_gym.importers.calibration.model import FittedTravel, workload_of
 from ems_gym.importers.calibration.steps import calibrate, with_fleet_of
+from ems_gym.importers.city_map import CityFiles, CityMap
 from ems_gym.importers.log.calls import CallLog
-from ems_gym.importers.log.city_map import CityFiles, CityMap
 from ems_gym.importers.log.overlay import without_drive_back
 from ems_gym.importers.log.priorities import Urgency, urgency_of
 from ems_gym.importers.log.service import call_minutes
