@@ -41,7 +41,7 @@ def layers_of(city: City, share: np.ndarray, reward: np.ndarray) -> Layers:
         for level, step in zip(levels[priority][1:], np.diff(levels[priority]), strict=True):
             weights.append(share[priority] * step * demand)
             tables.append(covers)
-            spans.append(start + span * covers.any(axis=0)[:, None])
+            spans.append(start + span * covers.max(axis=0)[:, None])
             eligible.append(reward[priority] >= level)
             start += len(demand)
     by_ambulance = np.transpose(eligible)

@@ -117,7 +117,7 @@ def feature_tables(scenario: RedeployScenario, layout: RedeployLayout) -> Featur
         reward=np.ascontiguousarray(reward),
         call_worth=reward.max(axis=1),
         class_worth=share @ reward,
-        divertible=np.zeros(1, bool) if plan is None else plan.may_divert.any(axis=1),
+        divertible=np.zeros(1, bool) if plan is None else plan.may_divert.max(axis=1),
         response=_single(response),
     )
 
