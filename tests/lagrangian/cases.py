@@ -70,8 +70,9 @@ def valid_model(scenario, **changes):
     return ambulance_model(scenario, valid_resolution(scenario)._replace(**changes))
 
 
-def searched(scenario, timing, steps=120):
-    found = next(islice(prices._search(scenario, timing, np.zeros(timing.work.shape)), steps, None))
+def searched(scenario, timing, steps=120, start=0.0):
+    gross = np.full(timing.work.shape, start)
+    found = next(islice(prices._search(scenario, timing, gross), steps, None))
     return found.answer, found.move, found.credit
 
 

@@ -8,14 +8,20 @@ import pytest
 import ems_gym
 from ems_gym.bounds.redeploy._control_variate import control_variate
 from ems_gym.bounds.redeploy.lagrangian import _proxy_system
+from ems_gym.bounds.redeploy.lagrangian.prices import dual_value
 from ems_gym.bounds.redeploy.lagrangian.timing import timing_of
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.registry import task_for
 from tests.helpers.cities import tiny_city
 from tests.helpers.play import scripted_calls
+from tests.lagrangian.cases import searched, valid_model
 
 QUEUE = {"when_all_busy": "queue"}
+DIVERSION = {
+    "priorities": [{"name": "high", "share": 0.5}, {"name": "low", "share": 0.5}],
+    "diversion": {"low": ["high"]},
+}
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -65,6 +71,16 @@ def test_more_effort_is_tighter():
     assert (np.diff(values.mean(axis=1)) < 0).all()
 
 
+def test_the_search_does_not_diverge_where_most_drives_meet_a_call_that_can_divert():
+    """Unless late answers are priced out, each call's gain feeds the one before, up to 1e12."""
+    busy = {"calls_per_hour": 12, "horizon_hours": 8, "ambulances": 16, "home_bases": None}
+    scenario = ems_gym.load_scenario("small-city", DIVERSION | busy)
+    timing = timing_of(scenario, task_for(scenario).episode(0))
+    answer, *others = searched(scenario, timing, steps=40, start=0.9)
+    assert np.abs(answer).max() < 5
+    assert dual_value(valid_model(scenario), timing, answer, *others) < 1.25 * len(answer)
+
+
 def test_default_grade_has_it_only_where_the_small_city_bounds_are_out():
     assert "lagrangian" in ems_gym.grade(tiny_city(0, **QUEUE), ["home"], episodes=10).bounds
     for name, tighter in (("toy", "value-penalty"), ("two-centres", "hidden-locations")):
@@ -109,6 +125,17 @@ def test_past_a_limit_it_is_refused_with_the_reason(name, keys, reason):
     bound = ems_gym.make_bound("lagrangian", ems_gym.load_scenario(name, keys))
     assert reason in bound.refusal()
     assert bound.quick_episodes() == 0
+
+
+def test_past_a_billion_steps_of_diversions_a_grade_skips_it_with_the_reason():
+    busy = {"calls_per_hour": 600, "horizon_hours": 8}
+    scenario = ems_gym.load_scenario("small-city", DIVERSION | QUEUE | busy)
+    grade = ems_gym.grade(scenario, [], ["coverage", "lagrangian"], episodes=2)
+    assert list(grade.bounds) == ["coverage"]
+    reason = "steps of diversions an episode pass its limit of 1,000,000,000; shorten horizon_hours"
+    assert reason in grade.skipped["lagrangian"]
+    for cure in ({"horizon_hours": 3}, {"diversion": None}):
+        assert ems_gym.make_bound("lagrangian", scenario.replace(cure)).refusal() is None
 
 
 @pytest.mark.parametrize("effort", [-1, 1.5, "much", 10**6])

@@ -17,6 +17,7 @@ from tests.lagrangian.cases import (
     timing_on_scene,
     valid_model,
 )
+from tests.lagrangian.ledger import slack
 from tests.lagrangian.optimum import optimum
 
 ALL_BUT_DIVERSION = [key for key in RESPONSE_PLAN_KEYS if key != "diversion"]
@@ -105,3 +106,59 @@ def test_trap_another_ambulance_takes_over_the_displaced_call():
     for credit in (0.0, 0.25, 0.5, 1.0):
         value = dual_value(model, timing, answer, move, np.array([[0, credit], [0, 0]]))
         assert value == pytest.approx(1 + 2 * max(credit, 1 - credit))
+
+
+def fork_where_the_agent_may_pass():
+    """Two nodes are each 2 minutes from the base. The high call comes on the way to the low one."""
+    minutes = [[0, 9, 2], [9, 0, 2], [2, 2, 0]]
+    rules = {"dispatch": "agent", "when_all_busy": "queue"}
+    scenario = diverting_city(minutes, [1, 1, 0], [2], [0], 2.5, 2, **rules)
+    scenario = scenario.replace({"priorities.low.weight": 0.25})
+    return scenario, timing_on_scene(scenario, [0, 1], [1.25, 9], [LOW, HIGH])
+
+
+def test_trap_an_agent_lets_a_call_wait_only_where_that_is_timely():
+    """It passes if both calls are at one node, and otherwise diverts."""
+    scenario, timing = fork_where_the_agent_may_pass()
+    model, unseen = valid_model(scenario), valid_model(scenario.replace(dispatch="closest"))
+    assert optimum(scenario, timing) == 1.125
+    assert dual_value(model._replace(wait_cover=unseen.wait_cover), timing, *free(timing)) < 1.01
+    assert dual_value(model, timing, *free(timing)) >= 1.125
+
+
+def test_trap_an_agent_lets_a_call_wait_only_where_it_is_cheap():
+    """The fleet pays pi = 2 at one node, and rho = 1 in place of pi = 0 at the other."""
+    scenario, timing = fork_where_the_agent_may_pass()
+    model, prices = valid_model(scenario), (np.array([[0.0, 0], [2, 0]]), *free(timing)[1:])
+    unseen = model._replace(waiting_is_seen=False)
+    assert slack(scenario, timing, unseen, [prices])[0, -1] == pytest.approx(-0.5)
+    assert slack(scenario, timing, model, [prices])[0, -1] == pytest.approx(0)
+
+
+def chain_of_three(homes, scene, **keys):
+    """A low, a medium and a high call come a minute apart, 5 minutes from the base."""
+    priorities = [{"name": name, "share": 1 / 3} for name in ("high", "medium", "low")]
+    keys |= {"priorities": priorities, "diversion": {"low": ["medium"], "medium": ["high"]}}
+    scenario = matrix_city([[0, 5], [5, 0]], [1, 0], [1], homes, threshold_minutes=9, **keys)
+    return scenario, timing_on_scene(scenario, [0, 1, 2], scene, [2, 1, 0])
+
+
+def test_trap_a_call_displaces_in_turn_one_that_it_cannot_divert():
+    """The high call takes the medium one's ambulance, so the medium one takes the low one's."""
+    scenario, timing = chain_of_three([0, 0], [30, 30, 30], dispatch="agent")
+    model = valid_model(scenario)
+    # The low call's ambulance nets that call's credit, and then the medium call's reward.
+    prices = np.array([[0.0], [3], [3]]), np.zeros(3), np.array([[1.0, 1], [0, 0], [0, 0]])
+    no_chains = model._replace(displacing=model.displacing._replace(in_turn=np.zeros((3, 3), bool)))
+    assert slack(scenario, timing, no_chains, [prices])[0, :2] == pytest.approx(-1)
+    assert slack(scenario, timing, model, [prices])[0, :2] == pytest.approx(0)
+
+
+def test_displaced_calls_that_take_no_time_are_each_worth_one_call():
+    """One ambulance is diverted twice, and then takes both calls from the queue in one instant."""
+    scenario, timing = chain_of_three([0], [0, 0, 1], when_all_busy="queue")
+    assert optimum(scenario, timing) == 3
+    # It nets the two raised credits, and the fleet pays 1 for each call. With no credits it would
+    # take a call over in every period until the deadline.
+    prices = np.array([[0.0], [0], [1]]), *free(timing)[1:]
+    assert dual_value(valid_model(scenario), timing, *prices) == pytest.approx(5, abs=0.01)

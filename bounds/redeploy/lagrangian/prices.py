@@ -47,6 +47,19 @@ def dual_value(
 ) -> float:
     """The bound on an episode's reward, for any pi, mu and lambda. Those not allowed are raised."""
     stages = stages_of(model, timing)
+    prices, most_paid = allowed_prices(model, stages, answer, move, credit)
+    values, exact = empty_values(model, stages, for_flows=False), smoothing_of(0.0)
+    fleet = sum(
+        fleet_value(each, stages, values, prices, _NO_GROSS, exact, exact)
+        for each in class_models(model)
+    )
+    return float(fleet + most_paid.sum() + prices.move.sum()) * model.reward_unit
+
+
+def allowed_prices(
+    model: AmbulanceModel, stages: Stages, answer: np.ndarray, move: np.ndarray, credit: np.ndarray
+) -> tuple[Prices, np.ndarray]:
+    """Prices that meet the proof's conditions, and the most that each first dispatch then pays."""
     answer = np.maximum(answer, 0.0) if model.may_decline else answer
     wait = _wait_prices(model, stages, answer)
     most_paid = wait
@@ -55,12 +68,7 @@ def dual_value(
         answer = np.maximum(answer, (wait * may_displace)[:, None])
         most_paid = np.maximum(_mean_prices(model, answer), wait)
     prices = Prices(answer, wait, np.maximum(move, 0.0), _allowed_credits(model, stages, credit))
-    values, exact = empty_values(model, stages, for_flows=False), smoothing_of(0.0)
-    fleet = sum(
-        fleet_value(each, stages, values, prices, _NO_GROSS, exact, exact)
-        for each in class_models(model)
-    )
-    return float(fleet + most_paid.sum() + prices.move.sum()) * model.reward_unit
+    return prices, most_paid
 
 
 def _mean_prices(model: AmbulanceModel, answer: np.ndarray) -> np.ndarray:
