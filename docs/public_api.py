@@ -67,6 +67,9 @@ PAGES = [
             "Parts of a grade": inside(
                 "grading.results", "AgentResult", "BoundResult", "Comparison", "EstimatedOptimum"
             ),
+            "The result of a benchmark": inside(
+                "grading.suites.results", "Benchmark", "ScenarioResult", "Aggregate"
+            ),
         },
     ),
     Page(

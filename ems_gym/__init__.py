@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from ems_gym.grading.protocol import grade as grade
     from ems_gym.grading.results import Grade as Grade
     from ems_gym.grading.results import load_grade as load_grade
+    from ems_gym.grading.suites.definition import suite_scenarios as suite_scenarios
+    from ems_gym.grading.suites.protocol import benchmark as benchmark
     from ems_gym.plots.animation import watch as watch
     from ems_gym.plots.report import write_report as write_report
     from ems_gym.scenario.dispatch import DispatchScenario as DispatchScenario
@@ -54,6 +56,7 @@ _MODULE_OF = {
     "RedeployLayout": "envs.redeploy.layout",
     "RedeployScenario": "scenario.redeploy",
     "Scenario": "scenario.table",
+    "benchmark": "grading.suites.protocol",
     "generate_city": "scenario.generator",
     "grade": "grading.protocol",
     "graph_table": "scenario.graph",
@@ -66,6 +69,7 @@ _MODULE_OF = {
     "save_episodes": "envs.episode_files",
     "save_scenario": "scenario.saving",
     "solve": "solvers.dispatch",
+    "suite_scenarios": "grading.suites.definition",
     "watch": "plots.animation",
     "write_report": "plots.report",
 }

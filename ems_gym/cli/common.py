@@ -21,6 +21,7 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key; dotted for tables."),
 ]
+JobsOption = Annotated[int, typer.Option(metavar="N", help="Processes; -1 for one a core.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 PickleOption = Annotated[
     bool,

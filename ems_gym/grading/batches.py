@@ -36,6 +36,10 @@ class EpisodeReward(NamedTuple):
     replay_scale: float
 
 
+def illegal_fraction(played: Sequence[PlayedEpisode]) -> float:
+    return sum(each.illegal_steps for each in played) / sum(each.steps for each in played)
+
+
 def episode_reward(task: Task, episode: Episode, reward: float) -> EpisodeReward:
     return EpisodeReward(float(reward), task.max_reward(episode), task.replay_scale(episode))
 

@@ -11,7 +11,13 @@ import numpy as np
 from ems_gym.agents.base import Agent
 from ems_gym.bounds.base import Bound, ConstantEvaluator
 from ems_gym.envs.task import Episode, Task
-from ems_gym.grading.batches import EvaluateBound, PlayAgent, PlayedEpisode, episode_of
+from ems_gym.grading.batches import (
+    EvaluateBound,
+    PlayAgent,
+    PlayedEpisode,
+    episode_of,
+    illegal_fraction,
+)
 from ems_gym.grading.bound_values import BoundValues, kept_values
 from ems_gym.grading.control_variates import controls_of
 from ems_gym.grading.rare_events import event_size
@@ -84,13 +90,13 @@ class Evaluation:
             count = min(count, max(quick, FEWEST_EPISODES_OF_A_NAMED_BOUND if is_named else 0))
         # Small batches let the few episodes of a slow bound reach every worker.
         batch_size = min(max(min(quick, count) // 16, 1), EPISODES_PER_BATCH)
-        compute = partial(self._values_of, label, bound, count, batch_size)
+        compute = partial(self.values_of, label, bound, count, batch_size)
         outcomes, size = kept_values(bound, self.episodes[:count], compute)
         return estimate_score(
             self.task, outcomes, event_size=size, is_replay=self.is_replay, per_episode=per_episode
         )
 
-    def _values_of(self, label: str, bound: Bound, count: int, batch_size: int) -> BoundValues:
+    def values_of(self, label: str, bound: Bound, count: int, batch_size: int) -> BoundValues:
         evaluator = bound.evaluator()
         work = EvaluateBound(self.task.scenario, label, evaluator)
         outcomes = self.run(f"Bounding by {label}", work, count, batch_size)
@@ -131,8 +137,7 @@ class Evaluation:
                 half_width=score.half_width(),
                 gap=None if gap is None else gap.mean,
                 gap_half_width=None if gap is None else gap.half_width(contenders),
-                illegal_action_fraction=sum(result.illegal_steps for result in results)
-                / sum(result.steps for result in results),
+                illegal_action_fraction=illegal_fraction(results),
                 service=service.figures,
                 priorities=service.priorities,
                 settings=agents[label].settings,

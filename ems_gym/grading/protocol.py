@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
-from joblib import cpu_count
-
 from ems_gym.envs.episode_files import load_episodes
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import task_for
@@ -14,7 +12,7 @@ from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.results import EstimatedOptimum, Grade
 from ems_gym.grading.selection import select_agents, select_bounds
-from ems_gym.grading.workers import workers
+from ems_gym.grading.workers import job_count, workers
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError, NotApplicable, brief
@@ -22,7 +20,6 @@ from ems_gym.support.progress import showing_progress
 
 DEFAULT_EPISODES = 1000
 MAX_EPISODES = 1_000_000
-MAX_JOBS = 1024
 FEWEST_TRUSTED_CALLS = 30
 
 
@@ -89,7 +86,7 @@ def grade(
     seed = whole_number("seed", seed, 0)
     if estimate not in (True, False):
         raise InputError(f"estimate must be True or False, not {brief(estimate)}")
-    jobs = cpu_count() if jobs == -1 else whole_number("jobs", jobs, 1, MAX_JOBS)
+    jobs = job_count(jobs)
     count = None if episodes is None else whole_number("episodes", episodes, 2, MAX_EPISODES)
     task = task_for(load_scenario(scenario))
     candidates = select_bounds(bounds, task.scenario)

@@ -21,7 +21,7 @@ from ems_gym.support.options import import_attribute, split_options
 _log = logging.getLogger("ems_gym")
 
 
-def _by_label(entries: Any) -> dict[str, Any]:
+def by_label(entries: Any) -> dict[str, Any]:
     """Entries by label: a mapping's own keys, or else names, numbered where they repeat."""
     if isinstance(entries, Mapping):
         return {str(label): entry for label, entry in entries.items()}
@@ -74,7 +74,7 @@ def select_agents(
             _log.info("not baselines here, being slow or unsuited: %s", ", ".join(left_out))
         return baselines
     agents, model_envs, to_tune = {}, {}, {}
-    entries = _by_label(entries)
+    entries = by_label(entries)
     for label, entry in entries.items():
         if isinstance(entry, str) and is_built_in(entry, scenario.kind):
             name, options = split_options(entry)
@@ -134,7 +134,7 @@ def _adapted(label: str, entry: Any, scenario: Scenario) -> Agent:
 def select_bounds(entries: Any, scenario: Scenario) -> dict[str, Bound | str]:
     """Each bound by label, or the reason why it cannot be made. None means every bound."""
     bounds: dict[str, Bound | str] = {}
-    entries = _by_label(bound_names(scenario.kind) if entries is None else entries)
+    entries = by_label(bound_names(scenario.kind) if entries is None else entries)
     for label, entry in entries.items():
         if isinstance(entry, str):
             name, options = split_options(entry)

@@ -10,16 +10,23 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed
 from joblib.externals.loky import BrokenProcessPool
 
 from ems_gym.grading.generators import Portable, sole_use_of_global_generators
+from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError, NotApplicable, import_extra
 
 BatchMap = Callable[[Any, Sequence[Any]], Iterator[Any]]  # called as `map(work, batches)` is
 
+MAX_JOBS = 1024
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKER_SECONDS = 120
+
+
+def job_count(jobs: int) -> int:
+    """The number of processes that a user's `jobs` asks for."""
+    return cpu_count() if jobs == -1 else whole_number("jobs", jobs, 1, MAX_JOBS)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ems_gym.cli.common import (
+    JobsOption,
     JsonOption,
     PickleOption,
     ScenarioArgument,
@@ -36,7 +37,7 @@ def grade(
     episodes: Annotated[int | None, typer.Option(metavar="N", help="[default: 1000]")] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="Picks the episodes.")] = 0,
     assignments: SetOption = None,
-    jobs: Annotated[int, typer.Option(metavar="N", help="Processes; -1 for one a core.")] = 1,
+    jobs: JobsOption = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Share episodes over a Dask cluster.")
     ] = None,

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from ems_gym._version import VERSION
-from ems_gym.grading.protocol import MAX_JOBS
+from ems_gym.grading.workers import job_count
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.studies.csv_files import write_csv
@@ -39,7 +39,7 @@ def reproduce(
     """
     chosen = _chosen(only)
     seed = whole_number("seed", seed, 0)
-    jobs = jobs if jobs == -1 else whole_number("jobs", jobs, 1, MAX_JOBS)
+    jobs = job_count(jobs)
     named = {"toronto": toronto, "edmonton": edmonton, "melbourne": melbourne}
     cities = {r: load_kind(RedeployScenario, city) for r, city in named.items() if city is not None}
     settings = {"version": VERSION, "quick": quick, "seed": seed}
