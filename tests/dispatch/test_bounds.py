@@ -182,5 +182,5 @@ def test_a_grade_finds_no_gap_for_the_optimal_agent():
     result = grade("congested", agents=["optimal", "myopic"], episodes=60)
     assert result.tightest_bound == "exact"
     optimal, myopic = result.agents["optimal"], result.agents["myopic"]
-    assert abs(optimal.gap) < 2 * optimal.gap_half_width
+    assert abs(optimal.gap) < 1e-9
     assert myopic.gap > 5 * myopic.gap_half_width

@@ -67,7 +67,7 @@ def best_policy_total(scenario, knows_endings):
     mask = info["action_mask"].copy()
 
     def snapshot(chance):
-        world, fleet, calls = (array[0] for array in simulator.state)
+        world, fleet, calls = (array[0] for array in simulator.state[:3])
         busy = fleet[fleet["on_call"]]
         # An observation does not tell a call that took no time from one that began earlier.
         past = calls["time"][: world["next_call"]].tobytes()

@@ -23,7 +23,7 @@ NAME = "hidden-locations"
 def test_it_is_above_the_exact_optimum(seed):
     keys = {"ambulances": 1 + seed % 2, "time_step_minutes": 2, "horizon_hours": 3}
     scenario = tiny_city(seed, hospitals=seed < 2, hourly=seed > 1, **keys)
-    bounds = grade(scenario, [], [NAME, "exact"], episodes=30).bounds
+    bounds = grade(scenario, [], [NAME, "exact"], episodes=60).bounds
     assert bounds[NAME].half_width < 0.02
     assert bounds[NAME].mean + 2 * bounds[NAME].half_width >= bounds["exact"].mean
 
