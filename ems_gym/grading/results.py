@@ -163,7 +163,7 @@ class Grade(BaseModel, frozen=True):
     estimated_optimum: EstimatedOptimum | None = None
     skipped: dict[str, str]
     comparisons: tuple[Comparison, ...] = ()
-    _plays: Plays | None = None
+    _plays: Plays = Plays((), {}, [])  # any two are equal, so a loaded grade equals its source
 
     def compare(self, first: str, second: str) -> Comparison:
         """How much better one agent did than another.

@@ -11,11 +11,18 @@ import ems_gym
 FOLDER = Path(__file__).parent / "core-format-1"
 
 
+def only_keys_of(written, loaded):
+    """`loaded` without the keys that later releases added, at any depth."""
+    if not isinstance(written, dict):
+        return loaded
+    return {key: only_keys_of(value, loaded[key]) for key, value in written.items()}
+
+
 @pytest.mark.parametrize("name", ["grid", "graph", "matrix", "dispatch"])
 def test_stored_scenario_and_episodes_give_the_stored_grade(name):
     stored = ems_gym.load_grade(FOLDER / f"{name}-grade.json")
     written = json.loads((FOLDER / f"{name}-grade.json").read_text())
-    assert written.items() <= stored.to_dict().items()
+    assert only_keys_of(written, stored.to_dict()) == written
     again = ems_gym.grade(
         FOLDER / f"{name}.toml", list(stored.agents), [], replay=FOLDER / f"{name}-days.npz"
     )

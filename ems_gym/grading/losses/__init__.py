@@ -31,7 +31,7 @@ class Losses(NamedTuple):
 def losses_of(grade: Grade, scenario: Scenario) -> Iterator[Losses]:
     """One for each agent, best first. There are none for a loaded grade, or huge episodes."""
     task, plays = task_for(scenario), grade._plays
-    if plays is None or not grade.agents:
+    if not plays.records:
         return
     if scenario.kind == "redeploy" and not history_fits(scenario):
         return
@@ -54,7 +54,6 @@ def _best_built_in(grade: Grade, plays: Plays, scenario: Scenario) -> tuple[str,
         others = protocol.grade(
             scenario, missing, [], episodes=count, seed=grade.seed, replay=replay
         )
-        assert others._plays is not None
         for label, records in others._plays.records.items():
             found[label] = others.agents[label].mean, records
     best = max(found, key=lambda label: found[label][0])
