@@ -149,9 +149,14 @@ def _cause_of_workload(fitted: CallLog, checked: CallLog) -> str:
             f"that the days differ: {before:.1f} ambulances are on calls on the fitted days, and "
             f"{after:.1f} on these"
         )
+    if checked.calls["sent"].isna().all():
+        return (
+            "that the log has no time of dispatch, so only the model counts the drive to a call "
+            "(--column dispatched=NAME)"
+        )
     return (
-        "time that only one of them counts as part of a call, such as the drive to it (--column "
-        "dispatched=NAME), to hospital (--hospitals) or back to base (--available-at-base)"
+        "time that only one of them counts as part of a call, such as the drive to hospital "
+        "(--hospitals) or back to base (--available-at-base)"
     )
 
 

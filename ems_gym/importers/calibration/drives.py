@@ -5,6 +5,9 @@ time and s the scale. A log does not say where an ambulance set out from, so m i
 call. But its distribution follows from playing the model. So a and s come from regressing the
 quantiles of the logged drives on those of the model's, and playing again until they settle. The
 model has no traffic, so they give its drives the log's spread as well as its mean.
+
+Where the logged times hold waits for an ambulance, their long tail says little about driving. Each
+quantile is then weighted by its squared density, which fits shares of calls in place of minutes.
 """
 
 from dataclasses import replace
@@ -28,6 +31,7 @@ LEAST_DRIVES = 20
 SCALE_LIMITS = (0.333, 10.0)
 
 _LEVELS = np.linspace(0.025, 0.975, 39)
+_SMOOTHING = 4  # levels on each side
 _CLEAR_Z = 3.0
 _COMMON_SHARE = 0.1
 
@@ -85,17 +89,29 @@ def fit_priorities(
 
 
 def refitted(
-    fit: Calibration, logged: np.ndarray, modelled: np.ndarray, choices: FitOptions
+    fit: Calibration, drives: LoggedDrives, played: Played, choices: FitOptions
 ) -> Calibration:
-    """One step of the regression. `modelled` are the drives that `fit` gave."""
+    """One step of the regression. `played` is what `fit` gave."""
     if choices.fixes_speed:
         return fit
+    logged, modelled = drives.minutes.to_numpy(), drives.in_model(played, fit)
     ours, theirs = (np.quantile(each[np.isfinite(each)], _LEVELS) for each in (modelled, logged))
     on_map = np.maximum(ours - fit.startup_minutes, 0) / fit.scale
+    weights = _density(theirs) ** 2 if drives.hold_waits and fit.queue else None
+    usual_on_map, usual = np.average([on_map, theirs], axis=1, weights=weights)
     startup = choices.startup_minutes
     if startup is None:
-        slope = np.cov(on_map, theirs)[0, 1] / on_map.var(ddof=1) if np.ptp(on_map) > 1e-6 else 1
-        startup = max(theirs.mean() - np.clip(slope, *SCALE_LIMITS) * on_map.mean(), 0)
-    scale = (theirs.mean() - startup) / on_map.mean() if on_map.any() else 1
+        (variance, covariance), _ = np.cov(on_map, theirs, aweights=weights)
+        slope = covariance / variance if np.ptp(on_map) > 1e-6 else 1
+        startup = max(usual - np.clip(slope, *SCALE_LIMITS) * usual_on_map, 0)
+    scale = (usual - startup) / usual_on_map if on_map.any() else 1
     scale = np.clip(scale, *SCALE_LIMITS)
     return replace(fit, startup_minutes=round(float(startup), 2), scale=round(float(scale), 3))
+
+
+def _density(quantiles: np.ndarray) -> np.ndarray:
+    """Up to a factor, at each quantile. It is bounded, since times cut to minutes have ties."""
+    at = np.arange(len(quantiles))
+    below, above = np.maximum(at - _SMOOTHING, 0), np.minimum(at + _SMOOTHING, at[-1])
+    steps = (quantiles[above] - quantiles[below]) / (above - below)
+    return 1 / np.maximum(steps, max(np.median(steps) / 2, 1e-3))

@@ -51,11 +51,12 @@ class Replays:
         fit: Calibration,
         choices: FitOptions,
     ) -> None:
-        self.workload, self.choices, self._drives = workload, choices, drives
+        self.workload, self.choices = workload, choices
         log = _some_days(log.only(minutes[["delay", "response"]].notna().any(axis=1).to_numpy()))
         minutes, scenario = minutes.loc[log.calls.index], workload.scenario(fit)
         logged = drives.minutes[log.calls.index]
-        self.logged = logged.clip(upper=logged.quantile(0.99)).to_numpy()
+        self._drives = drives._replace(minutes=logged.clip(upper=logged.quantile(0.99)))
+        self.logged = self._drives.minutes.to_numpy()
         self.units = log.calls.reindex(columns=["unit"])["unit"].to_numpy()
         self._longest = _LONGEST_WAIT_MINUTES + (fit.delay.mean_minutes if fit.delay else 0)
         # A delay that a flag gave, or that was left out, cannot be compared with the log's.
@@ -103,7 +104,7 @@ class Replays:
         """The calibration with its travel times fitted to these calls."""
         for _ in range(0 if self.choices.fixes_speed else 2):
             played = play(self.city(fit), np.array(fit.homes), self._calls)
-            fit = refitted(fit, self.logged, self._drives.in_model(played, fit), self.choices)
+            fit = refitted(fit, self._drives, played, self.choices)
         return fit
 
     def losses(self, city: City, fit: Calibration, homes: tuple[int, ...]) -> np.ndarray:

@@ -162,10 +162,10 @@ def _with_final_travel(
     fit: Calibration, workload: Workload, drives: driving.LoggedDrives, choices: FitOptions
 ) -> Calibration:
     """Refit travel on sampled episodes, which are what a grade plays."""
-    logged = drives.minutes.dropna().to_numpy()
+    calls = sample_size(drives.minutes.count())
     for _ in range(0 if choices.fixes_speed else _FINAL_STEPS):
-        played, _ = play_sampled(workload.scenario(fit), Purpose.TUNE, sample_size(len(logged)))
-        before, fit = fit, driving.refitted(fit, logged, drives.in_model(played, fit), choices)
+        played, _ = play_sampled(workload.scenario(fit), Purpose.TUNE, calls)
+        before, fit = fit, driving.refitted(fit, drives, played, choices)
         if abs(fit.scale / before.scale - 1) < 0.01:
             break
     return fit
