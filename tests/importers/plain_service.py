@@ -5,13 +5,14 @@ Places are miles east and north, and calls come from anywhere in a square, not f
 
 import heapq
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 import pandas as pd
 
 START, LATITUDE, LONGITUDE = pd.Timestamp("2022-05-02"), 41.0, -96.0
 TIMES = ["received", "dispatched", "en_route", "on_scene", "left_scene", "at_hospital", "available"]
+_CALLS_A_LOG = 2500
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,37 @@ class Service:
         east, north = abs(start[0] - end[0]), abs(start[1] - end[1])
         miles = math.hypot(east, north) if self.is_straight else east + north
         return self.startup_minutes + 60 * miles / self.mph
+
+
+def random_service(seed: int) -> Service:
+    """From 2 to 14 ambulances, each on a call for about 25% to 60% of the time."""
+    random = Random(seed)
+    bases, fleet = random.randint(2, 9), random.randint(2, 14)
+    side, free = 3.3 * bases**0.5, random.choice(["at base", "at base", "on the road", "at once"])
+    sites = [(random.uniform(0, side), random.uniform(0, side)) for _ in range(bases + 2)]
+    service = Service(
+        bases=tuple(sites[2:]),
+        homes=tuple(sorted(random.sample([*range(bases)] * (1 + fleet // bases), fleet))),
+        hospitals=tuple(sites[: random.randint(0, 2)]),
+        side_miles=side,
+        mph=random.uniform(18, 40),
+        is_straight=random.random() < 0.4,
+        startup_minutes=random.choice([0, 1, 2]),
+        traffic=random.choice([0, 0.2]),
+        delay_minutes=random.choice([0, 1, 2.5]),
+        chute_minutes=random.choice([0, 0.75, 1.5]),
+        urgent_factor=random.choice([None, 0.7]),
+        queue=random.random() < 0.6,
+        free=free,
+        logs_return=free == "at base" and random.random() < 0.5,
+        unlogged=("unit",) * (random.random() >= 0.5),
+    )
+    drive = service.minutes((0, 0), (side / 3, side / 3))
+    busy_minutes = 16 + 2 * drive + (12 + drive) * bool(service.hospitals)
+    rate = random.uniform(0.25, 0.6) * fleet * 60 / busy_minutes
+    unlogged = service.unlogged + random.choice([(), ("en_route",), ("dispatched", "en_route")])
+    days = round(_CALLS_A_LOG / 24 / rate)
+    return replace(service, calls_per_hour=rate, days=days, unlogged=unlogged)
 
 
 @dataclass

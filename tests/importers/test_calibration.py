@@ -87,6 +87,11 @@ def test_a_second_unit_at_every_call_is_named_as_the_cause_of_a_higher_utilizati
     assert "the log sends 2.0 units to a call" in str(report.notes["questioned"])
 
 
+def test_a_missing_time_of_dispatch_is_named_as_the_cause_of_a_lower_utilization(tmp_path):
+    _, report = imported(tmp_path, LOG.drop(columns=["dispatched", "en_route"]))
+    assert "only the model counts the drive to a call" in str(report.notes["questioned"])
+
+
 def test_flags_override_every_fit_and_the_report_says_which(tmp_path, usual):
     flags = {"ambulances": 9, "dispatch_delay_minutes": 0.5, "chute_minutes": 2, "speed_mph": 20}
     flags |= {"startup_minutes": 1, "when_all_busy": "lose", "en_route_dispatch": True}
@@ -101,6 +106,11 @@ def test_flags_override_every_fit_and_the_report_says_which(tmp_path, usual):
     _, bare = imported(tmp_path, LOG[["received", "lat", "lon"]])
     assert set(bare.figures["sources"].values()) == {"guessed"}
     assert "the model is not checked" in bare.notes["questioned"][0].text
+
+
+def test_a_fleet_given_too_small_does_not_shorten_the_calls(tmp_path, usual):
+    city, _ = imported(tmp_path, ambulances=2)
+    assert (city.scene_minutes, city.en_route_dispatch) == (usual[0].scene_minutes, False)
 
 
 def test_a_plain_model_keeps_the_mean_response_under_the_default_rules(tmp_path):

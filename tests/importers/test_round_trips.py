@@ -4,7 +4,13 @@ import pytest
 
 import ems_gym
 from ems_gym.importers.city import import_city
-from tests.importers.plain_service import Service, simulate, timely_share, write_files
+from tests.importers.plain_service import (
+    Service,
+    random_service,
+    simulate,
+    timely_share,
+    write_files,
+)
 
 SERVICES = {
     "busy, and calls wait": Service(calls_per_hour=3.5, days=20, unlogged=("unit",)),
@@ -17,8 +23,8 @@ SERVICES = {
 }
 
 
-def round_trip(service, folder):
-    log = simulate(service, seed=0)
+def round_trip(service, folder, seed=0):
+    log = simulate(service, seed)
     report = import_city(**write_files(service, log, folder), nodes=100)
     city = ems_gym.load_scenario(folder / "city.toml")
     score = ems_gym.grade(city, ["home"], [], episodes=150).agents["home"].mean
@@ -53,3 +59,30 @@ def test_the_service_is_recovered(tmp_path, name):
 )
 def test_a_log_with_fewer_columns_still_gives_the_fleet_and_the_score(tmp_path, unlogged):
     round_trip(Service(days=24, traffic=0.2, hospitals=(), unlogged=unlogged), tmp_path)
+
+
+# Random services whose models once scored too low, by what misled the fit.
+MISLEADING = {
+    "waits, in a log with no time of dispatch": 115,
+    "lost calls, in such a log": 209,
+}
+
+
+@pytest.mark.parametrize("name", MISLEADING)
+def test_a_log_that_misleads_a_fit_of_the_drives_alone(tmp_path, name):
+    round_trip(random_service(MISLEADING[name]), tmp_path, MISLEADING[name])
+
+
+def test_drives_that_traffic_skews_still_give_the_logs_timely_share(tmp_path):
+    service = Service(traffic=0.6, startup_minutes=2, mph=36, calls_per_hour=1.5, days=90)
+    round_trip(service, tmp_path)
+
+
+@pytest.mark.parametrize("unlogged", [(), ("en_route",)])
+def test_a_start_up_time_that_holds_the_chute_time_is_not_on_the_way_back(tmp_path, unlogged):
+    service = Service(days=6, startup_minutes=2, unlogged=unlogged)
+    files = write_files(service, simulate(service, seed=0), tmp_path)
+    startup = import_city(**files, nodes=40).figures["startup_minutes"]
+    minutes = ems_gym.load_scenario(files["out"]).matrix.travel_minutes
+    assert startup > 1
+    assert minutes[0, -1] - minutes[-1, 0] == pytest.approx(startup * len(unlogged), abs=0.01)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ems_gym.envs.randomness import Purpose
 from ems_gym.importers.calibration.drives import LEAST_DRIVES
+from ems_gym.importers.calibration.matching import sample_size, timely
 from ems_gym.importers.calibration.playing import play_sampled
-from ems_gym.importers.calibration.steps import sample_size
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.rates import DAY, hours_logged
 from ems_gym.importers.report import Note, Report
@@ -121,10 +121,10 @@ def _table(theirs: dict, ours: dict) -> list[str]:
 
 def _differences(theirs: dict, ours: dict, cause: str, cause_of_workload: str) -> Iterator[str]:
     """A note for each way in which the model's figures are far from the log's."""
-    timely, mean, _, busy, unreached = ((ours[key], theirs[key]) for key in _ROWS)
-    if np.ptp(timely) > MOST_POINTS_APART or np.ptp(mean) > _MOST_MEAN_APART * mean[1]:
+    share, mean, _, busy, unreached = ((ours[key], theirs[key]) for key in _ROWS)
+    if np.ptp(share) > MOST_POINTS_APART or np.ptp(mean) > _MOST_MEAN_APART * mean[1]:
         yield (
-            f"the model differs from the log: {timely[0]:.1%} timely against {timely[1]:.1%}, and "
+            f"the model differs from the log: {share[0]:.1%} timely against {share[1]:.1%}, and "
             f"a mean response of {mean[0]:.1f} minutes against {mean[1]:.1f}. The likely cause is "
             f"{cause}"
         )
@@ -160,17 +160,11 @@ def _cause_of_workload(fitted: CallLog, checked: CallLog) -> str:
     )
 
 
-def _timely(responses: np.ndarray, threshold: float) -> np.ndarray:
-    """Where times are cut to whole minutes, a response that equals the threshold counts half."""
-    is_cut = len(responses) > 0 and not (responses % 1).any() and np.ptp(responses) > 0
-    return np.clip(threshold - responses + 0.5, 0, 1) if is_cut else responses <= threshold + 1e-9
-
-
 def _figures(
     responses: np.ndarray, calls: int, threshold: float, busy: float, scenario: RedeployScenario
 ) -> dict:
     values = (
-        _timely(responses, threshold).mean(),
+        timely(responses, threshold).mean(),
         responses.mean(),
         np.quantile(responses, 0.9),
         busy / scenario.ambulances,
@@ -192,10 +186,10 @@ def _days_in(log: CallLog) -> int:
 
 def _margin(log: CallLog, responses: pd.Series, threshold: float) -> float:
     """Half of a 95% interval for the timely share. Calls within three hours are not independent."""
-    timely = _timely(responses.dropna().to_numpy(), threshold)
+    in_time = timely(responses.dropna().to_numpy(), threshold)
     spells = np.unique(log.calls["time"][responses.notna()] // 180, return_inverse=True)[1]
-    errors = np.bincount(spells, timely - timely.mean())
-    return max(1.96 * float(np.sqrt(errors @ errors)), 3.0) / len(timely)
+    errors = np.bincount(spells, in_time - in_time.mean())
+    return max(1.96 * float(np.sqrt(errors @ errors)), 3.0) / len(in_time)
 
 
 def _cause(
@@ -206,7 +200,7 @@ def _cause(
     margin: float,
 ) -> str:
     ours, before, after = (
-        _timely(responses.dropna().to_numpy(), threshold).mean()
+        timely(responses.dropna().to_numpy(), threshold).mean()
         for responses in (model["response"], fitted["response"], checked)
     )
     mean = fitted["response"].mean()

@@ -31,6 +31,7 @@ class Calibration:
     homes: tuple[int, ...] = ()  # none leaves them to MEXCLP
     delay: Duration | None = None
     startup_minutes: float = 0.0
+    startup_to_calls_only: bool = False  # it holds a chute time or a delay, which other trips lack
     scale: float = 1.0
     transport_minutes: float | None = None  # the mean to which drives to hospital are scaled
     queue: bool = False
@@ -84,10 +85,12 @@ class Workload:
 
     def matrix(self, fit: Calibration) -> dict[str, Any]:
         table, sites = self.city.table(fit.travel), self.city.sites.hospital_nodes
-        minutes = np.float32(fit.startup_minutes) + np.float32(fit.scale) * table["travel_minutes"]
+        minutes = np.float32(fit.scale) * table["travel_minutes"]
+        first_node = len(minutes) - len(self.city.nodes.weights)
+        minutes[:, first_node if fit.startup_to_calls_only else 0 :] += fit.startup_minutes
         np.fill_diagonal(minutes, 0)
         demand = np.zeros(len(minutes), np.float32)
-        demand[-len(self.city.nodes.weights) :] = self.city.nodes.weights
+        demand[first_node:] = self.city.nodes.weights
         if fit.transport_minutes and (nearest := _mean_to_nearest(minutes[:, sites], demand)):
             minutes[:, sites] *= fit.transport_minutes / nearest
         # A route by way of a node would otherwise seem longer by a second start-up.

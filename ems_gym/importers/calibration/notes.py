@@ -136,7 +136,8 @@ def _fleet(fit: Calibration, found: Findings, is_given: bool, report: Report) ->
         ):
             report.questioned(
                 f"the fleet is given as {text}, but the log shows {fleet.ambulances:,}: "
-                f"{fleet.source}"
+                f"{fleet.source}. Travel is fitted as if the given one had answered the log, so "
+                "to try another fleet, import the real one and then use --set"
             )
         return text
     if fleet and fleet.is_exact:

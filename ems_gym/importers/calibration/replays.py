@@ -57,6 +57,7 @@ class Replays:
         logged = drives.minutes[log.calls.index]
         self._drives = drives._replace(minutes=logged.clip(upper=logged.quantile(0.99)))
         self.logged = self._drives.minutes.to_numpy()
+        self.shows_dispatch = bool(minutes["delay"].count())
         self.units = log.calls.reindex(columns=["unit"])["unit"].to_numpy()
         self._longest = _LONGEST_WAIT_MINUTES + (fit.delay.mean_minutes if fit.delay else 0)
         # A delay that a flag gave, or that was left out, cannot be compared with the log's.

@@ -4,12 +4,13 @@ A change is made only if it lowers the loss of `replays` by more than chance wou
 says little about them keeps the first guess, which is a fleet spread like the calls.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ems_gym.envs.redeploy.city import City
 from ems_gym.importers.calibration.fleet import FleetEvidence
 from ems_gym.importers.calibration.model import Calibration
 from ems_gym.importers.calibration.replays import REPLAYS, Replays
@@ -21,6 +22,8 @@ Homes = tuple[int, ...]
 
 # The least z-scores of the fall in loss, for another home base and for another fleet or rule.
 _MOVE_Z, _CHANGE_Z = 2.0, 3.0
+# With no times of dispatch, a call counts only from arrival, so the most at once is often too few.
+_UNDERCOUNTED_Z = 1.5
 _MOST_ROUNDS = 6
 _NEIGHBOURS, _WANTED = 6, 3
 # The effort is counted and not timed, so that every machine finds the same.
@@ -58,6 +61,12 @@ class Search:
                     break
                 self._adopt(self.fit)
         return self.fit
+
+    def rivals(self) -> Iterator[Calibration]:
+        """The best calibration under other rules, where those are not clearly worse."""
+        for fit, _, losses in self._other_rules():
+            if fit.travel == self.fit.travel and self._gain(losses) > -_CHANGE_Z:
+                yield fit
 
     def _adopt(self, fit: Calibration) -> None:
         self.fit = self._replays.retimed(fit)
@@ -105,24 +114,28 @@ class Search:
         return int(np.argmax(covariance / np.maximum(outbound.std(axis=0), 1e-9)))
 
     def _try_rules(self) -> None:
+        for fit, city, losses in self._other_rules():
+            if self._gain(losses) > _CHANGE_Z:
+                self.fit, self._city, self._losses = fit, city, losses
+
+    def _other_rules(self) -> Iterator[tuple[Calibration, City, np.ndarray]]:
         for rule in self._rules:
             if (changed := replace(self.fit, **rule)) != self.fit:
                 fit = self._replays.retimed(changed)
                 city = self._replays.city(fit)
-                losses = self._replays.losses(city, fit, fit.homes)
-                if self._gain(losses) > _CHANGE_Z:
-                    self.fit, self._city, self._losses = fit, city, losses
+                yield fit, city, self._replays.losses(city, fit, fit.homes)
 
     def _try_sizes(self, fleet: FleetEvidence) -> list[int]:
         """Add and remove ambulances, if the size is open. Returns the bases that most want one."""
         bases = range(len(self._city.base_node))
         if fleet.is_exact and len(bases) <= _NEIGHBOURS + 1:
             return []
+        least_z = _CHANGE_Z if self._replays.shows_dispatch else _UNDERCOUNTED_Z
         homes: Homes = ()
         while homes != self.fit.homes:
             homes = self.fit.homes
             is_open = not fleet.is_exact and len(homes) < MAX_AMBULANCES
-            ranked = self._take_best([(*homes, b) for b in bases], _CHANGE_Z if is_open else np.inf)
+            ranked = self._take_best([(*homes, b) for b in bases], least_z if is_open else np.inf)
         homes = ()
         while homes != self.fit.homes and self.fit.ambulances > fleet.ambulances:
             homes = self.fit.homes

@@ -5,12 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ems_gym.envs.randomness import Purpose
 from ems_gym.importers.calibration import drives as driving
-from ems_gym.importers.calibration import notes
+from ems_gym.importers.calibration import matching, notes
 from ems_gym.importers.calibration.fleet import FleetEvidence, fleet_in, smallest_fleet
 from ems_gym.importers.calibration.model import Calibration, Workload, workload_of
-from ems_gym.importers.calibration.playing import play_sampled
 from ems_gym.importers.calibration.replays import Replays
 from ems_gym.importers.calibration.search import Search
 from ems_gym.importers.city_map import CityMap
@@ -25,8 +23,6 @@ from ems_gym.scenario.redeploy import RedeployScenario
 
 _GUESSED_CHUTE_MINUTES = 1.0
 _NO_DELAY_MINUTES = 0.02
-_FINAL_STEPS = 4
-_SAMPLED_OVER_LOGGED, _MOST_SAMPLED_CALLS = 20, 40_000
 
 
 def calibrate(
@@ -56,6 +52,10 @@ def calibrate(
         available_at_base=bool(choices.available_at_base),
     )
     drives = driving.logged_drives(minutes, fit, choices)
+    if has_drives and not choices.fixes_speed and choices.startup_minutes is None:
+        holds_chute = minutes["chute"].count() < LEAST_SAMPLE and choices.chute_minutes is None
+        holds_delay = drives.hold_waits and choices.dispatch_delay_minutes is None
+        fit = replace(fit, startup_to_calls_only=bool(holds_chute or holds_delay))
     if urgency and choices.priorities and not choices.plain:
         with_factors = has_drives and not choices.fixes_speed
         priorities, drives = driving.fit_priorities(log, drives, urgency, with_factors)
@@ -76,19 +76,30 @@ def calibrate(
         size = smallest_fleet(workload.hourly_rates, workload.busy_minutes(fit))
         fleet = FleetEvidence(size, False, "")
     fit = replace(fit, ambulances=fleet.ambulances, homes=homes)
+
+    def workload_under(rules: Calibration) -> Workload:
+        if not rules.available_at_base:
+            return workload
+        shortened = without_drive_back(log, minutes, workload.scenario(rules))
+        return workload_of(log, shortened, city, Report())
+
     if has_drives:
         fit = replace(fit, homes=workload.homes_like_calls(fit, fit.ambulances, homes))
         replays = Replays(log, minutes, waits.delays, drives, workload, fit, choices)
-        rules = _open_rules(city, minutes, choices)
-        fit = Search(replays, fit, None if homes else fleet, rules).best()
+        # Rules that free an ambulance sooner would only make up for a fleet given too small.
+        is_short = evidence is not None and fit.ambulances < evidence.ambulances
+        rules = [] if is_short else _open_rules(city, minutes, choices)
+        search = Search(replays, fit, None if homes else fleet, rules)
+        fit = matching.with_logged_losses(search.best(), search.rivals(), workload_under, minutes)
     elif not fleet.is_exact:  # the most at once may be far too few, and nothing else tells
         size = smallest_fleet(workload.hourly_rates, workload.busy_minutes(fit))
         fit = replace(fit, ambulances=max(size, fleet.ambulances))
-    if fit.available_at_base:
-        shortened = without_drive_back(log, minutes, workload.scenario(fit))
-        workload = workload_of(log, shortened, city, Report())
-    if has_drives:
-        fit = _with_final_travel(fit, workload, drives, choices)
+    workload = workload_under(fit)
+    if has_drives and not choices.fixes_speed:
+        fit = matching.with_logged_drives(fit, workload, drives, choices)
+        stages = (choices.dispatch_delay_minutes, choices.chute_minutes, choices.startup_minutes)
+        if all(given is None for given in stages):  # or the drives would undo a part of the flag
+            fit = matching.with_logged_share(fit, workload, responses.dropna().to_numpy())
     found = notes.Findings(minutes, waits, evidence, bool(homes), has_drives, drives.hold_waits)
     notes.describe(fit, found, choices, urgency is not None, report)
     return fit, workload.scenario(fit)
@@ -108,11 +119,6 @@ def with_fleet_of(
     )
     homes = fit.homes and workload.homes_like_calls(fit, fleet.ambulances, fit.homes)
     return replace(fit, ambulances=fleet.ambulances, homes=homes)
-
-
-def sample_size(logged_calls: int) -> int:
-    """How many calls to simulate, so that their noise is small beside that of the log."""
-    return min(_SAMPLED_OVER_LOGGED * logged_calls, _MOST_SAMPLED_CALLS)
 
 
 def _first(given: float | None, otherwise: float) -> float:
@@ -156,16 +162,3 @@ def _open_rules(city: CityMap, minutes: pd.DataFrame, choices: FitOptions) -> li
         for at_base in values(choices.available_at_base, shows_ends)
         if not (en_route and at_base)
     ]
-
-
-def _with_final_travel(
-    fit: Calibration, workload: Workload, drives: driving.LoggedDrives, choices: FitOptions
-) -> Calibration:
-    """Refit travel on sampled episodes, which are what a grade plays."""
-    calls = sample_size(drives.minutes.count())
-    for _ in range(0 if choices.fixes_speed else _FINAL_STEPS):
-        played, _ = play_sampled(workload.scenario(fit), Purpose.TUNE, calls)
-        before, fit = fit, driving.refitted(fit, drives, played, choices)
-        if abs(fit.scale / before.scale - 1) < 0.01:
-            break
-    return fit
