@@ -7,7 +7,7 @@ from ems_gym.envs.episode_files import save_episodes
 from ems_gym.importers.city_map import CityFiles, map_of
 from ems_gym.importers.log.calls import calls_of
 from ems_gym.importers.log.days import logged_days
-from ems_gym.importers.log.plausibility import question_times
+from ems_gym.importers.log.plausibility import question_places, question_times
 from ems_gym.importers.log.rows import read_rows
 from ems_gym.importers.log.sites import read_sites, read_zones, usable_sites
 from ems_gym.importers.log.tiers import dispatch_scenario
@@ -177,6 +177,7 @@ def _read(
     base_degrees = kept_bases[["lat", "lon"]].to_numpy()
     log = calls_of(rows._replace(places=places), base_degrees, options, report)
     question_times(log, rows.utc_offset, report)
+    question_places(log, report)
     return CityFiles(log, kept_bases, kept_hospitals, lists, zones)
 
 

@@ -63,7 +63,7 @@ _BY_TEXT = {
     FileType.KML: r"(<[^>]*>\s*)?<kml\b",
     FileType.HTML: r"(<[^>]*>\s*)?<(!doctype html|html|table)\b",
     FileType.XML: r"<[?!]|<\w[^>]*>\s*<",
-    FileType.JSON: r'\{\s*"|\[\s*[{\[]',
+    FileType.JSON: r'((//|```)[^\n]*\n\s*){0,9}(\{\s*"|\[\s*[{\[])',
     FileType.BINARY: r"([^\x01-\x08]*[\x01-\x08]){5}",
 }
 

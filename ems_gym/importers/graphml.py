@@ -22,6 +22,8 @@ def read_graphml(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     The file is streamed: networkx would hold all of it, with every road's shape, several times.
     """
+    if path.is_file() and not path.stat().st_size:
+        raise InputError(f"{path}: is empty; save the roads again with osmnx.save_graphml")
     if (found := file_type(path)) not in (FileType.GRAPHML, FileType.XML):
         raise InputError(
             f"{path}: is {found.value}; --roads takes GraphML from osmnx.save_graphml, and "

@@ -12,6 +12,7 @@ from ems_gym.importers.calibration.steps import calibrate, with_fleet_of
 from ems_gym.importers.city_map import CityFiles, CityMap
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.log.overlay import without_drive_back
+from ems_gym.importers.log.plausibility import question_lengths
 from ems_gym.importers.log.priorities import Urgency, urgency_of
 from ems_gym.importers.log.service import call_minutes
 from ems_gym.importers.options import DEFAULT_THRESHOLD_MINUTES, FitOptions
@@ -38,6 +39,7 @@ def fit_city(files: CityFiles, city: CityMap, choices: FitOptions, report: Repor
     """Calibrate on some days and check on the others. Only then do all days set the workload."""
     log, urgency = files.log, None
     minutes = call_minutes(log.calls, not files.hospitals.empty, report)
+    question_lengths(minutes, report)
     levels = log.calls["priority"].nunique() if "priority" in log.calls else 0
     if levels >= 2 or (levels and choices.high_priority):
         urgency = urgency_of(log, minutes["response"], choices.high_priority, report)

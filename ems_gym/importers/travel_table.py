@@ -106,9 +106,12 @@ def _trips(
     """Where each trip starts and ends, its time as text, and any stated minutes in a unit."""
     labels = {text for each in lists for column in each.labels for text in column.rows}
 
+    def is_label(name: str) -> bool:
+        return label(name) in labels
+
     def heads_pairs(name: str) -> bool:
         matches = any(pattern.search(names.normalized(name)) for pattern in _PAIR_COLUMNS)
-        return matches and ";" not in name and label(name) not in labels  # as "Town Hall" is
+        return matches and ";" not in name and not is_label(name)  # as "Town Hall" is
 
     table = read_table(path, "travel_times", heads_pairs, options, report)
     header = [names.normalized(name) if heads_pairs(name) else "" for name in table.names]
@@ -119,8 +122,11 @@ def _trips(
         rows = pd.concat(table.chunks([start, end, time], report))
         starts, ends = _located(table, rows[start], rows[end], lists, report)
         return starts, ends, rows[time], _stated_unit(table.names[time], rows[time])
-    rows = pd.concat(table.chunks(range(len(header)), report))
-    if len(rows) + 1 == len(header) and table.names[0][:1].isdigit():
+    is_bare = table.names[0][:1].isdigit()
+    if not is_bare and sum(map(is_label, table.names)) < len(header) / 2:  # a title, perhaps
+        table = read_table(path, "travel_times", is_label, options, Report())
+    rows = pd.concat(table.chunks(range(len(table.names)), report))
+    if is_bare and len(rows) + 1 == len(header):
         cells = np.vstack([table.names, rows.to_numpy()])
         starts = ends = _in_order(table, len(cells), lists, report)
         corner = 0

@@ -71,6 +71,16 @@ def write_geojson(table, path, crs="EPSG:4326"):
     path.write_text(json.dumps({"type": "FeatureCollection", "crs": named, "features": features}))
 
 
+def write_esri_json(table, path):
+    features = [
+        {"attributes": row, "geometry": {"x": x, "y": y}}
+        for row, (x, y) in zip(
+            attributes(table).to_dict("records"), positions(table, "EPSG:3857"), strict=True
+        )
+    ]
+    path.write_text(json.dumps({"spatialReference": {"wkid": 102100}, "features": features}))
+
+
 def write_layer(table, path, crs="EPSG:4326", layer=None, footprints=False):
     shapes, columns = shapely.points(positions(table, crs)), attributes(table)
     if footprints:
@@ -101,6 +111,7 @@ WRITERS = {
     "points.geojson": write_geojson,
     "projected.geojson": lambda table, path: write_geojson(table, path, STATE_PLANE),
     "records.json": lambda table, path: table.to_json(path, orient="records", date_format="iso"),
+    "arcgis.json": write_esri_json,
     "points.shp": write_layer,
     "projected.zip": write_zipped_shapefile,
     "points.gpkg": write_layer,
@@ -162,6 +173,7 @@ MINUTES = pd.DataFrame((6 + np.arange(25).reshape(5, 5) / 4) * (1 - np.eye(5)), 
 PAIRS = MINUTES.stack().rename_axis(["origin", "destination"])
 MATRICES = {
     "labelled": MINUTES.iloc[::-1].to_csv(),
+    "under a title": "Drive times,,,,,\nFrom,To,,,,\n" + MINUTES.to_csv(),
     "bare": MINUTES.to_csv(header=False, index=False),
     "labels last, and notes": MINUTES.assign(note="new", site=NAMES).to_csv(index=False),
     "european": MINUTES.to_csv(sep=";", decimal=","),
@@ -229,6 +241,7 @@ def test_a_matrix_given_as_roads_is_pointed_to_its_flag(folder):
         (b'<?xml version="1.0"?><graphml/>', "is a GraphML road network"),
         (b"SQLite format 3\x00" + bytes(90), "is a database"),
         (b'{"error": "quota"}', "neither GeoJSON nor a list of records"),
+        (b'// exported\n[{"lat": 45.5}]', "seems to be a JSON or GeoJSON file"),
         (b"version https://git-lfs.github.com/spec/v1\n", "is a Git LFS pointer"),
         (pickle.dumps(CALLS[EVENTS].shape), "is a NumPy or pickle file"),
         (CALLS.to_parquet()[:-50], "seems to be a Parquet file, but cannot be read"),

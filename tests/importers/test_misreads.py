@@ -33,6 +33,8 @@ def in_parts(**forms):
         in_parts(Day="%d", Month="%B", Year="%Y", Time_of_Call="%H:%M:%S"),
         in_parts(yr="%y", mon="%m", day="%d", hour="%H", minute="%M", second="%S"),
         in_parts(Date="%Y-%m-%d", Hour="%H", Minute="%M", Second="%S"),
+        in_parts(Date="%Y-%m-%d", Time="%I:%M:%S", AM_PM="%p"),
+        in_parts(Date="%Y-%m-%d", Hour="%I", Minute="%M", Second="%S", AMPM="%p"),
     ],
     ids=lambda log: "+".join(log.columns[2:]),
 )
@@ -65,6 +67,36 @@ def test_unix_time_far_from_greenwich_asks_for_the_zone(folder, plain):
     assert "about 8 hours from the local clock" in texts(folder, "questioned")
     assert folder.load(log, {"timezone": "Etc/GMT+8"}) == plain
     assert "local clock" not in str(folder.report)
+
+
+def test_a_column_named_as_utc_is_on_that_clock(folder, plain):
+    log = PLACES.assign(received_utc=CALLS.received + pd.Timedelta("8h"))
+    folder.load(log)
+    assert "about 8 hours from the local clock" in texts(folder, "questioned")
+    assert folder.load(log, {"timezone": "Etc/GMT+8"}) == plain
+    local = PLACES.assign(**{"received (UTC-8)": CALLS.received})
+    assert folder.load(local, {"timezone": "Etc/GMT+8"}) == plain
+
+
+def test_a_typographic_minus_does_not_make_three_decimals_thousands(folder):
+    log = TIMED.assign(lon=TIMED.lon.map("{:.3f}".format))
+    assert folder.load(log.assign(lon=log.lon.str.replace("-", "\u2212"))) == folder.load(log)
+
+
+@pytest.mark.parametrize(
+    ("yes", "no"), [("Y", ""), ("X", ""), ("Transported", "Not transported"), ("ja", "nein")]
+)
+def test_transports_are_read_however_they_are_marked(folder, yes, no):
+    city = folder.load(TIMED.assign(transported=np.resize([yes, yes, yes, no, no], len(TIMED))))
+    assert city.hospitals.transport_probability == 0.6
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("scene_ms", 750_000), ("admin_time", 750), ("SCENEMINS", 12.5)]
+)
+def test_a_unit_comes_from_a_whole_word_of_the_name(folder, name, value):
+    city = folder.load(TIMED.assign(**{name: value}), {"columns": {"scene_minutes": name}})
+    assert city.scene_minutes.value == 12.5
 
 
 def test_calls_that_crews_report_do_not_turn_the_priorities_round(folder):
@@ -149,6 +181,27 @@ QUESTIONED = {
     ),
     "the far future": (shifted(CALLS, 24 * 365 * 150), {}, "in the future"),
     "a peak at night": (shifted(true_calls(600), 9), {}, "peak at night"),
+    "months alone": (
+        PLACES.assign(date=np.resize(["2021-01-01", "2021-02-01"], len(PLACES))),
+        {},
+        "gives only the month",
+    ),
+    "minutes named as seconds": (TIMED.assign(scene_seconds=15), {}, "scene time is 0.25 minutes"),
+    "arrivals on another clock": (
+        TIMED.assign(on_scene=CALLS.received + pd.Timedelta("68min")),
+        {},
+        "response time is 68 minutes",
+    ),
+    "zero for an unknown response": (
+        TIMED.assign(response_seconds=np.where(SOME, 0, 400)),
+        {},
+        "30 responses of no time at all",
+    ),
+    "one place for unknown ones": (
+        TIMED.assign(lat=TIMED.lat.mask(SOME, 45.5), lon=TIMED.lon.mask(SOME, -122.6)),
+        {},
+        "30 calls share one exact place",
+    ),
     "no transports": (CALLS.assign(transported="no"), {}, "no call has a trip to hospital"),
     "transports not shown": (
         CALLS.drop(columns=["transport", "hospital"]),

@@ -18,6 +18,7 @@ from ems_gym.support.errors import brief
 _USEFUL = re.compile(
     "minute|second|secs|mins|duration|elapsed|interval|delay|priorit|prio$|urgen|severity|triage"
     "|acuity|unit|vehicle|ambulance|crew|callsign|transport|convey|disposition|outcome"
+    "|hospital|destination"
 )
 _MEDICAL = re.compile(r"\b(?:ems|medic\w*|ambul\w*|aid)\b")
 _NEEDED_FOR_THE_FIT = {"dispatched", "on_scene", "available"}

@@ -16,9 +16,16 @@ _PARTS = {
 _DATE = ("year", "month", "day")
 
 
+def _is_half(table: TextTable, at: int) -> bool:
+    """Whether a column holds AM and PM."""
+    return bool(table.sample[at].str.fullmatch(r"[AaPp]\.?[Mm]\.?").mean() > 0.5)
+
+
 def part_in(table: TextTable, at: int) -> str | None:
-    """The part of a time that a column holds: a key of `_PARTS`, "date" or "clock"."""
+    """The part of a time that a column holds: a key of `_PARTS`, "date", "clock" or "half"."""
     words, texts = names.words_of(table.names[at]), table.sample[at]
+    if _is_half(table, at):
+        return "half"
     if (kind := kind_of(texts)) in ("date", "clock"):
         return kind
     for part in ("hour", "day", "month", "year", "minute", "second"):  # "hour of day" is an hour
@@ -33,15 +40,15 @@ def parts_found(table: TextTable) -> list[int]:
     found: dict[str | None, int] = {}
     for at, name in enumerate(table.names):
         words = set(names.words_of(name))
-        if "time" in names.ranks(name) or any(words & usual for usual in _PARTS.values()):
+        is_named = any(words & usual for usual in _PARTS.values()) or "time" in names.ranks(name)
+        if is_named or _is_half(table, at):
             found.setdefault(part_in(table, at), at)
     date = _DATE if "date" not in found else ("date",)
     clock = ("clock",) if "clock" in found else ("hour", "minute", "second")
-    if not found.keys() >= set(date) or (
-        date != _DATE and ("clock" in found or "hour" not in found)
-    ):
-        return []
     given = [part for at, part in enumerate(clock) if found.keys() >= set(clock[: at + 1])]
+    given += ["half"] * (bool(given) and "half" in found)
+    if not found.keys() >= set(date) or (date != _DATE and given in ([], ["clock"])):
+        return []
     return [found[part] for part in (*date, *given)]
 
 
@@ -57,15 +64,13 @@ def with_parts_joined(table: TextTable, columns: list[int]) -> TextTable:
         part = dict(zip(parts, (text.removesuffix(".0") for text in texts), strict=True))
         year, month, day = (part.get(name, "") for name in _DATE)
         date = part.get("date") or f"{'20' * (len(year) == 2)}{year} {month} {day}"
-        if "hour" in part:
-            return (
-                f"{date} {part['hour']}:{part.get('minute', ''):0>2}:{part.get('second', ''):0>2}"
-            )
         clock = part.get("clock", "")
-        if clock.isdigit():
+        if "hour" in part:
+            clock = f"{part['hour']}:{part.get('minute', ''):0>2}:{part.get('second', ''):0>2}"
+        elif clock.isdigit():
             clock = f"{clock:0>{width}}"
             clock = ":".join(clock[at : at + 2] for at in range(0, width, 2))
-        return f"{date} {clock}".strip()
+        return f"{date} {clock} {part.get('half', '')}".strip()
 
     clocks = [table.sample[at] for at, part in zip(columns, parts, strict=True) if part == "clock"]
     width = 6 if clocks and clocks[0].str.len().max() > 4 else 4

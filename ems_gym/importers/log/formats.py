@@ -29,6 +29,7 @@ from ems_gym.importers.report import Report
 from ems_gym.importers.sources import as_text, open_bytes
 from ems_gym.support.errors import InputError, brief, suggestion
 
+_LAST_EPSG_CODE = 32767
 _SHEET_WORDS = {
     "calls": ("call", "incident", "log"),
     "bases": ("base", "station", "post"),
@@ -136,7 +137,7 @@ def _sheets(path: Path, is_known: IsKnown) -> dict[str, TextTable]:
 
 
 def _json_table(path: Path, encoding: str | None) -> TextTable:
-    """GeoJSON, or a list of records. GDAL would follow a link to a file's coordinate system."""
+    """GeoJSON, Esri's JSON or a list of records. GDAL would follow a link to a file's system."""
     with open_bytes(path) as stream, as_text(stream, encoding) as file:
         text = file.read().lstrip("\ufeff")
     try:
@@ -150,7 +151,9 @@ def _json_table(path: Path, encoding: str | None) -> TextTable:
         records == [content] and "geometry" not in content
     ):
         raise InputError(f"{path}: is JSON, but neither GeoJSON nor a list of records; give either")
-    if any(record.get("type") == "Feature" for record in records):
+    if records and all(isinstance(record.get("attributes"), dict) for record in records):
+        records = _esri_records(path, records, content if isinstance(content, dict) else {})
+    elif any(record.get("type") == "Feature" for record in records):
         crs = content.get("crs") or {} if isinstance(content, dict) else {}
         shapes = [record.get("geometry") for record in records]
         places = geo_tables.geojson_places(path, shapes, crs.get("properties", {}).get("name"))
@@ -161,6 +164,20 @@ def _json_table(path: Path, encoding: str | None) -> TextTable:
     names = list(dict.fromkeys(name for record in records for name in record))
     rows = {line: list(map(record.get, names)) for line, record in enumerate(records, 1)}
     return _table_of(path, names, rows)
+
+
+def _esri_records(path: Path, features: list[dict], layer: dict) -> list[dict]:
+    """The features that an ArcGIS server gives. Only a point among them has a place."""
+    system = layer.get("spatialReference") or {}
+    code = system.get("latestWkid") or system.get("wkid")
+    crs = f"{'ESRI' if code > _LAST_EPSG_CODE else 'EPSG'}:{code}" if code else system.get("wkt")
+    shapes = [feature.get("geometry") or {} for feature in features]
+    points = [{"type": "Point", "coordinates": [each.get("x"), each.get("y")]} for each in shapes]
+    places = geo_tables.geojson_places(path, list(points), crs)
+    return [
+        feature["attributes"] | ({geo_tables.GEOMETRY: place} if place else {})
+        for feature, place in zip(features, places, strict=True)
+    ]
 
 
 def _table_of(path: Path, names: list[str], rows: dict[int, list[Any]]) -> TextTable:

@@ -25,9 +25,11 @@ _PLACE_WORDS = (
 )
 _UNIT_WORDS = (
     *("minutes", "minute", "mins", "min", "seconds", "secs", "sec", "s", "hours", "hrs", "h"),
-    *("duration", "time", "in"),
+    *("ms", "milliseconds", "duration", "time", "in", "qy"),
 )
 _SHOWS_A_LENGTH = re.compile("min|sec|hours|hrs|duration|time|hando|turnaround|offload")
+_MINUTES = re.compile(r"minut|(?<!^ad)mins?\d*$")
+_UTC_OFFSET = re.compile(r"(utc|gmt)\W*(\d|offset|plus|minus)", re.IGNORECASE)
 _SITE_OR_UNIT = re.compile("hospital|destination|station|base|unit|vehicle|ambulance")
 
 TIMES = {
@@ -145,8 +147,14 @@ def _run_together(usual: str, filler: tuple[str, ...]) -> re.Pattern[str]:
 def minutes_per_unit(name: str) -> float | None:
     """None if the name gives no unit."""
     words = set(words_of(name))
+    if words & {"milliseconds", "millis", "ms"}:
+        return 1 / 60_000
     if words & {"seconds", "secs", "sec", "s"}:
         return 1 / 60
     if words & {"hours", "hrs", "h"}:
         return 60.0
-    return 1.0 if "min" in normalized(name) else None
+    return 1.0 if any(map(_MINUTES.search, words)) else None
+
+
+def is_in_utc(name: str) -> bool:
+    return bool({"utc", "gmt"} & set(words_of(name))) and not _UTC_OFFSET.search(name)

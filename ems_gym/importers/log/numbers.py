@@ -10,8 +10,9 @@ import pandas as pd
 
 NO_VALUE = {"", "na", "n/a", "nan", "nat", "null", "none", "-", "#n/a"}
 
-_TRUTH = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "als"], 1.0)
-_TRUTH |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "bls"], 0.0)
+_YES = "true|t|yes|y|x|1|1.0|als|ja|oui|si|sí|wahr|transported|conveyed"
+_NO = "false|f|no|n|0|0.0|bls|nein|nee|non|falsch|not transported|no transport|not conveyed"
+_TRUTH = dict.fromkeys(_YES.split("|"), 1.0) | dict.fromkeys(_NO.split("|"), 0.0)
 _DECIMAL = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(
     rf"([-+(NSEW]?)\s*({_DECIMAL})\s*(?:°|DEG\w*)?"
@@ -73,9 +74,9 @@ def angle(text: str) -> float:
 
     A projected coordinate may have its thousands set apart, as in 7,650,000.5.
     """
-    if (value := number(text)) == value:
+    if (value := number(text)) == value or (value := number(text := plain(text))) == value:
         return value
-    if grouped := _THOUSANDS.fullmatch(text := plain(text)):
+    if grouped := _THOUSANDS.fullmatch(text):
         return number(text.replace(grouped[1], ""))
     if not (match := _ANGLE.fullmatch(text.upper())):
         return value

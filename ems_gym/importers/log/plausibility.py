@@ -1,8 +1,9 @@
-"""Question a reading of the times that real calls would hardly give."""
+"""Question a reading of the times and places that real calls would hardly give."""
 
 import time
 
 import numpy as np
+import pandas as pd
 
 from ems_gym.importers import rates
 from ems_gym.importers.log.calls import CallLog, day_of
@@ -12,6 +13,9 @@ _FIRST_LIKELY_YEAR = 1980
 # Clocks stray this far from the sun, as in Spain's summer. UTC itself is local only near Greenwich.
 _SOLAR_HOURS, _GREENWICH_HOURS = 3.0, 1.6
 _CLEAR_Z = 3.0
+_USUAL_MEDIANS = {"response": (1, 45), "scene": (2, 180), "handover": (1, 180)}
+_MANY = 0.1
+_CALLS_TO_JUDGE = 50
 
 
 def question_times(log: CallLog, utc_offset: float | None, report: Report) -> None:
@@ -23,6 +27,11 @@ def question_times(log: CallLog, utc_offset: float | None, report: Report) -> No
             "future or long ago; check --date-order and --column time=NAME"
         )
     if not log.has_clock:
+        if all(day_of(day).endswith("-01") for day in np.unique(times)):
+            report.questioned(
+                "every call is dated the first of a month, as if the log gives only the month; the "
+                "rate is then wrong (--column time=NAME)"
+            )
         return
     if utc_offset is not None:
         clock, solar = utc_offset / 60, float(np.nanmedian(log.degrees[:, 1])) / 15
@@ -48,3 +57,31 @@ def question_times(log: CallLog, utc_offset: float | None, report: Report) -> No
                 f"{day / day_hours:.1f} from 10:00 to 20:00. The times may be in UTC (end them "
                 "with Z and give --timezone), or have lost AM and PM"
             )
+
+
+def question_lengths(minutes: pd.DataFrame, report: Report) -> None:
+    """`minutes` are a log's `call_minutes`."""
+    for stage, (least, most) in _USUAL_MEDIANS.items():
+        if (usual := minutes[stage][minutes[stage] > 0].median()) < least or usual > most:
+            report.questioned(
+                f"a usual {stage} time is {usual:.3g} minutes; check the unit of its column, and "
+                "that all times are on one clock (--column)"
+            )
+    if (zeros := (minutes["response"] == 0).sum()) > _MANY * minutes["response"].count():
+        report.questioned(
+            "response{s} of no time at all, counted as timely; if 0 stands for an unknown time, "
+            "blank it or leave such rows out (--where)",
+            zeros,
+        )
+
+
+def question_places(log: CallLog, report: Report) -> None:
+    """A geocoder puts every address that it cannot find at one place, such as the town's middle."""
+    counts = (log.calls["lat"] + 1j * log.calls["lon"]).value_counts()
+    alone = (counts == 1).sum()  # under zones or coarse rounding, few calls are
+    if alone > max(counts.sum() / 4, _CALLS_TO_JUDGE / 2) and counts.max() > _MANY * counts.sum():
+        report.questioned(
+            "calls share one exact place, as if it stands for an unknown one; if so, blank their "
+            "coordinates, and they will be spread like the others",
+            counts.max(),
+        )

@@ -71,6 +71,11 @@ def read_rows(path: Path, options: LogOptions, zones: Zones | None, report: Repo
         column_notes.report_unread(headers[role], role, unread, filled, example, report)
     for role in [role for role in names.LENGTHS if role in roles]:
         values[role] *= _guessed_unit(table, roles[role][0], values[role], report)
+    for role in [role for role in ("transported", "als") if role in roles]:
+        if values[role].min() == 1 and not reader.unread[role]:
+            text = f"blank{{s}} under {brief(headers[role])} read as no, since the rest say yes"
+            report.guessed(text, values[role].isna().sum())
+            values[role] = values[role].fillna(0)
 
     def pair(*keys: str) -> np.ndarray:
         return np.column_stack([values.pop(key) for key in keys])

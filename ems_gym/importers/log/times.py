@@ -37,13 +37,15 @@ def convert_times(
     written, call_offset = values["time"].to_numpy() + midnights[codes], offsets[codes]
     if apart:
         call_offset = np.full(len(codes), np.nan)
+    elif names.is_in_utc(headers["time"]):
+        call_offset = np.nan_to_num(call_offset)
     shift, usual_offset = _shift_to_local(written, call_offset, options.timezone, report)
     values["time"] = _checked_clock(written + shift, report)
     for role in [role for role in names.TIMES if role != "time" and role in values]:
         codes, minutes = values.pop(f"{role} code").to_numpy(), values[role].to_numpy()
         dated = minutes + midnights[codes] + np.nan_to_num(call_offset - offsets[codes])
         # A time of day without seconds may seem to come just before its call.
-        next_such_time = written + np.round(minutes - written + 1, 6) % DAY - 1
+        next_such_time = written + np.round(60 * (minutes - written + 1), 3) / 60 % DAY - 1
         unset = dateless[codes] & (minutes == 0)
         if unset.mean() > _TOO_MANY_MIDNIGHTS:
             report.guessed(f"{role} time{{s}} at midnight on no real date: missing", unset.sum())
