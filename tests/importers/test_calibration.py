@@ -131,6 +131,14 @@ def test_ambulances_seen_only_on_held_out_days_are_written_too(tmp_path):
     assert "than in the comparison" in str(report)
 
 
+def test_the_last_job_of_a_busy_log_is_not_taken_for_the_whole_fleet(tmp_path):
+    received = START + pd.to_timedelta(np.arange(600), "min")
+    lengths = pd.to_timedelta([*[30] * 599, 90], "min")
+    log = LOG[["lat", "lon"]].sample(600, replace=True, random_state=0)
+    log = log.assign(received=received, dispatched=received, available=received + lengths)
+    assert imported(tmp_path, log)[0].ambulances >= 30
+
+
 def test_tuned_homes_replace_the_fitted_ones(tmp_path, monkeypatch):
     def quickly(scenario):
         return tuned_homes(scenario, effort=0.02)

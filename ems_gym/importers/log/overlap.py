@@ -45,7 +45,8 @@ def most_at_once(log: CallLog) -> Overlap:
     expected = minutes_at * len(jobs) / (60 * hours_logged(log.spans).sum())
     rises = np.bincount(level[is_start] - 1, minlength=len(expected))
     is_ceiling = (expected >= _LEAST_EXPECTED_CALLS) & (rises < _NEXT_TO_NONE * expected)
-    is_ceiling[0] = False
+    # After a day's or the log's last call, its few last jobs stay open and no other comes.
+    is_ceiling[: int(np.median(level[is_start]))] = False
     if is_ceiling.any():
         return Overlap(int(is_ceiling.argmax()), True)
     usual = np.quantile(level[is_start], _USUAL_PEAK, method="higher")
