@@ -86,3 +86,15 @@ def test_a_start_up_time_that_holds_the_chute_time_is_not_on_the_way_back(tmp_pa
     minutes = ems_gym.load_scenario(files["out"]).matrix.travel_minutes
     assert startup > 1
     assert minutes[0, -1] - minutes[-1, 0] == pytest.approx(startup * len(unlogged), abs=0.01)
+
+
+def test_a_large_fleet_without_ids_is_found_in_large_steps(tmp_path, monkeypatch):
+    monkeypatch.setattr("ems_gym.importers.calibration.search._MOST_EFFORT", 0)  # 20 trials
+    bases = tuple((2 + 4 * east, 2 + 4 * north) for east in range(5) for north in range(5))
+    homes = tuple(sorted([*range(25)] * 4))
+    service = Service(bases, homes, (), 20, calls_per_hour=70, days=1, unlogged=("unit",))
+    log = simulate(service, seed=0)
+    ends = log.available.sort_values().searchsorted(log.dispatched.sort_values())
+    most_at_once = (range(1, len(log) + 1) - ends).max()
+    found = import_city(**write_files(service, log, tmp_path), nodes=100).figures["ambulances"]
+    assert 1.15 * most_at_once < found <= len(homes)

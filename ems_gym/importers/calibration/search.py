@@ -26,6 +26,7 @@ _MOVE_Z, _CHANGE_Z = 2.0, 3.0
 _UNDERCOUNTED_Z = 1.5
 _MOST_ROUNDS = 6
 _NEIGHBOURS, _WANTED = 6, 3
+_LARGE_FLEET, _GROWTHS = 40, (1.05, 1.1, 1.2, 1.35, 1.5)
 # The effort is counted and not timed, so that every machine finds the same.
 _MOST_EFFORT = 1.2e9
 _EFFORT_BESIDES_AMBULANCES = 25
@@ -101,7 +102,15 @@ class Search:
         if bases <= size or not fleet.is_exact:
             everywhere = self._replays.workload.homes_like_calls(self.fit, size, (*range(bases),))
             self._take_best([everywhere], _MOVE_Z if bases > size else 0)
+        if not fleet.is_exact and size >= _LARGE_FLEET:
+            self._take_best(self._larger_fleets(), _CHANGE_Z)
         self._adopt(self.fit)
+
+    def _larger_fleets(self) -> Iterator[Homes]:
+        """One more ambulance gains too little to be seen in a large fleet, so add many at once."""
+        for growth in _GROWTHS:
+            size = min(round(growth * self.fit.ambulances), MAX_AMBULANCES)
+            yield self._replays.workload.homes_like_calls(self.fit, size, self.fit.homes)
 
     def _home_of(self, unit: float) -> int:
         """The base whose distances rise most closely with a unit's logged drives."""
