@@ -3,6 +3,8 @@
 The services are drawn at random, and played by a simulator that shares no code with ems-gym. The
 model should have the true fleet, and `home` should score within 4 points of the log. A log cannot
 show the fleet if it has no ids and no call ever found all ambulances busy.
+
+Two optional arguments give the first seed and the number of services.
 """
 
 import sys
@@ -41,8 +43,9 @@ def round_trip(seed: int) -> dict[str, float]:
     }
 
 
-def main() -> int:
-    trips = pd.DataFrame(map(round_trip, range(SERVICES)))
+def main(first: int = 0, count: int = SERVICES) -> int:
+    seeds = range(first, first + count)
+    trips = pd.DataFrame(map(round_trip, seeds), seeds)
     print(trips.round(1).to_string())
     points, shown = (trips["model %"] - trips["log %"]).abs(), trips[trips["shows fleet"]]
     print(f"Points apart: {points.mean():.1f} on average, and {points.max():.1f} at most")
@@ -51,10 +54,10 @@ def main() -> int:
     report("Fleets recovered", (trips["found"] == trips["fleet"]).sum())
     met = [
         report("  where the log can show it", (shown["found"] == shown["fleet"]).sum(), len(shown)),
-        report("Scores within 4 points", (points <= 4).sum(), SERVICES),
+        report("Scores within 4 points", (points <= 4).sum(), count),
     ]
     return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*map(int, sys.argv[1:])))
