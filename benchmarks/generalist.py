@@ -1,6 +1,6 @@
 """`generalist` against `home` and tuned `mexclp`, on cities that it never met.
 
-    python -m benchmarks.generalist [--calls N] [--agent FOLDER] [SCENARIO]...
+    python -m benchmarks.generalist [--calls N] [--agent FOLDER] [--set KEY=VALUE]... [SCENARIO]...
 
 Without scenarios it plays every shipped city. A whole number names the generated city of that seed.
 """
@@ -15,6 +15,7 @@ import ems_gym
 from benchmarks.timing import report
 from ems_gym.envs.registry import task_for
 from ems_gym.scenario.loading import shipped_scenarios
+from ems_gym.support.options import parse_assignments
 
 RIVALS = ("home", "mexclp")
 
@@ -38,12 +39,14 @@ def main() -> bool:
     parser.add_argument("scenarios", nargs="*", default=list(shipped_scenarios()))
     parser.add_argument("--calls", type=int, default=100_000, help="for each agent and city")
     parser.add_argument("--agent", default="generalist")
+    parser.add_argument("--set", action="append", default=[], help="changes every city")
     given = parser.parse_args()
     scenarios = (
         ems_gym.generate_city(int(name)) if name.isdigit() else ems_gym.load_scenario(name)
         for name in given.scenarios
     )
-    cities = (each for each in scenarios if each.kind == "redeploy")
+    changes = parse_assignments(given.set)
+    cities = (each.replace(changes) for each in scenarios if each.kind == "redeploy")
     leads = [lead_in_points(city, given.agent, given.calls) for city in cities]
     report("median lead, points", float(np.median(leads)))
     return report("least lead", min(leads), -0.3) & report("mean lead", float(np.mean(leads)), 0.3)

@@ -33,3 +33,11 @@ def test_it_beats_home_on_cities_that_it_never_met(scenario, episodes):
     assert grade.agents["generalist"].settings["trained_on"].startswith("generated-0 and")
     lead = grade.compare("generalist", "home")
     assert lead.difference > lead.half_width
+
+
+def test_it_gains_from_move_up_where_ambulances_answer_from_the_road():
+    """The network alone is about 1.6 points behind here."""
+    city = ems_gym.load_scenario("small-city", {"move_up": True, "en_route_dispatch": True})
+    tuned = ems_gym.make_agent("mexclp", city, rho=0.1, alpha=0.05, move_cost=0.002)
+    grade = ems_gym.grade(city, ["generalist", tuned], [], episodes=100)
+    assert grade.compare("generalist", "mexclp").difference > -0.003
