@@ -1,5 +1,6 @@
 """A training run from start, or from its checkpoint, to a saved agent."""
 
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -180,6 +181,9 @@ class _EventWriter(TensorBoardOutputFormat):
     """Tells TensorBoard to drop what a stopped run logged after its last checkpoint."""
 
     def __init__(self, folder: Path, first_step: int) -> None:
+        # Files are read in the order of their names, which tell the time in whole seconds.
+        if any(folder.glob(f"events.out.tfevents.{int(time.time())}.*")):
+            time.sleep(1.01 - time.time() % 1)
         self.writer = SummaryWriter(str(folder), purge_step=first_step)
         self._is_closed = False
 
