@@ -25,17 +25,27 @@ CITY = ems_gym.load_scenario("toy", {"dispatch": "agent", "horizon_hours": 4})
 SMALL = {"n_steps": 16, "batch_size": 64, "n_epochs": 1, "seed": 0}
 
 SCRIPT = """
+import multiprocessing
+
 import gymnasium as gym
 
 if __name__ == "__main__":
+    multiprocessing.set_forkserver_preload(["stable_baselines3"])  # import torch once for both
     from stable_baselines3 import PPO
     from stable_baselines3.common.env_util import make_vec_env
     from stable_baselines3.common.vec_env import SubprocVecEnv
 
     single = gym.make("ems_gym:EMSDispatch-v0")
-    workers = make_vec_env("ems_gym:EMSRedeploy-v0", 2, vec_env_cls=SubprocVecEnv)
+    wrap = lambda env: gym.wrappers.TransformAction(env, int, None)
+    name = "ems_gym:EMSRedeploy-v0"
+    workers = make_vec_env(name, 2, wrapper_class=wrap, vec_env_cls=SubprocVecEnv)
     for env in (single, workers):
-        print(PPO("MlpPolicy", env, n_steps=128, n_epochs=1).learn(256).num_timesteps)
+        model = PPO("MlpPolicy", env, n_steps=128, n_epochs=1).learn(256)
+        print(model.num_timesteps)
+
+    import ems_gym
+
+    ems_gym.grade("small-city", [model], [], episodes=2)
     workers.close()
 """
 
@@ -82,7 +92,8 @@ def test_the_callback_scores_the_policy_as_it_acts(algorithm, tmp_path):
         model.learn(64, GapCallback("toy", episodes=2, baselines=[], bounds=[]))
 
 
-def test_plain_ppo_and_subprocess_envs_work_from_a_script_elsewhere(tmp_path):
+def test_subprocess_envs_work_from_a_script_and_their_wrappers_are_named(tmp_path):
     (tmp_path / "mine.py").write_text(SCRIPT)
     done = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.split() == ["256", "256"], done.stderr
+    assert "plays without TransformAction in its subprocesses" in done.stderr

@@ -43,6 +43,23 @@ def test_a_format_1_agent_gives_the_scores_that_it_gave(folder, no_extra):
         np.testing.assert_allclose(agent.scores(np.array(observation)), scores, atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    "recorded",
+    json.loads(STORED_RUN.with_name("actions-format-1.json").read_text()),
+    ids=lambda recorded: f"{recorded['agent']}-{recorded['scenario']}",
+)
+def test_a_format_1_agent_takes_the_actions_that_it_took(recorded, no_extra):
+    """The first release made these agents, and recorded their play."""
+    name, scenario = recorded["agent"], ems_gym.load_scenario(recorded["scenario"], recorded["set"])
+    agent = (
+        make_agent(name, scenario)
+        if name == "ppo"
+        else load_agent(STORED_RUN.with_name(name), scenario)
+    )
+    seen = visited(env_for(scenario), agent, len(recorded["actions"]))
+    assert "".join(str(agent(*decision)) for decision in seen) == recorded["actions"]
+
+
 @pytest.mark.parametrize("name", ["run-format-2", "dispatch-agent-format-2"])
 def test_a_format_2_agent_gives_the_scores_that_it_gave(name, no_extra):
     """So no column of the features has changed its meaning."""

@@ -5,7 +5,6 @@ import pytest
 
 pytest.importorskip("sb3_contrib")
 
-import gymnasium
 import torch
 from gymnasium.wrappers import NormalizeObservation, TransformAction, TransformObservation
 from sb3_contrib import MaskablePPO, RecurrentPPO
@@ -15,7 +14,6 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
-    SubprocVecEnv,
     VecEnvWrapper,
     VecFrameStack,
     VecNormalize,
@@ -141,18 +139,6 @@ def test_wrappers_that_leave_no_sign_are_copied_or_warned_of(tmp_path, caplog):
     assert not caplog.text
     graded(saved(model, tmp_path)[0], allow_pickle=True)
     assert "plays without any wrappers it was trained behind" in caplog.text
-
-
-def test_wrappers_in_subprocesses_are_named(caplog):
-    def make():
-        return Monitor(TransformAction(gymnasium.make("ems_gym:EMSRedeploy-v0"), int, None))
-
-    envs = SubprocVecEnv([make], "spawn")
-    try:
-        graded(PPO("MlpPolicy", envs))
-    finally:
-        envs.close()
-    assert "plays without TransformAction in its subprocesses" in caplog.text
 
 
 def test_other_signs_refuse_a_detached_model_and_normalized_rewards_do_not(tmp_path):
