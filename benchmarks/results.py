@@ -19,10 +19,10 @@ INTRODUCTION = """\
 Use this page to see how close the built-in agents come to optimal, and which bound is tightest
 where. It is written by `make results`. Each figure is a mean with its 95% interval, from
 `ems_gym.grade` with seed 0. Agents play 1,000 episodes. The bounds are those of a default grade; a
-slow one reads the first episodes only, and their number follows it in brackets. The best agent and
-the tightest bound are in bold, and the gap is between those two. A dash means that the agent is
-refused there, or that [the bound](bounds/README.md) is refused or left out. `rollout` is too slow
-for this page, and has [its own](rollout.md).
+slow or loose one reads the first episodes only, and their number follows it in brackets. The best
+agent and the tightest bound are in bold, and the gap is between those two. A dash means that the
+agent is refused there, or that [the bound](bounds/README.md) is refused or left out. `rollout` is
+too slow for this page, and has [its own](rollout.md).
 """
 HEADINGS = {"redeploy": "Redeployment: timely fraction", "dispatch": "Dispatch: reward per hour"}
 

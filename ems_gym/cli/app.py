@@ -1,6 +1,7 @@
 """The `ems-gym` program."""
 
 import codecs
+import gc
 import io
 import logging
 import pkgutil
@@ -53,6 +54,8 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Always ends by raising `SystemExit`."""
+    # numba makes many lasting objects, and searching them for garbage slows every short command.
+    gc.set_threshold(20_000)
     logging.basicConfig(format="note: %(message)s", stream=sys.stderr)
     logging.getLogger("ems_gym").setLevel(logging.INFO)
     codecs.register_error("spell_out", _spell_out)

@@ -9,7 +9,7 @@ import numpy as np
 from ems_gym.bounds.base import Bound
 from ems_gym.envs.task import Episode
 from ems_gym.grading.batches import EpisodeReward
-from ems_gym.support.cache import Arrays, cached_arrays, source_digest
+from ems_gym.support.cache import Arrays, cached_arrays
 
 
 class BoundValues(NamedTuple):
@@ -30,7 +30,7 @@ def kept_values(
     sources = [
         dataclasses.astuple(each) if isinstance(each, Episode) else each for each in episodes
     ]
-    inputs = source_digest(), bound.recipe, bound.scenario.fingerprint, sources
+    inputs = bound.recipe, bound.scenario.fingerprint, sources
     stored = cached_arrays("bound-values", inputs, as_arrays)
     outcomes = [EpisodeReward(*row) for row in stored["outcomes"].tolist()]
     return BoundValues(outcomes, float(stored["event_size"]))

@@ -3,22 +3,13 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ems_gym.agents.base import Agent
-from ems_gym.bounds.base import Bound, ConstantEvaluator
 from ems_gym.envs.task import Episode, Task
-from ems_gym.grading.batches import (
-    EvaluateBound,
-    PlayAgent,
-    PlayedEpisode,
-    episode_of,
-    illegal_fraction,
-)
-from ems_gym.grading.bound_values import BoundValues, kept_values
+from ems_gym.grading.batches import PlayAgent, PlayedEpisode, episode_of, illegal_fraction
 from ems_gym.grading.control_variates import controls_of
 from ems_gym.grading.rare_events import event_size
 from ems_gym.grading.results import (
@@ -31,11 +22,9 @@ from ems_gym.grading.results import (
 )
 from ems_gym.grading.statistics import Estimate, estimate_score, lowest_of
 from ems_gym.grading.workers import BatchMap
-from ems_gym.support.errors import NotApplicable
 from ems_gym.support.progress import stage, track
 
 EPISODES_PER_BATCH = 25
-FEWEST_EPISODES_OF_A_NAMED_BOUND = 30
 _EPISODES_KEPT, _CALLS_KEPT = 1000, 1_000_000
 
 
@@ -69,47 +58,14 @@ class Evaluation:
         # A control variate can carry a score past what any agent could get.
         return replace(score, mean=min(max(score.mean, 0.0), task.mean_max_reward / task.scale))
 
-    def bound(self, label: str, bound: Bound, is_named: bool, count_is_given: bool) -> Estimate:
-        """Estimate a bound, or raise `NotApplicable` with the reason to skip it.
-
-        A slow bound reads only the first episodes, unless the caller both named it and gave the
-        number of episodes.
-        """
-        per_episode = bound.holds_per_episode
-        if self.is_replay and not per_episode:
-            raise NotApplicable("it bounds the mean over sampled episodes, not given days")
-        if (reason := bound.refusal()) is not None:
-            raise NotApplicable(reason)
-        quick = bound.quick_episodes()
-        if not is_named and (
-            reason := "it is slow here" if quick < 2 else bound.default_exclusion()
-        ):
-            raise NotApplicable(f"{reason}; ask for it with --bound {label}")
-        count = len(self.episodes)
-        if not self.is_replay and not (is_named and count_is_given):
-            count = min(count, max(quick, FEWEST_EPISODES_OF_A_NAMED_BOUND if is_named else 0))
-        # Small batches let the few episodes of a slow bound reach every worker.
-        batch_size = min(max(min(quick, count) // 16, 1), EPISODES_PER_BATCH)
-        compute = partial(self.values_of, label, bound, count, batch_size)
-        outcomes, size = kept_values(bound, self.episodes[:count], compute)
-        return estimate_score(
-            self.task, outcomes, event_size=size, is_replay=self.is_replay, per_episode=per_episode
-        )
-
-    def values_of(self, label: str, bound: Bound, count: int, batch_size: int) -> BoundValues:
-        evaluator = bound.evaluator()
-        work = EvaluateBound(self.task.scenario, label, evaluator)
-        outcomes = self.run(f"Bounding by {label}", work, count, batch_size)
-        if isinstance(evaluator, ConstantEvaluator):
-            return BoundValues(outcomes, 0.0)
-        return BoundValues(outcomes, bound.event_size(event_size(self.task, count)))
-
-    def run(self, title: str, work: Callable[..., list[Any]], count: int, size: int) -> list[Any]:
-        """The results of `work` on the first `count` episodes, in batches of `size`."""
-        numbered = list(enumerate(self.episodes[:count]))
-        batches = [numbered[start : start + size] for start in range(0, count, size)]
+    def run(
+        self, title: str, work: Callable[..., list[Any]], stop: int, size: int, start: int = 0
+    ) -> list[Any]:
+        """The results of `work` on the episodes from `start` to `stop`, in batches of `size`."""
+        numbered = list(enumerate(self.episodes[start:stop], start))
+        batches = [numbered[first : first + size] for first in range(0, len(numbered), size)]
         results = []
-        with stage(title, count) as advance:
+        with stage(title, len(numbered)) as advance:
             for batch_results in self.map_batches(work, batches):
                 results += batch_results
                 advance(len(batch_results))

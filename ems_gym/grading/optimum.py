@@ -22,6 +22,7 @@ from ems_gym.agents.redeploy.rollout.playouts import operations_per_call, operat
 from ems_gym.bounds.base import make_bound
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import env_for, task_for
+from ems_gym.grading.bound_estimates import BoundSample
 from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.results import EstimatedOptimum
 from ems_gym.grading.statistics import controlled_mean
@@ -45,7 +46,7 @@ def estimate_optimum(evaluation: Evaluation, base: str | None = None) -> Estimat
     if evaluation.is_replay:
         raise NotApplicable("it is of the mean over sampled episodes, not of given days")
     if not isinstance(scenario, RedeployScenario):
-        exact = evaluation.bound("exact", make_bound("exact", scenario), True, False)
+        exact = BoundSample(evaluation, "exact", make_bound("exact", scenario), 2).whole()
         return EstimatedOptimum(mean=exact.mean, half_width=0.0)
     agent = Rollout(scenario, base=base, effort=_ROLLOUT_EFFORT)
     per_episode = operations_per_call(scenario) * (task.expected_calls + 1)

@@ -9,6 +9,7 @@ from ems_gym.envs.episode_files import load_episodes
 from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.registry import task_for
 from ems_gym.envs.task import Episode, Task
+from ems_gym.grading.bound_estimates import estimate_bounds
 from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.results import EstimatedOptimum, Grade
 from ems_gym.grading.selection import select_agents, select_bounds
@@ -50,8 +51,8 @@ def grade(
         bounds: A list of bounds, or a dict of them by label. Each is a name or a result of
             `make_bound`. None means all that hold and are quick, and ``[]`` means none.
         episodes: How many episodes each agent plays, from 2 to 1,000,000. None means 1,000, or
-            all of a replay. A slow bound reads only the first ones, unless both `bounds` and
-            `episodes` are given.
+            all of a replay. A bound that is slow, or clearly not the tightest, reads only the first
+            ones, unless both `bounds` and `episodes` are given.
         seed: Picks the episodes. None of them is ever met in training or tuning.
         jobs: The number of worker processes, or -1 for one on each core. The result does not
             depend on it.
@@ -105,15 +106,9 @@ def grade(
         evaluation = Evaluation(task, sources, seed, replay is not None, map_batches)
         selected = select_agents(agents, task.scenario, allow_pickle, wrappers)
         played = {label: evaluation.play(label, agent) for label, agent in selected.items()}
-        estimates, skipped = {}, {}
-        is_named, count_is_given = bounds is not None, count is not None
-        for label, bound in candidates.items():
-            try:
-                if isinstance(bound, str):
-                    raise NotApplicable(bound)
-                estimates[label] = evaluation.bound(label, bound, is_named, count_is_given)
-            except NotApplicable as reason:
-                skipped[label] = str(reason)
+        estimates, skipped = estimate_bounds(
+            evaluation, candidates, are_named=bounds is not None, count_is_given=count is not None
+        )
         optimum = _estimated_optimum(evaluation) if estimate else None
     return evaluation.summarize(selected, played, estimates, skipped, optimum)
 

@@ -58,7 +58,7 @@ class BoundResult(BaseModel, frozen=True):
     Attributes:
         mean: The bound on every policy's score, in the units of the grade's `metric`.
         half_width: Half the width of its 95% interval.
-        episodes: How many episodes it read. A slow bound reads only the first of the grade's.
+        episodes: How many episodes it read. A slow or loose bound reads only the first ones.
 
     Example:
         >>> import ems_gym

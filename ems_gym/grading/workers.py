@@ -10,9 +10,6 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from joblib import Parallel, cpu_count, delayed
-from joblib.externals.loky import BrokenProcessPool
-
 from ems_gym.grading.generators import Portable, sole_use_of_global_generators
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError, NotApplicable, import_extra
@@ -26,7 +23,11 @@ _WAIT_FOR_WORKER_SECONDS = 120
 
 def job_count(jobs: int) -> int:
     """The number of processes that a user's `jobs` asks for."""
-    return cpu_count() if jobs == -1 else whole_number("jobs", jobs, 1, MAX_JOBS)
+    if jobs != -1:
+        return whole_number("jobs", jobs, 1, MAX_JOBS)
+    from joblib import cpu_count  # slow to import, and most grades run in one process
+
+    return cpu_count()
 
 
 @contextmanager
@@ -40,6 +41,9 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[BatchMap]:
 
 
 def _on_local_workers(jobs: int, work: Any, batches: Sequence[Any]) -> Iterator[Any]:
+    from joblib import Parallel, delayed
+    from joblib.externals.loky import BrokenProcessPool
+
     # Memory-mapped arrays are read-only, for which numba would compile every kernel again.
     parallel = Parallel(jobs, backend="loky", return_as="generator", max_nbytes=None)
     try:

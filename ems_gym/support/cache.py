@@ -1,4 +1,4 @@
-"""A disk cache of arrays, keyed by the content of what they were computed from.
+"""A disk cache of arrays, keyed by what they were computed from and by the code that did it.
 
 An entry that is missing, damaged or unwritable costs a recomputation and nothing else.
 """
@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
-from ems_gym._version import VERSION
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import read_arrays, write_arrays
 
@@ -53,7 +52,7 @@ def digest(*parts: object) -> str:
 
 @cache
 def source_digest() -> str:
-    """A digest of all of ems-gym's code, for results that any of it could change."""
+    """A digest of all of ems-gym's code, since any of it could change a result."""
     packages = map(import_module, ("ems_gym", "ems_gym.agents", "ems_gym.bounds"))
     files = {file for each in packages for file in Path(each.__path__[0]).rglob("*.py")}
     return digest([file.read_bytes() for file in sorted(files)])
@@ -64,7 +63,7 @@ def cached_arrays(label: str, inputs: object, compute: Callable[[], Arrays]) -> 
 
     `inputs` must hold everything that the result depends on; `digest` lists what it may contain.
     """
-    key = digest(VERSION, label, inputs)
+    key = digest(source_digest(), label, inputs)
     path = cache_folder() / f"{label}-{key[:32]}.npz"
     with suppress(InputError):
         stored = read_arrays(path, _MAX_ENTRY_BYTES)

@@ -42,19 +42,23 @@ def test_a_second_grade_reads_no_episode_and_gives_the_same(evaluated, tmp_path)
     "change",
     [
         {"seed": 1},
-        {"episodes": 21},
         {"bound": "loss-system:published"},
         {"scenario": ems_gym.load_scenario("toy", {"threshold_minutes": 3})},
     ],
 )
 def test_any_change_is_computed_anew(evaluated, change):
     assert graded()["bounds"] != graded(**change)["bounds"]
-    assert len(evaluated) == 20 + change.get("episodes", 20)
+    assert len(evaluated) == 40
+
+
+def test_a_longer_grade_shares_only_the_pilot_of_ten_episodes(evaluated):
+    assert graded()["bounds"] != graded(episodes=21)["bounds"]
+    assert len(evaluated) == 20 + 11
 
 
 def test_new_code_is_computed_anew(evaluated, monkeypatch):
     graded()
-    monkeypatch.setattr(bound_values, "source_digest", lambda: "another release")
+    monkeypatch.setattr(cache, "source_digest", lambda: "another release")
     graded()
     assert len(evaluated) == 40
 
@@ -63,3 +67,14 @@ def test_a_users_function_may_change_so_nothing_is_kept(evaluated):
     for _ in range(2):
         graded(bound="value-penalty:h=builtins:sum")
     assert len(evaluated) == 40
+
+
+def test_a_default_grade_stops_reading_a_bound_that_is_clearly_loose():
+    default = ems_gym.grade("toy", [], episodes=200)
+    named = ems_gym.grade("toy", [], list(default.bounds), episodes=200)
+    assert default.bounds["perfect-information"].episodes == 20
+    assert named.bounds["perfect-information"].episodes == 200
+    assert default.tightest_bound == named.tightest_bound
+    for close in ("exact", "value-penalty"):
+        assert default.bounds[close].episodes == 200
+        assert default.bounds[close].mean == named.bounds[close].mean

@@ -39,7 +39,7 @@ def start(tmp_path):
 
 
 # In order: the package, the command line, the commands, and the command that runs.
-@pytest.mark.parametrize("library", ["gymnasium", "typer", "pydantic", "joblib"])
+@pytest.mark.parametrize("library", ["gymnasium", "typer", "pydantic", "numba"])
 @pytest.mark.parametrize("command", [SCRIPT, MODULE], ids=["ems-gym", "python-m"])
 def test_ctrl_c_at_each_stage_of_start_up_exits_with_130_and_no_traceback(start, command, library):
     done = start(command, library, CTRL_C)

@@ -7,6 +7,7 @@ from ems_gym.agents.base import make_agent
 from ems_gym.bounds.base import bound_class, make_bound
 from ems_gym.envs.registry import task_for
 from ems_gym.grading.batches import PlayedEpisode
+from ems_gym.grading.bound_estimates import BoundSample
 from ems_gym.grading.statistics import Estimate, estimate_score
 from ems_gym.grading.suites.definition import MAX_FILE_BYTES, Entry, suite_file
 from ems_gym.grading.workers import BatchMap
@@ -41,10 +42,11 @@ def compute_bound(entry: Entry, map_batches: BatchMap) -> StoredBound:
     played, bound = evaluation.play("random", random), make_bound(entry.bound, entry.scenario)
     if (reason := bound.refusal()) is not None:
         raise NotApplicable(f"{entry.scenario.name}: {entry.bound} {reason}")
-    outcomes, size = evaluation.values_of(entry.bound, bound, entry.bound_episodes, 2)
-    values = [round(each.reward, _DECIMALS) for each in outcomes]
+    sample = BoundSample(evaluation, entry.bound, bound, entry.bound_episodes)
+    sample.whole()
+    values = [round(each.reward, _DECIMALS) for each in sample.outcomes]
     score = evaluation.score("random", random, played).mean
-    stored = StoredBound(entry.scenario.fingerprint, 0.0, score, size, values)
+    stored = StoredBound(entry.scenario.fingerprint, 0.0, score, sample.event_size, values)
     return stored._replace(mean=stored.estimate(entry, played).mean)
 
 
