@@ -66,7 +66,8 @@ def estimate_bounds(
     evaluation: Evaluation, bounds: dict[str, Bound | str], are_named: bool, count_is_given: bool
 ) -> tuple[dict[str, Estimate], dict[str, str]]:
     """The estimates by label, and why the others are skipped. In `bounds`, a string says why."""
-    samples, pilots, estimates, skipped = {}, {}, {}, {}
+    estimates: dict[str, Estimate] = {}
+    samples, pilots, skipped = {}, {}, {}
     for label, bound in bounds.items():
         try:
             if isinstance(bound, str):
