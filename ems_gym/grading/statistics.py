@@ -125,7 +125,7 @@ def controlled_mean(values: np.ndarray, *controls: np.ndarray) -> Estimate:
         for unit, unit_average in used:
             slope = unit @ centred
             centred, average = centred - slope * unit, average - slope * unit_average
-        norm = np.linalg.norm(centred)
+        norm = float(np.linalg.norm(centred))
         if norm <= 1e-9 * np.linalg.norm(control):
             continue
         unit, average = centred / norm, average / norm

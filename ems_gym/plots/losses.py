@@ -35,7 +35,7 @@ def caption(reference: str, episodes: int) -> str:
 def draw_losses(losses: Losses, scenario: Scenario) -> Figure:
     figure, (by_place, by_hour, earned, found) = new_figure(9.0, 7.6, rows=2, columns=2)
     calls, behind = losses.calls, losses.reference_calls.reward - losses.calls.reward
-    _draw_places(by_place, calls, behind, scenario)
+    _draw_places(figure, by_place, calls, behind, scenario)
     _draw_hours(by_hour, calls, behind)
     pairs = (losses.label, calls), (losses.reference, losses.reference_calls)
     for index, (_, each) in enumerate(pairs):
@@ -61,7 +61,9 @@ def mistake_rows(mistakes: list[Mistake]) -> Rows:
     return [headings, *rows]
 
 
-def _draw_places(axes: Axes, calls: Calls, behind: np.ndarray, scenario: Any) -> None:
+def _draw_places(
+    figure: Figure, axes: Axes, calls: Calls, behind: np.ndarray, scenario: Any
+) -> None:
     is_city = isinstance(scenario, RedeployScenario)
     shape = scenario.geography.node_count if is_city else grid_shape(scenario)
     size = int(np.prod(shape))
@@ -76,7 +78,7 @@ def _draw_places(axes: Axes, calls: Calls, behind: np.ndarray, scenario: Any) ->
         shading = axes.imshow(values.reshape(shape).T, _BEHIND, norm, origin="lower", aspect="auto")
         axes.set(xlabel="Busy ALS units that the call found", ylabel="Busy BLS units")
         axes.grid(False)
-    axes.figure.colorbar(shading, label="Reward behind, an episode", shrink=0.9)
+    figure.colorbar(shading, label="Reward behind, an episode", shrink=0.9)
 
 
 def _draw_hours(axes: Axes, calls: Calls, behind: np.ndarray) -> None:

@@ -44,7 +44,8 @@ class Flows(NamedTuple):
 def empty_flows(model: AmbulanceModel, values: Values, prices: Prices) -> Flows:
     tables = *prices, values.idle, values.free, values.gain, values.gain_anywhere, values.takeover
     shapes = [table.shape for table in (*tables, values.answered, values.answered_if_met)]
-    return Flows._make(map(np.zeros, [*shapes, len(model.demand), model.knots, len(model.fleet)]))
+    shapes += [(len(model.demand),), (model.knots,), (len(model.fleet),)]
+    return Flows._make(np.zeros(shape) for shape in shapes)
 
 
 @inlined

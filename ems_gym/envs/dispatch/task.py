@@ -72,7 +72,8 @@ class DispatchTask(Task):
         columns = transitions["question"], sent, transitions["asked_i"], transitions["asked_j"]
         decisions = np.ravel_multi_index([each[asked] for each in columns], self._decisions_shape)
         totals = service_totals(self.rules, transitions, sent & asked, np.ones(len(transitions)))
-        return DispatchStatistics(totals, *np.unique(decisions, return_counts=True), sent & asked)
+        distinct, counts = np.unique(decisions, return_counts=True)
+        return DispatchStatistics(totals, distinct, counts, sent & asked)
 
     def service(self, records: Sequence[DispatchStatistics]) -> ServiceReport:
         """The figures of `ServiceLevels`, and four maps that count by state (i, j).
