@@ -170,6 +170,13 @@ def test_a_table_sets_grades_beside_the_published_values(tmp_path):
     assert "Skipped exact: needs discrete time" in text
 
 
+def test_a_users_city_loses_its_priorities_and_classes(tmp_path):
+    system = published.PublishedRow("edmonton", 3, 2, (0.5,))
+    table = published.PublishedTable("4.9", "", ("loss-system",), (system,))
+    run = run_in(tmp_path, edmonton=load_scenario("tiered-city"))
+    assert tables._table(table, run).rows[0]["mean"] is not None
+
+
 @pytest.mark.parametrize("quick", [True, False])
 def test_every_published_bound_applies_to_its_scenario(tmp_path, quick):
     run = run_in(tmp_path, quick)

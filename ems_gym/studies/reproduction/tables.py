@@ -6,6 +6,7 @@ from typing import Any
 from ems_gym.grading.protocol import grade
 from ems_gym.scenario.loading import load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.scenario.table import RESPONSE_PLAN_KEYS
 from ems_gym.studies.reproduction import published
 from ems_gym.studies.reproduction.items import Findings, Item, RunContext, basis_on_cities
 from ems_gym.studies.reproduction.published import PublishedRow, PublishedTable
@@ -28,6 +29,7 @@ _RULES = {
     "move_up": False,
     "en_route_dispatch": False,
     "hospitals": None,
+    **dict.fromkeys(RESPONSE_PLAN_KEYS),
 }
 
 
