@@ -1,10 +1,11 @@
-"""Whether PPO earns its place: three seeds with the default settings on each of three scenarios.
+"""Whether PPO earns its place: runs with the default settings on each of four scenarios.
 
-    python -m benchmarks.training_quality [FOLDER]
+    python -m benchmarks.training_quality [--seeds N] [FOLDER]
 
 Runs go in FOLDER (runs/quality). One that is already there is graded, or resumed, not made again.
 """
 
+import argparse
 import sys
 import time
 from pathlib import Path
@@ -15,9 +16,8 @@ from ems_gym.agents._ppo.storage import METADATA, read_metadata
 from ems_gym.grading.results import Grade
 from ems_gym.training import train
 
-SEEDS = (0, 1, 2)
 MOST_MINUTES = 15
-DISPATCH_EPISODES, CITY_EPISODES = 1000, 10_000
+EPISODES = {"congested": 1000, "small-city": 10_000, "islands": 10_000, "tiered-city": 2000}
 
 
 def trained(scenario: str, seed: int, root: Path) -> tuple[Path, bool]:
@@ -33,11 +33,11 @@ def trained(scenario: str, seed: int, root: Path) -> tuple[Path, bool]:
 
 
 def median_seed(graded: Grade, rival: str) -> str:
-    """Print each seed against the rival, and name the one in the middle."""
+    """Print each seed and the shipped agent against the rival, and name the one in the middle."""
     seeds = [label for label in graded.agents if label.startswith("seed")]
     for label, agent in graded.agents.items():
         line = f"{graded.scenario}, {label}: {agent.mean:.4f} ± {agent.half_width:.4f}"
-        if label in seeds:
+        if label in (*seeds, "ppo"):
             lead = graded.compare(label, rival)
             line += f", less {rival} {lead.difference:+.4f} ± {lead.half_width:.4f}"
         print(line)
@@ -45,29 +45,33 @@ def median_seed(graded: Grade, rival: str) -> str:
 
 
 def closes_the_distance(scenario: str, runs: dict[str, Path]) -> bool:
-    agents = {"myopic": "myopic", "optimal": "optimal", **runs}
-    graded = grade(scenario, agents, [], episodes=DISPATCH_EPISODES)
+    agents = {"myopic": "myopic", "optimal": "optimal", "ppo": "ppo", **runs}
+    graded = grade(scenario, agents, [], episodes=EPISODES[scenario])
     median = median_seed(graded, "optimal")
     gained, distance = (graded.compare(each, "myopic").difference for each in (median, "optimal"))
     return report(f"median, {median}: % of myopic to optimal", 100 * gained / distance, 90)
 
 
 def beats_mexclp(scenario: str, runs: dict[str, Path]) -> bool:
-    graded = grade(scenario, {"mexclp": "mexclp", **runs}, [], episodes=CITY_EPISODES)
+    agents = {"mexclp": "mexclp", "ppo": "ppo", **runs}
+    graded = grade(scenario, agents, [], episodes=EPISODES[scenario])
     median = median_seed(graded, "mexclp")
     lead = graded.compare(median, "mexclp")
     return report(f"median, {median}: lead in half-widths", lead.difference / lead.half_width, 1)
 
 
-def main(root: Path) -> bool:
-    met = []
-    checks = {"congested": closes_the_distance, "small-city": beats_mexclp, "islands": beats_mexclp}
-    for scenario, check in checks.items():
-        runs = {f"seed {seed}": trained(scenario, seed, root) for seed in SEEDS}
+def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("runs/quality"))
+    parser.add_argument("--seeds", type=int, default=3, help="how many, from 0")
+    given, met = parser.parse_args(), []
+    for scenario in EPISODES:
+        runs = {f"seed {n}": trained(scenario, n, given.folder) for n in range(given.seeds)}
         met += [in_time for _, in_time in runs.values()]
+        check = closes_the_distance if scenario == "congested" else beats_mexclp
         met.append(check(scenario, {label: folder for label, (folder, _) in runs.items()}))
     return all(met)
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main(Path(sys.argv[1] if sys.argv[1:] else "runs/quality")) else 1)
+    sys.exit(0 if main() else 1)
