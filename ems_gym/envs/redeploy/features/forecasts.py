@@ -6,7 +6,7 @@ as independent (Daskin 1983), a demand point g of weight w_g (see `demand.py`) l
     uncovered_g = w_g (product of 1 - p over the ambulances that cover g)
     gain_b      = sum of uncovered_g over the points that base b covers
 
-docs/feature-columns.md gives each forecast's presences. Times are in service times (see `tables.py`).
+Presences are listed in docs/feature-columns.md. Times are in service times (see `tables.py`).
 """
 
 from typing import Any, NamedTuple
