@@ -51,6 +51,8 @@ class Picture(ABC):
         """Set the animated artists to a snapshot, and return them from back to front."""
 
     def image(self, snapshot: Any) -> np.ndarray:
+        from matplotlib.image import AxesImage
+
         from ems_gym.support.drawing import missing_glyphs_ignored
 
         canvas, artists = self.figure.canvas, list(self._update(snapshot))
@@ -58,10 +60,13 @@ class Picture(ABC):
             if self._background is None:
                 for artist in artists:
                     artist.set_animated(True)
+                    # Older Matplotlib would draw an image into the background all the same.
+                    artist.set_visible(not isinstance(artist, AxesImage))
                 canvas.draw()
                 self._background = canvas.copy_from_bbox(self.figure.bbox)
             canvas.restore_region(self._background)
             for artist in artists:
+                artist.set_visible(True)
                 self.figure.draw_artist(artist)
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
