@@ -7,17 +7,18 @@ import sys
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as parquet
 import pyproj
 import pytest
-import shapely
-from pyarrow import Table
-from pyogrio import raw
 
 from ems_gym import load_scenario
 from ems_gym.importers.city import LogOptions, import_city
 from ems_gym.support.errors import InputError
 from tests.helpers.logs import BASES, EVENTS, HOSPITALS, Folder, site_text, true_calls
+
+parquet = pytest.importorskip("pyarrow.parquet")
+Table = pytest.importorskip("pyarrow").Table
+raw = pytest.importorskip("pyogrio.raw")
+shapely = pytest.importorskip("shapely")
 
 CALLS = true_calls(60)
 STATIONS = pd.DataFrame(BASES, columns=["lat", "lon"]).assign(name=["Frome", "Town Hall", "Second"])
