@@ -1,7 +1,7 @@
 """Estimating a grade's bounds, and how many episodes each one reads.
 
-Every bound first reads a pilot sample. In a default grade, one that is then clearly above another
-stops there, since no gap will use it.
+On sampled episodes, every bound first reads a pilot sample. In a default grade, one that is then
+clearly above another stops there, since no gap will use it.
 """
 
 from functools import cached_property, partial
@@ -28,6 +28,8 @@ class BoundSample:
         self.event_size = 0.0
 
     def pilot(self) -> Estimate:
+        if self._evaluation.is_replay:  # its first days are no sample of the rest
+            return self.whole()
         count = max(int(_PILOT_SHARE * self._count), _FEWEST_PILOT_EPISODES)
         return self._estimate(min(count, self._count))
 
@@ -77,11 +79,10 @@ def estimate_bounds(
             pilots[label] = samples[label].pilot()
         except NotApplicable as reason:
             skipped[label] = str(reason)
-    may_stop = not (are_named or evaluation.is_replay)
     # The lowest go first, so that none stops for the sake of one that then fails.
     for label in sorted(pilots, key=lambda label: pilots[label].mean):
         excesses = (pilots[label] - pilots[lower] for lower in estimates)
-        stops = may_stop and any(x.mean > _CLEARLY_ABOVE * x.half_width() for x in excesses)
+        stops = not are_named and any(x.mean > _CLEARLY_ABOVE * x.half_width() for x in excesses)
         try:
             estimates[label] = pilots[label] if stops else samples[label].whole()
         except NotApplicable as reason:

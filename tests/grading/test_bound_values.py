@@ -3,6 +3,8 @@
 import pytest
 
 import ems_gym
+from ems_gym.envs.randomness import Purpose
+from ems_gym.envs.registry import task_for
 from ems_gym.grading import batches, bound_values
 from ems_gym.support import cache
 
@@ -78,3 +80,11 @@ def test_a_default_grade_stops_reading_a_bound_that_is_clearly_loose():
     for close in ("exact", "value-penalty"):
         assert default.bounds[close].episodes == 200
         assert default.bounds[close].mean == named.bounds[close].mean
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_replay_may_begin_with_ten_days_that_have_no_call():
+    quiet = ems_gym.load_scenario("toy", {"calls_per_hour": 0.02})
+    days = sorted(task_for(quiet).episodes(Purpose.GRADE, 40), key=len)
+    assert len(days[9]) == 0 < len(days[-1])
+    assert ems_gym.grade(quiet, [], ["coverage"], replay=days).bounds["coverage"].episodes == 40
