@@ -9,7 +9,7 @@ import sys
 from joblib import Parallel, delayed
 
 import ems_gym
-from ems_gym.agents.base import agent_names
+from benchmarks.results import quick_agents
 from ems_gym.grading.suites.definition import entries_of
 from ems_gym.grading.suites.results import Benchmark
 from ems_gym.grading.suites.stored_bounds import compute_bound, read_bounds, write_bounds
@@ -18,7 +18,7 @@ from ems_gym.grading.suites.stored_bounds import compute_bound, read_bounds, wri
 def store_bounds(suite: str, *names: str) -> None:
     entries = entries_of(suite)
     bounds, chosen = read_bounds(suite) if names else {}, names or list(entries)
-    jobs = (delayed(compute_bound)(entries[name], map) for name in chosen)
+    jobs = (delayed(compute_bound)(entries[name]) for name in chosen)
     bounds |= zip(chosen, Parallel(n_jobs=-1)(jobs), strict=True)
     write_bounds(suite, {name: bounds[name] for name in entries if name in bounds})
 
@@ -32,7 +32,7 @@ def row(result: Benchmark, names: list[str]) -> list[str]:
 
 def print_table(suite: str, *agents: str) -> None:
     names = list(entries_of(suite))
-    agents = agents or tuple({*agent_names("redeploy"), *agent_names("dispatch")} - {"rollout"})
+    agents = agents or tuple({*quick_agents("redeploy"), *quick_agents("dispatch")})
     results = Parallel(n_jobs=-1)(delayed(ems_gym.benchmark)(agent, suite) for agent in agents)
     results.sort(key=lambda result: (result.aggregate.mean, result.agent))
     headings = ["Agent", "Aggregate", *(f"`{name}`" for name in names)]

@@ -28,7 +28,7 @@ def small(tmp_path, monkeypatch):
     (tmp_path / "small.toml").write_text(SMALL_SUITE)
     monkeypatch.setattr(definition, "suite_files", lambda: {"small": tmp_path / "small.toml"})
     entries = entries_of("small")
-    write_bounds("small", {name: compute_bound(entry, map) for name, entry in entries.items()})
+    write_bounds("small", {name: compute_bound(entry) for name, entry in entries.items()})
     return entries
 
 

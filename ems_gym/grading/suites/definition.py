@@ -45,7 +45,9 @@ def entries_of(suite: str) -> dict[str, Entry]:
     tables, entries = read_toml(suite_file(suite), MAX_FILE_BYTES)["scenarios"], {}
     for seed, (name, table) in enumerate(tables.items()):
         scenario = load_scenario(table.get("from", name), {**table.get("set", {}), "name": name})
-        entries[name] = Entry(scenario, seed, *(table[key] for key in Entry._fields[2:]))
+        entries[name] = Entry(
+            scenario, seed, table["episodes"], table["bound"], table["bound_episodes"]
+        )
     return entries
 
 

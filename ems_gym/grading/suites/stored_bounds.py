@@ -10,9 +10,7 @@ from ems_gym.grading.batches import PlayedEpisode
 from ems_gym.grading.bound_estimates import BoundSample
 from ems_gym.grading.statistics import Estimate, estimate_score
 from ems_gym.grading.suites.definition import MAX_FILE_BYTES, Entry, suite_file
-from ems_gym.grading.workers import BatchMap
 from ems_gym.support.documents import read_document
-from ems_gym.support.errors import NotApplicable
 from ems_gym.support.files import write_text
 
 FORMAT = 1
@@ -37,17 +35,14 @@ class StoredBound(NamedTuple):
         )
 
 
-def compute_bound(entry: Entry, map_batches: BatchMap) -> StoredBound:
-    evaluation, random = entry.evaluation(map_batches), make_agent("random", entry.scenario)
-    played, bound = evaluation.play("random", random), make_bound(entry.bound, entry.scenario)
-    if (reason := bound.refusal()) is not None:
-        raise NotApplicable(f"{entry.scenario.name}: {entry.bound} {reason}")
+def compute_bound(entry: Entry) -> StoredBound:
+    evaluation, random = entry.evaluation(), make_agent("random", entry.scenario)
+    bound = make_bound(entry.bound, entry.scenario)
     sample = BoundSample(evaluation, entry.bound, bound, entry.bound_episodes)
-    sample.whole()
+    mean = sample.whole().mean
     values = [round(each.reward, _DECIMALS) for each in sample.outcomes]
-    score = evaluation.score("random", random, played).mean
-    stored = StoredBound(entry.scenario.fingerprint, 0.0, score, sample.event_size, values)
-    return stored._replace(mean=stored.estimate(entry, played).mean)
+    score = evaluation.score("random", random, evaluation.play("random", random)).mean
+    return StoredBound(entry.scenario.fingerprint, mean, score, sample.event_size, values)
 
 
 def read_bounds(suite: str) -> dict[str, StoredBound]:
