@@ -17,8 +17,8 @@ from tests.lagrangian.cases import (
     timing_on_scene,
     valid_model,
 )
-from tests.lagrangian.ledger import slack
 from tests.lagrangian.optimum import optimum
+from tests.lagrangian.proof_halves import slack
 
 ALL_BUT_DIVERSION = [key for key in RESPONSE_PLAN_KEYS if key != "diversion"]
 

@@ -6,7 +6,7 @@ import pytest
 from ems_gym.bounds.redeploy.lagrangian.model import Resolution, ambulance_model
 from tests.helpers.cities import RULE_COMBINATIONS
 from tests.lagrangian.cases import matrix_city, timing_on_scene, valid_model
-from tests.lagrangian.ledger import slack
+from tests.lagrangian.proof_halves import slack
 
 NAMES = ["high", "medium", "low"]
 TABLES = [

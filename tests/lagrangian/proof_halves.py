@@ -51,15 +51,15 @@ def _most_expected(scenario, timing, prices, deadline, unit):
         episode = _Episode(time=timing.arrival, priority=timing.priority, delay=timing.delay)
         episode.node, episode.end_node = nodes[list(seen)], timing.end_node[so_far]
         episode.work, episode.transport = work[so_far], np.zeros(len(seen))
-        ledger = _Ledger(scenario, episode, seen, prices, deadline, unit)
-        play = ledger.run()
+        simulator = _PricedSimulator(scenario, episode, seen, prices, deadline, unit)
+        play = simulator.run()
         try:
             for action in (None, *actions):
                 question = play.send(action)
         except _NodeNotDrawn:
             return sum(city.demand[n] * value((*seen, i), actions) for i, n in enumerate(nodes))
         except StopIteration:
-            return ledger.accounts.T
+            return simulator.accounts.T
         return np.max([value(seen, (*actions, action)) for action in question.legal], axis=0)
 
     return value((), ())
@@ -74,7 +74,7 @@ class _NodeNotDrawn(Exception):
     pass
 
 
-class _Ledger(PlainSimulator):
+class _PricedSimulator(PlainSimulator):
     """Charges the prices as docs/bounds/lagrangian.md says. The last account collects them."""
 
     def __init__(self, scenario, episode, seen, prices, deadline, unit):
