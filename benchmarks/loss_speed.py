@@ -9,7 +9,7 @@ from ems_gym import load_scenario, make_bound
 from ems_gym.bounds.redeploy.loss_system import LossSystemEvaluator
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.registry import task_for
-from tests.loss_bounds.printed import printed_z
+from tests.bounds.redeploy.loss_system.printed import printed_z
 
 EPISODES = 10
 TARGET = 50

@@ -10,7 +10,7 @@ from ems_gym.envs.redeploy.task import RedeployTask
 from ems_gym.envs.registry import task_for
 from ems_gym.scenario.loading import load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
-from tests.perfect_information.reference_programs import ip2
+from tests.bounds.redeploy.perfect_information.reference_programs import ip2
 
 COMPARED = {"toy": 10, "small-city": 10, "islands": 5}
 

@@ -11,9 +11,10 @@ import pytest
 import tomli_w
 
 import ems_gym
+from tests.helpers import paths
 from tests.helpers.training import TINY
 
-ROOT = Path(__file__).parents[2]
+ROOT = paths.ROOT
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 # The other pages' examples train or import for minutes; their own tests do the same, smaller.
 RUNNABLE = [

@@ -7,13 +7,13 @@ import re
 from collections import defaultdict
 from graphlib import TopologicalSorter
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
 from docs import public_api
+from tests.helpers import paths
 
-ROOT = Path(__file__).parents[2]
+ROOT = paths.ROOT
 
 
 def module_name(path):

@@ -1,11 +1,12 @@
 """The numbers in docs/why-bounds.md and in its picture."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
-DOCS = Path(__file__).parents[2] / "docs"
+from tests.helpers import paths
+
+DOCS = paths.DOCS
 PAGE = (DOCS / "why-bounds.md").read_text(encoding="utf-8")
 PICTURE = (DOCS / "images" / "why-bounds.svg").read_text(encoding="utf-8")
 

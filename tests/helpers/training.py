@@ -1,8 +1,8 @@
 """Small training runs for tests."""
 
-from pathlib import Path
+from tests.helpers import paths
 
-STORED_RUN = Path(__file__).parents[1] / "stored" / "run-format-1"
+STORED_RUN = paths.STORED / "run-format-1"
 
 # Three checkpoints, two rollouts apart.
 TINY = {

@@ -1,0 +1,153 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from ems_gym import load_scenario, make_bound
+from ems_gym.bounds.redeploy._bounding_system import service_times, system
+from ems_gym.bounds.redeploy._bounding_system.system import UniformDraws, bounding_system
+from ems_gym.bounds.redeploy.queueing import better_of
+from ems_gym.envs.redeploy.city import city_of
+from tests.bounds.redeploy.loss_system.towns import constant, episodes_of
+from tests.helpers.cities import tiny_city
+
+LAWS = [
+    {"distribution": "weibull", "scale": 12, "shape": 0.7},
+    {"distribution": "exponential", "mean": 9},
+    {"distribution": "lognormal", "mean": 10, "sd": 8},
+    {"distribution": "gamma", "scale": 4, "shape": 2.5},
+    constant(7.3),
+    {"distribution": "empirical", "values": [0, 2, 2, 6.5, 20]},
+]
+each_law = pytest.mark.parametrize("law", LAWS, ids=lambda law: law["distribution"])
+each_clock = pytest.mark.parametrize("time_step", [None, 1.5])
+MANY_CALLS = {"calls_per_hour": 10, "horizon_hours": 4000}
+# By Dvoretzky, Kiefer and Wolfowitz, 40,000 draws stray further with a chance of 2e-5.
+SAMPLING_ERROR = 0.012
+
+
+def best_sampled_cdf(scenario, anywhere, trip_back, count, ticks):
+    """The greatest empirical cdf of service over all placements, on the sampler's own calls."""
+    city, (calls,) = city_of(scenario), episodes_of(scenario, 1)
+    drive = city.travel.T if anywhere else city.outbound
+    others = city.chute + calls.work + trip_back * city.inbound.min(axis=1)[calls.end_node]
+    sites = range(drive.shape[1])
+    served = (
+        np.sort(others + drive[:, chosen].min(axis=1)[calls.node])
+        for chosen in itertools.combinations(sites, min(count, len(sites)))
+    )
+    return np.max([each.searchsorted(ticks, side="right") for each in served], axis=0) / len(calls)
+
+
+@pytest.mark.solver
+@each_law
+@each_clock
+def test_g_is_just_above_the_best_placement(law, time_step):
+    seed = LAWS.index(law) + 7 * bool(time_step)
+    anywhere, trip_back = seed % 4 == 1, seed % 4 in (0, 2)
+    scenario = tiny_city(
+        seed,
+        hospitals=seed % 5 < 3,
+        scene_minutes=law,
+        time_step_minutes=time_step,
+        en_route_dispatch=anywhere,
+        **MANY_CALLS,
+    )
+    ticks = np.arange(0, 60, 0.13)
+    laws = bounding_system(scenario, 3, anywhere=anywhere, trip_back=trip_back).laws
+    for count, ours in enumerate(laws.chance_within(ticks), start=1):
+        both = np.stack([ticks, ticks + (0 if time_step else 0.5)])
+        sampled, a_little_later = best_sampled_cdf(scenario, anywhere, trip_back, count, both)
+        assert (ours >= sampled - SAMPLING_ERROR).all()
+        assert (ours <= a_little_later + 2 * SAMPLING_ERROR).all()
+    assert (np.diff(laws.quantiles(np.linspace(0, 1, 500)), axis=1) <= 0).all()
+
+
+@pytest.mark.solver
+def test_g_is_exact_in_discrete_time():
+    # On toy, base 0 is 0, 5, 5 and 10 minutes from 30%, 20%, 20% and 30% of the demand.
+    ticks = np.arange(50.0)
+    scene = stats.weibull_min(3, scale=20).cdf
+    one = 0.3 * scene(ticks - 1) + 0.4 * scene(ticks - 6) + 0.3 * scene(ticks - 11)
+    two = 0.6 * scene(ticks - 1) + 0.4 * scene(ticks - 6)
+    laws = bounding_system(load_scenario("toy"), 2, anywhere=False).laws
+    assert laws.chance_within(ticks) == pytest.approx(np.array([one, two]), abs=1e-8)
+
+
+@pytest.mark.solver
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"time_step_minutes": 0.001},
+        {"scene_minutes": {"distribution": "weibull", "scale": 5, "shape": 0.1}},
+        {"scene_minutes": constant(0)},
+    ],
+    ids=["tiny-steps", "heavy-tail", "no-scene-time"],
+)
+def test_g_errs_upward_at_the_extremes(keys):
+    scenario, ticks = tiny_city(1, hospitals=True, **MANY_CALLS), np.geomspace(0.01, 1e6, 500)
+    scenario = scenario.replace(horizon_hours=1000, calls_per_hour=40, **keys)
+    (ours,) = bounding_system(scenario, 1, anywhere=False).laws.chance_within(ticks)
+    assert (ours >= best_sampled_cdf(scenario, False, False, 1, ticks) - SAMPLING_ERROR).all()
+
+
+@pytest.mark.solver
+def test_keeping_only_the_nearest_sites_errs_upward(monkeypatch):
+    scenario, ticks = load_scenario("small-city"), np.arange(70.0)
+    whole = bounding_system(scenario, 4, anywhere=False).laws.chance_within(ticks)
+    monkeypatch.setattr(service_times, "_MOST_PAIRS", 2 * 81)
+    cut = bounding_system(scenario, 4, anywhere=False).laws.chance_within(ticks)
+    assert (cut >= whole - 0.004).all()  # each is on a grid of its own
+    assert (cut[0] > whole[0] + 0.02).any()
+
+
+@pytest.mark.solver
+def test_the_better_of_two_systems_is_the_quicker_at_every_quantile():
+    scenario = tiny_city(2, when_all_busy="queue")
+    at_bases = bounding_system(scenario, 3, anywhere=False)
+    single = bounding_system(scenario, 1, anywhere=True)
+    better, uniforms = better_of(at_bases, single), np.random.default_rng(0).random(1000)
+    quickest = np.minimum(*(each.laws.quantiles(uniforms) for each in (at_bases, single)))
+    assert np.array_equal(better.laws.quantiles(uniforms), quickest)
+    assert np.array_equal(better.coverage, np.maximum(at_bases.coverage, single.coverage))
+
+
+@each_law
+@each_clock
+def test_the_draws_are_uniform_independent_and_rise_with_the_scene_time(law, time_step):
+    scenario = tiny_city(0, scene_minutes=law, time_step_minutes=time_step, **MANY_CALLS)
+    (episode,) = episodes_of(scenario, 1)
+    uniforms = UniformDraws(scenario)(episode)
+    assert stats.kstest(uniforms, "uniform").statistic < SAMPLING_ERROR
+    for other in (uniforms[:-1], np.diff(episode.time), episode.node[1:]):
+        assert abs(np.corrcoef(uniforms[1:], other)[0, 1]) < 4 / np.sqrt(len(uniforms))
+    assert (np.diff(episode.scene[np.argsort(uniforms)]) >= -1e-9).all()
+
+
+@pytest.mark.solver
+def test_tables_are_cached_by_content_and_survive_damage(tmp_path, monkeypatch):
+    monkeypatch.setenv("EMS_GYM_CACHE", str(tmp_path))
+    solved = []
+
+    def record(module, name):
+        solve = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *given: solved.append(name) or solve(*given))
+
+    record(system, "covering_bounds")
+    record(service_times, "_solve")
+    scenario = load_scenario("toy")
+    (episode,) = episodes_of(scenario, 1)
+
+    def run(**keys):
+        solved.clear()
+        return make_bound("loss-system", scenario.replace(keys)).evaluator()(episode), solved[:]
+
+    first, work = run()
+    assert work == ["covering_bounds", "_solve"]
+    assert run(name="other", calls_per_hour=[1, 2], move_up=True) == (first, [])
+    assert run(threshold_minutes=4)[1] == ["covering_bounds"]
+    assert run(scene_minutes=constant(5))[1] == ["_solve"]
+    for entry in tmp_path.glob("*.npz"):
+        entry.write_bytes(entry.read_bytes()[:200])
+    assert run() == (first, work)
