@@ -1,48 +1,69 @@
 """What a bound is, and how a built-in one is found by name."""
 
-from abc import ABC, abstractmethod
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
 from typing import Any, ClassVar
 
+from ems_gym.bounds.proved_keys import unproved_keys
+from ems_gym.envs.registry import task_for
 from ems_gym.scenario.loading import KINDS, ScenarioLike, load_scenario
 from ems_gym.support.catalogue import check_options, class_named, names_in
 from ems_gym.support.errors import InputError, NotApplicable, suggestion
 
 Evaluator = Callable[[Any], float]
 
-
-def _refusing_unproved_keys(refusal: Callable[[Any], str | None]) -> Any:
-    @wraps(refusal)
-    def guarded(bound: Any) -> str | None:
-        keys = [key for key in bound.scenario.response_plan_keys if key not in bound.proved_keys]
-        return f"its proof does not cover {', '.join(keys)}" if keys else refusal(bound)
-
-    return guarded
+_ROUNDING = 1 + 1e-12  # so that work which just fits a budget is not lost to rounding error
 
 
-class Bound(ABC):
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """What a default grade spends on one bound, and so how many episodes the bound reads.
+
+    Attributes:
+        seconds: For its episodes, and as much again for its preparation.
+        min_episodes: Fewer give no useful interval. If they take longer, the bound is left out.
+        max_seconds: What `min_episodes` may take, if that is more than `seconds`.
+        max_episodes: More would hardly narrow the gap's interval.
+        min_calls: The episodes hold this many in all, whatever that takes. Episodes that are
+            mostly empty all score alike, which would give too narrow an interval.
+    """
+
+    seconds: float = 8
+    min_episodes: int = 2
+    max_seconds: float = 0
+    max_episodes: int = 1_000_000
+    min_calls: int = 0
+
+    def affords(self, episode_seconds: float, preparation_seconds: float = 0) -> bool:
+        return (
+            preparation_seconds <= self.seconds * _ROUNDING
+            and self.min_episodes * episode_seconds
+            <= max(self.seconds, self.max_seconds) * _ROUNDING
+        )
+
+    def episodes(self, episode_seconds: float, calls_an_episode: float) -> int:
+        affordable = self.seconds * _ROUNDING / episode_seconds if episode_seconds else math.inf
+        needed = max(self.min_episodes, math.ceil(self.min_calls / calls_an_episode))
+        return max(int(min(affordable, self.max_episodes)), needed)
+
+
+class Bound:
     """An upper bound: a number for each episode, whose mean is at least any policy's mean reward.
 
-    To add one, put a subclass in `bounds/<kind>/<name>.py`, where the kind is `redeploy` or
-    `dispatch` and the file's name has underscores for hyphens. There is no registry. Set `name`,
-    and write `refusal`, `quick_episodes` and `_prepare`. Keyword-only arguments of `__init__`
-    become options, as in `--bound name:option=value`. Keep `__init__` cheap, because a default
-    grade builds every bound before it asks which of them apply.
+    A subclass must define `prepare`. It is built as ``cls(scenario, **options)``, with
+    keyword-only options. Keep that cheap, and do the work in `prepare`.
 
     Args:
         scenario: The system whose policies are bounded.
 
     Attributes:
-        name: What `--bound` and `make_bound` call it.
+        name: What results call it. The default is the name of the class.
         holds_per_episode: Whether no policy beats it on any single episode, however that episode
             was made. Only such bounds grade replays. By default a bound holds in the mean only.
-        proved_keys: The keys for priorities, delay, diversion and classes that its proof covers.
-            `refusal` refuses a scenario with any other, before the subclass's own checks.
+        proved_keys: The keys that its proof covers besides the basic ones, with dots for those
+            inside tables. A scenario in which any other key differs from its default is refused.
         scenario: As given.
-        recipe: Its name and options, if `make_bound` built it from numbers alone. Its values are
-            then kept in the cache.
 
     Example:
         A redeployment policy earns at most 1 for each call, and `len` counts an episode's calls:
@@ -50,66 +71,68 @@ class Bound(ABC):
         >>> import ems_gym
         >>> from ems_gym.bounds.base import Bound
         >>> class EveryCall(Bound):
-        ...     name = "every-call"
-        ...     holds_per_episode = True
-        ...     def refusal(self):
-        ...         return None
-        ...     def quick_episodes(self):
-        ...         return 1_000
-        ...     def _prepare(self):
+        ...     def prepare(self):
         ...         return len
         >>> bound = EveryCall(ems_gym.load_scenario("toy"))
         >>> grade = ems_gym.grade("toy", agents=["home"], bounds=[bound], episodes=10)
-        >>> round(grade.bounds["every-call"].mean, 3)
+        >>> round(grade.bounds["EveryCall"].mean, 3)
         1.0
     """
 
     name: ClassVar[str]
     holds_per_episode: ClassVar[bool] = False
     proved_keys: ClassVar[tuple[str, ...]] = ()
+    budget: ClassVar[Budget] = Budget()
+    # The name and options of a built-in bound, under which its values are kept in the cache.
     recipe: tuple[str, dict[str, Any]] | None = None
-
-    def __init_subclass__(cls) -> None:
-        # Done here, so that no bound can claim to hold under a rule that its author never met.
-        if "refusal" in vars(cls):
-            cls.refusal = _refusing_unproved_keys(cls.refusal)  # type: ignore[method-assign]
 
     def __init__(self, scenario: Any) -> None:
         self.scenario = scenario
 
-    @abstractmethod
-    def refusal(self) -> str | None:
-        """Say why the bound cannot be used on its scenario.
+    def prepare(self) -> Evaluator:
+        """Override this to do the work that all episodes share, such as building tables.
 
-        Refuse every rule that the bound's proof does not cover, and every size past its limits.
-        This must be quick.
+        It is called only if the bound is not refused. It must never tune on graded episodes.
+
+        Returns:
+            A function from an episode to its bound, as a total reward and not a fraction or a
+            rate. The function must depend on the episode alone, and must pickle, so that workers
+            can run it: use `functools.partial` or a class, not a lambda.
+        """
+        raise InputError(f"{type(self).__name__} must define prepare(), which returns a function")
+
+    def own_refusal(self) -> str | None:
+        """Override this to refuse values that the proof does not cover, and sizes past its limits.
+
+        It is called only if the proof covers every key of the scenario. It must be quick.
 
         Returns:
             The reason, with the cure if there is one, or None if the bound applies.
         """
-
-    @abstractmethod
-    def quick_episodes(self) -> int:
-        """Say how many episodes a default grade can afford.
-
-        Judge from the scenario's size, never from a clock or the cache, so that grades repeat.
-
-        Returns:
-            How many episodes take a few seconds. With 0, the bound runs only when it is named.
-        """
-
-    def default_exclusion(self) -> str | None:
-        """Say why a default grade has no use for the bound, though it applies and is quick.
-
-        Returns:
-            The reason, such as that a tighter bound runs there, or None.
-        """
         return None
 
-    def event_size(self, usual: float) -> float:
-        """Say how far one rare event could move an episode's value. It widens the interval.
+    def preparation_seconds(self) -> float:
+        """Override this if `prepare` can be slow.
 
-        A bound with a penalty must allow for the largest that one event can bring.
+        Returns:
+            About how long it takes, judged as `episode_seconds` is.
+        """
+        return 0.0
+
+    def episode_seconds(self) -> float:
+        """Override this if an episode can be slow, so that a grade reads fewer of them.
+
+        Returns:
+            About how long one takes, judged from the scenario's size. Never ask a clock or the
+            cache, or grades would not repeat.
+        """
+        return 0.0
+
+    def event_size(self, usual: float) -> float:
+        """Override this if one rare event can move the bound further than an agent's reward.
+
+        It widens the interval. A bound with a penalty must allow for the largest that one event
+        can bring.
 
         Args:
             usual: How far one could move an agent's total reward.
@@ -119,18 +142,34 @@ class Bound(ABC):
         """
         return usual
 
-    @abstractmethod
-    def _prepare(self) -> Evaluator:
-        """Do the work that all episodes share, such as building tables and tuning parameters.
-
-        It is called only if `refusal` returns None. It must never tune on graded episodes.
+    def default_exclusion(self) -> str | None:
+        """Say why a default grade has no use for the bound, though it applies and is quick.
 
         Returns:
-            A function from an episode to its bound, as a total reward and not a fraction or a
-            rate. The function must depend on the episode alone, and must pickle, so that workers
-            can run it: use `functools.partial` or a class, not a lambda. For a bound that is one
-            number, return a `ConstantEvaluator`.
+            The reason, such as that a tighter bound runs there, or None.
         """
+        return None
+
+    def refusal(self) -> str | None:
+        """Say why the bound cannot be used on its scenario.
+
+        Returns:
+            The keys that its proof does not cover, or else its `own_refusal`.
+        """
+        return _key_refusal(self) or self.own_refusal()
+
+    def quick_episodes(self) -> int:
+        """Say how many episodes a default grade can afford.
+
+        Returns:
+            As many as fit in some seconds. With 0, the bound runs only when it is named.
+        """
+        if refusal_of(self) is not None:
+            return 0
+        seconds = self.episode_seconds()
+        if not self.budget.affords(seconds, self.preparation_seconds()):
+            return 0
+        return self.budget.episodes(seconds, task_for(self.scenario).expected_calls)
 
     def evaluator(self) -> Evaluator:
         """Prepare the bound, which may take as long as its tables and its tuning do.
@@ -140,11 +179,21 @@ class Bound(ABC):
             `NotApplicable` for an episode that is past the bound's limits.
 
         Raises:
-            NotApplicable: If `refusal` gives a reason, or the preparation runs past a limit.
+            NotApplicable: If the bound is refused, or the preparation runs past a limit.
         """
-        if (reason := self.refusal()) is not None:
+        if (reason := refusal_of(self)) is not None:
             raise NotApplicable(reason)
-        return self._prepare()
+        return getattr(self, "_prepare", self.prepare)()  # subclasses may use either name
+
+
+def refusal_of(bound: Bound) -> str | None:
+    """Why a bound is refused. Its keys are checked even if its class overrides `refusal`."""
+    return _key_refusal(bound) or bound.refusal()
+
+
+def _key_refusal(bound: Bound) -> str | None:
+    keys = unproved_keys(bound.scenario, bound.proved_keys)
+    return f"its proof does not cover {', '.join(keys)}" if keys else None
 
 
 @dataclass(frozen=True)

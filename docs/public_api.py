@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ems_gym.agents.base import Agent, agent_class, agent_names
 from ems_gym.bounds.base import Bound, bound_class, bound_names
 
-_INTERNAL = {"geography", "keys_given", "needs_all_pairs"}
+_INTERNAL = {"geography", "keys_given", "keys_in_effect", "needs_all_pairs"}
 
 
 class Page(NamedTuple):

@@ -1,11 +1,10 @@
 """Bounds that are some system's optimal expected reward, and so the same on every episode."""
 
-import sys
 from abc import abstractmethod
 
 from ems_gym.bounds.base import Bound, ConstantEvaluator, Evaluator
 from ems_gym.scenario.dispatch import DispatchScenario
-from ems_gym.solvers.dispatch.horizon import horizon_is_quick, horizon_refusal, solve_horizon
+from ems_gym.solvers.dispatch.horizon import horizon_refusal, horizon_seconds, solve_horizon
 
 
 class OptimumBound(Bound):
@@ -13,11 +12,11 @@ class OptimumBound(Bound):
     def system(self) -> DispatchScenario:
         """The scenario whose optimum this is."""
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         return horizon_refusal(self.system())
 
-    def quick_episodes(self) -> int:
-        return sys.maxsize if horizon_is_quick(self.system()) else 0
+    def preparation_seconds(self) -> float:
+        return horizon_seconds(self.system())
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         return ConstantEvaluator(solve_horizon(self.system()).total_reward)

@@ -36,7 +36,7 @@ class LossSystem(OptimumBound):
             queue=None,
         )
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         rewards = self.scenario.rewards
         if self.scenario.queue is not None:
             return "it holds for a loss system, and with a [queue] a call that waits can beat it"
@@ -44,7 +44,4 @@ class LossSystem(OptimumBound):
             return "it needs rewards.high_als to be at least rewards.high_bls"
         if self.scenario.als + self.scenario.bls > MAX_DISPATCH_UNITS:
             return f"the pooled fleet passes the limit of {MAX_DISPATCH_UNITS:,} units"
-        return super().refusal()
-
-    def quick_episodes(self) -> int:
-        return 0 if self.refusal() else super().quick_episodes()
+        return super().own_refusal()

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.bounds.base import Bound, Budget, Evaluator
 from ems_gym.envs.dispatch.dynamics import kind_among
 from ems_gym.envs.dispatch.episode import DispatchEpisode
 from ems_gym.envs.dispatch.task import DispatchTask
@@ -27,8 +27,6 @@ from ems_gym.solvers.dispatch.horizon import MAX_WORK
 from ems_gym.solvers.dispatch.mdp import Mdp, size_refusal, state_count
 from ems_gym.support.compiled import inlined, kernel
 
-_QUICK_WORK = 1_000_000_000
-_MIN_QUICK_EPISODES = 30  # fewer give no useful confidence interval
 # The reward and the next state of each action, after one kind of event in one state.
 _ACTIONS = np.dtype(
     [("hold_reward", "f8"), ("send_reward", "f8"), ("hold", "u4"), ("send", "u4")], align=True
@@ -51,8 +49,9 @@ class PerfectInformation(Bound):
 
     name = "perfect-information"
     holds_per_episode = True
+    budget = Budget(min_episodes=30)
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         if size_refusal(self.scenario) or self._work <= MAX_WORK:
             return size_refusal(self.scenario)
         return (
@@ -60,11 +59,10 @@ class PerfectInformation(Bound):
             f"{MAX_WORK:,}; use a shorter horizon or a smaller fleet"
         )
 
-    def quick_episodes(self) -> int:
-        episodes = _QUICK_WORK // self._work
-        return episodes if episodes >= _MIN_QUICK_EPISODES else 0
+    def episode_seconds(self) -> float:
+        return 8e-9 * self._work
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         return DispatchInnerProblem(Mdp(self.scenario))
 
     @property

@@ -59,6 +59,7 @@ class ValuePenalty(Bound):
     """
 
     name = "value-penalty"
+    budget = PerfectInformation.budget
 
     def __init__(self, scenario: DispatchScenario, *, values: Any = "exact") -> None:
         super().__init__(scenario)
@@ -73,7 +74,7 @@ class ValuePenalty(Bound):
         else:
             self._values = values if callable(values) else self._checked_array(values)
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         rows = 1
         if isinstance(self._values, np.ndarray):
             rows = len(self._values)
@@ -82,12 +83,12 @@ class ValuePenalty(Bound):
         elif self._values == "exact":
             rows = estimated_steps(self.scenario)
         too_many = rows * state_count(self.scenario) > MAX_VALUES
-        return PerfectInformation(self.scenario).refusal() or (_TOO_MANY if too_many else None)
+        return PerfectInformation(self.scenario).own_refusal() or (_TOO_MANY if too_many else None)
 
-    def quick_episodes(self) -> int:
-        return PerfectInformation(self.scenario).quick_episodes()
+    def episode_seconds(self) -> float:
+        return PerfectInformation(self.scenario).episode_seconds()
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         return DispatchInnerProblem(*self._table)
 
     def event_size(self, usual: float) -> float:

@@ -5,16 +5,6 @@ import numpy as np
 from ems_gym.envs.redeploy.city import City
 from ems_gym.envs.redeploy.response_plan import ResponsePlan
 
-# Spelled out, so that a key that is added to the format is refused until it is proved too.
-PROVED_KEYS = (
-    "priorities",
-    "dispatch_delay_minutes",
-    "chute_from_base_only",
-    "diversion",
-    "ambulance_classes",
-    "class_rewards",
-)
-
 
 def plan_of(city: City) -> ResponsePlan:
     """The city's plan, or else one of a single priority that shares the city's travel times."""

@@ -10,14 +10,12 @@ from functools import partial
 import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
-from ems_gym.bounds.redeploy._responses import PROVED_KEYS, least_responses, plan_of
+from ems_gym.bounds.proved_keys import PLAN_KEYS
+from ems_gym.bounds.redeploy._responses import least_responses, plan_of
 from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.envs.redeploy.ticks import INSTANT
-
-_QUICK_CALLS = 50_000_000
-_OVERHEAD_IN_CALLS = 500
 
 
 class Coverage(Bound):
@@ -39,14 +37,10 @@ class Coverage(Bound):
 
     name = "coverage"
     holds_per_episode = True
-    proved_keys = PROVED_KEYS
+    proved_keys = PLAN_KEYS
 
-    def refusal(self) -> None:
-        return None
-
-    def quick_episodes(self) -> int:
-        calls = call_process_of(self.scenario).expected_calls
-        return int(_QUICK_CALLS / (calls + _OVERHEAD_IN_CALLS))
+    def episode_seconds(self) -> float:
+        return 8e-5 + 1.6e-7 * call_process_of(self.scenario).expected_calls
 
     def event_size(self, usual: float) -> float:
         city = city_of(self.scenario)
@@ -55,7 +49,7 @@ class Coverage(Bound):
         is_always_the_most = reachable.all() and not self.scenario.dispatch_delay_minutes
         return 0.0 if is_always_the_most else usual
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         city = city_of(self.scenario)
         plan = plan_of(city)
         return partial(_coverable_reward, least_responses(city), plan.threshold, plan.best_reward)

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems_gym.bounds.base import Evaluator
-from ems_gym.bounds.redeploy._bounding_system import QUICK_SECONDS, MultiserverBound
+from ems_gym.bounds.redeploy._bounding_system import MultiserverBound
 from ems_gym.bounds.redeploy._bounding_system.service_times import ServiceLaws
 from ems_gym.bounds.redeploy._bounding_system.system import BoundingSystem, bounding_system
 from ems_gym.bounds.redeploy._waiting import coverage_after_waiting
@@ -49,18 +49,17 @@ class Queueing(MultiserverBound):
 
     name = "queueing"
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         if self.scenario.when_all_busy != "queue":
             return "it needs when_all_busy = 'queue': it would serve calls that the city loses"
         if self.scenario.time_step_minutes is not None:
             return "it is established for continuous time only; leave time_step_minutes out"
-        return super().refusal()
+        return super().own_refusal()
 
-    def quick_episodes(self) -> int:
-        seconds = 2e-4 + self._expected_calls * (1e-6 + 4e-8 * self.scenario.ambulances)
-        return int(QUICK_SECONDS / seconds)
+    def episode_seconds(self) -> float:
+        return 2e-4 + self._expected_calls * (1e-6 + 4e-8 * self.scenario.ambulances)
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         scenario = self.scenario
         anywhere = self.published or scenario.en_route_dispatch
         system = bounding_system(scenario, scenario.ambulances, anywhere=anywhere)

@@ -6,7 +6,7 @@ clearly above another stops there, since no gap will use it.
 
 from functools import cached_property, partial
 
-from ems_gym.bounds.base import Bound, ConstantEvaluator, Evaluator
+from ems_gym.bounds.base import Bound, ConstantEvaluator, Evaluator, refusal_of
 from ems_gym.grading.batches import EpisodeReward, EvaluateBound
 from ems_gym.grading.bound_values import BoundValues, kept_values
 from ems_gym.grading.evaluation import EPISODES_PER_BATCH, Evaluation
@@ -96,7 +96,7 @@ def _episode_count(
     """The most episodes that a bound reads, or `NotApplicable` with the reason to skip it."""
     if evaluation.is_replay and not bound.holds_per_episode:
         raise NotApplicable("it bounds the mean over sampled episodes, not given days")
-    if (reason := bound.refusal()) is not None:
+    if (reason := refusal_of(bound)) is not None:
         raise NotApplicable(reason)
     quick, count = bound.quick_episodes(), len(evaluation.episodes)
     if not is_named and (reason := "it is slow here" if quick < 2 else bound.default_exclusion()):

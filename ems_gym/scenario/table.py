@@ -1,8 +1,10 @@
 """The base of every table in a scenario, and the kinds of number that they hold."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ems_gym.scenario.limits import MAX_MINUTES
@@ -61,6 +63,23 @@ class Table(BaseModel):
         """This table's keys and values, without those that are left out."""
         values = {key: getattr(self, key) for key in type(self).model_fields}
         return {key: value for key, value in values.items() if value is not None}
+
+    @cached_property
+    def keys_in_effect(self) -> tuple[str, ...]:
+        """The keys that differ from their defaults, with dots for those inside tables."""
+        return tuple(dict.fromkeys(_keys_in_effect(self)))
+
+
+def _keys_in_effect(value: Any, prefix: str = "") -> Iterator[str]:
+    if isinstance(value, Table):
+        for key, field in type(value).model_fields.items():
+            given, default = getattr(value, key), field.get_default(call_default_factory=True)
+            if isinstance(given, np.ndarray) or given != default:
+                yield prefix + key
+                yield from _keys_in_effect(given, f"{prefix}{key}.")
+    elif isinstance(value, tuple | list | dict):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _keys_in_effect(each, prefix)
 
 
 def _without_absent(keys: dict[str, Any]) -> dict[str, Any]:

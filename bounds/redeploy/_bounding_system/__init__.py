@@ -22,7 +22,6 @@ from ems_gym.scenario.redeploy import RedeployScenario
 
 MAX_NODE_SITE_PAIRS = 30_000_000
 MAX_CALL_AMBULANCE_PAIRS = 20_000_000
-QUICK_SECONDS = 8.0
 
 
 class MultiserverBound(Bound):
@@ -34,7 +33,7 @@ class MultiserverBound(Bound):
         super().__init__(scenario)
         self.published = published
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         scenario, calls = self.scenario, self._expected_calls
         if scenario.dispatch == "agent":
             return "it needs dispatch = 'closest': an agent that declines far calls can beat it"

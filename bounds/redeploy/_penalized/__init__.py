@@ -84,7 +84,7 @@ class PenalizedBound(Bound):
         if self._save_to is not None:
             check_writable(self._save_to)
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         if self.scenario.when_all_busy == "queue":
             return "needs when_all_busy = 'lose': its program has no calls that wait"
         if self.scenario.en_route_dispatch:
@@ -99,7 +99,7 @@ class PenalizedBound(Bound):
         return None
 
     def quick_episodes(self) -> int:
-        return 0
+        return 0  # tuning is slow at any size
 
     @cached_property
     def gamma(self) -> np.ndarray:
@@ -130,7 +130,7 @@ class PenalizedBound(Bound):
         minutes = self._period_minutes if self.by_time else None
         CoefficientFile(self.name, minutes, self.gamma).write(path)
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         from ems_gym.bounds.redeploy._penalized.program import penalized_bound
 
         if self._save_to is not None:

@@ -16,8 +16,6 @@ from ems_gym.support.cache import cached_arrays
 
 MAX_TABLE_SIZE = 20_000_000
 MAX_UPDATES = 10_000_000_000
-_QUICK_UPDATES = 1_000_000_000
-_UNLIMITED_EPISODES = 1_000_000
 
 
 class Exact(Bound):
@@ -39,7 +37,7 @@ class Exact(Bound):
 
     name = "exact"
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         scenario = self.scenario
         if scenario.time_step_minutes is None:
             return "needs discrete time: set time_step_minutes"
@@ -61,13 +59,10 @@ class Exact(Bound):
             )
         return None
 
-    def quick_episodes(self) -> int:
-        if self.refusal() is not None:
-            return 0
-        quick = update_count(self._statuses, self.scenario.ambulances) <= _QUICK_UPDATES
-        return _UNLIMITED_EPISODES if quick else 0
+    def preparation_seconds(self) -> float:
+        return 8e-9 * update_count(self._statuses, self.scenario.ambulances)
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         solved = cached_arrays(
             "redeploy-exact",
             self.scenario.fingerprint,

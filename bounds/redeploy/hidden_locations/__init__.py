@@ -44,27 +44,21 @@ For each episode:
 - `control_variate` removes most of the sampling noise from the result.
 """
 
-import math
 from functools import partial
 
-from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.bounds.base import Bound, Budget, Evaluator
 from ems_gym.bounds.redeploy._default_rules import other_rules_refusal
 from ems_gym.bounds.redeploy.hidden_locations.backward import relaxed_value
 from ems_gym.bounds.redeploy.hidden_locations.control_variate import control_variate
-from ems_gym.bounds.redeploy.hidden_locations.limits import episode_cost, size_refusal
+from ems_gym.bounds.redeploy.hidden_locations.limits import episode_seconds, size_refusal
 from ems_gym.bounds.redeploy.hidden_locations.model import relaxed_model
 from ems_gym.bounds.redeploy.hidden_locations.revealed import revealed_times
 from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import whole_number
 
 MAX_EFFORT = 100_000_000
 _DEFAULT_EFFORTS = (400_000, 200_000, 100_000)
-_QUICK_COST = 450_000_000  # in idle sets valued
-_FEWEST_QUICK_EPISODES = 10
-_MOST_QUICK_EPISODES = 40
-_FEWEST_QUICK_CALLS = 100
 
 
 class HiddenLocations(Bound):
@@ -89,32 +83,26 @@ class HiddenLocations(Bound):
     """
 
     name = "hidden-locations"
+    budget = Budget(seconds=45, min_episodes=10, max_episodes=40, min_calls=100)
 
     def __init__(self, scenario: RedeployScenario, *, effort: int | None = None) -> None:
         super().__init__(scenario)
         self.effort = None if effort is None else whole_number("effort", effort, 0, MAX_EFFORT)
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         return other_rules_refusal(self.scenario) or size_refusal(self.scenario)
 
-    def quick_episodes(self) -> int:
-        if self.refusal() is not None:
-            return 0
-        episodes = int(_QUICK_COST / episode_cost(self.scenario, self._chosen_effort()))
-        # Episodes that are mostly empty all score alike, which would give too narrow an interval.
-        fewest = math.ceil(_FEWEST_QUICK_CALLS / call_process_of(self.scenario).expected_calls)
-        if episodes < _FEWEST_QUICK_EPISODES:
-            return 0
-        return max(min(episodes, _MOST_QUICK_EPISODES), fewest)
+    def episode_seconds(self) -> float:
+        return episode_seconds(self.scenario, self._chosen_effort())
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         return partial(_episode_bound, self.scenario, self._chosen_effort())
 
     def _chosen_effort(self) -> int:
         if self.effort is not None:
             return self.effort
         for effort in _DEFAULT_EFFORTS:
-            if _FEWEST_QUICK_EPISODES * episode_cost(self.scenario, effort) <= _QUICK_COST:
+            if self.budget.affords(episode_seconds(self.scenario, effort)):
                 return effort
         return _DEFAULT_EFFORTS[-1]
 

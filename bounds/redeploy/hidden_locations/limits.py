@@ -12,9 +12,6 @@ from ems_gym.scenario.redeploy import RedeployScenario
 
 MAX_BASES = 100
 MAX_SLOTS = 40_000_000
-# The overhead of a call and of a busy state, in idle sets valued.
-_CALL_COST = 20_000
-_BUSY_STATE_COST = 1_000
 
 
 def size_refusal(scenario: RedeployScenario) -> str | None:
@@ -36,11 +33,11 @@ def size_refusal(scenario: RedeployScenario) -> str | None:
     return None
 
 
-def episode_cost(scenario: RedeployScenario, effort: int) -> float:
-    """Roughly the work of one episode, in idle sets valued."""
+def episode_seconds(scenario: RedeployScenario, effort: int) -> float:
+    """A rough fit to measured times."""
     sets = min(effort, 4 * _idle_set_count(scenario))
     calls = max(call_process_of(scenario).expected_calls, 1.0)
-    return calls * (_CALL_COST + _BUSY_STATE_COST * _busy_states_per_call(scenario) + sets)
+    return calls * (2e-3 + 1e-4 * _busy_states_per_call(scenario) + 1e-7 * sets)
 
 
 def _idle_set_count(scenario: RedeployScenario) -> int:

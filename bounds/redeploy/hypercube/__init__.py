@@ -28,7 +28,7 @@ of the sampling noise.
 
 from dataclasses import dataclass
 
-from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.bounds.base import Bound, Budget, Evaluator
 from ems_gym.bounds.redeploy._bounding_system.lattice import Lattice, service_lattice
 from ems_gym.bounds.redeploy._default_rules import other_rules_refusal
 from ems_gym.bounds.redeploy._defaults import superseded_on_small_city
@@ -43,13 +43,6 @@ from ems_gym.scenario.redeploy import RedeployScenario
 MAX_BASES = 20
 MAX_AMBULANCES = 100
 MAX_CALLS = 20_000
-
-# Cost is counted in pairs of a base and a set of bases.
-_QUICK_COST = 10_000_000_000
-_NODE_COST = 30  # for each base, at each call
-_CALL_COST = 200_000
-_EPISODE_COST = 1_000_000
-_FEWEST_QUICK_EPISODES = 10
 
 
 class Hypercube(Bound):
@@ -70,8 +63,9 @@ class Hypercube(Bound):
 
     name = "hypercube"
     scenario: RedeployScenario
+    budget = Budget(min_episodes=10)
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         scenario = self.scenario
         if (reason := other_rules_refusal(scenario)) is not None:
             return reason
@@ -84,19 +78,15 @@ class Hypercube(Bound):
                 return f"{count:,.0f} {what} is past its limit of {limit:,}; {cure}"
         return None
 
-    def quick_episodes(self) -> int:
-        if self.refusal() is not None:
-            return 0
+    def episode_seconds(self) -> float:
         bases, nodes = len(self.scenario.geography.bases), self.scenario.geography.node_count
-        call_cost = _CALL_COST + bases * (2**bases + _NODE_COST * nodes)
-        calls = call_process_of(self.scenario).expected_calls
-        episodes = int(_QUICK_COST / (_EPISODE_COST + calls * call_cost))
-        return episodes if episodes >= _FEWEST_QUICK_EPISODES else 0
+        a_call = 1.6e-4 + bases * (8e-10 * 2**bases + 2.4e-8 * nodes)
+        return 8e-4 + a_call * call_process_of(self.scenario).expected_calls
 
     def default_exclusion(self) -> str | None:
         return superseded_on_small_city(self.scenario)
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         city = city_of(self.scenario)
         lattice = service_lattice(self.scenario, city.outbound, trip_back=True)
         return HypercubeEvaluator(self.scenario, lattice, base_sets(city))

@@ -48,15 +48,15 @@ For each episode:
 Only that last evaluation has to err upward. The search may approximate as it likes.
 """
 
-import math
 from functools import partial
 
 import numpy as np
 
-from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.bounds.base import Bound, Budget, Evaluator
+from ems_gym.bounds.proved_keys import PLAN_KEYS
 from ems_gym.bounds.redeploy._control_variate import ProxySystem, control_variate
 from ems_gym.bounds.redeploy._defaults import superseded_on_small_city
-from ems_gym.bounds.redeploy._responses import PROVED_KEYS, plan_of
+from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy.lagrangian.limits import episode_seconds, size_refusal
 from ems_gym.bounds.redeploy.lagrangian.prices import (
     USUAL_STEPS,
@@ -72,12 +72,7 @@ from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import whole_number
 
 MAX_EFFORT = 100_000
-_QUICK_SECONDS = 45
-_MOST_SECONDS_FOR_USUAL_STEPS = 7
-_MOST_SECONDS_FOR_FEWEST = 150
-_FEWEST_QUICK_EPISODES = 10
-_MOST_QUICK_EPISODES = 40
-_FEWEST_QUICK_CALLS = 100
+_MAX_SECONDS_FOR_USUAL_STEPS = 7
 
 
 class Lagrangian(Bound):
@@ -101,7 +96,8 @@ class Lagrangian(Bound):
     """
 
     name = "lagrangian"
-    proved_keys = PROVED_KEYS
+    proved_keys = PLAN_KEYS
+    budget = Budget(seconds=45, max_seconds=150, min_episodes=10, max_episodes=40, min_calls=100)
 
     def __init__(self, scenario: RedeployScenario, *, effort: int | None = None) -> None:
         super().__init__(scenario)
@@ -111,27 +107,19 @@ class Lagrangian(Bound):
     def _steps(self) -> int:
         if self._effort is not None:
             return self._effort
-        is_slow = episode_seconds(self.scenario, USUAL_STEPS) > _MOST_SECONDS_FOR_USUAL_STEPS
+        is_slow = episode_seconds(self.scenario, USUAL_STEPS) > _MAX_SECONDS_FOR_USUAL_STEPS
         return USUAL_STEPS // 2 if is_slow else USUAL_STEPS
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         return size_refusal(self.scenario)
 
-    def quick_episodes(self) -> int:
-        if self.refusal() is not None:
-            return 0
-        seconds = episode_seconds(self.scenario, self._steps)
-        # Episodes that are mostly empty all score alike, which would give too narrow an interval.
-        fewest = math.ceil(_FEWEST_QUICK_CALLS / call_process_of(self.scenario).expected_calls)
-        if seconds * _FEWEST_QUICK_EPISODES > _MOST_SECONDS_FOR_FEWEST:
-            return 0
-        affordable = min(int(_QUICK_SECONDS / seconds), _MOST_QUICK_EPISODES)
-        return max(affordable, fewest, _FEWEST_QUICK_EPISODES)
+    def episode_seconds(self) -> float:
+        return episode_seconds(self.scenario, self._steps)
 
     def default_exclusion(self) -> str | None:
         return superseded_on_small_city(self.scenario)
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         start, proxy = fit_starting_prices(self.scenario), _proxy_system(self.scenario)
         return partial(_episode_bound, self.scenario, self._steps, start, proxy)
 

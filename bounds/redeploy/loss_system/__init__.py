@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems_gym.bounds.base import Evaluator
-from ems_gym.bounds.redeploy._bounding_system import QUICK_SECONDS, MultiserverBound
+from ems_gym.bounds.redeploy._bounding_system import MultiserverBound
 from ems_gym.bounds.redeploy._bounding_system.system import BoundingSystem, bounding_system
 from ems_gym.bounds.redeploy.loss_system.admission import best_admission
 from ems_gym.envs.redeploy.episode import RedeployEpisode
@@ -44,16 +44,15 @@ class LossSystem(MultiserverBound):
 
     name = "loss-system"
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         if self.scenario.when_all_busy == "queue":
             return "it needs when_all_busy = 'lose': a call that waits can still be timely"
-        return super().refusal()
+        return super().own_refusal()
 
-    def quick_episodes(self) -> int:
-        seconds = 2e-4 + self._expected_calls * (4e-6 + 6e-8 * self.scenario.ambulances)
-        return int(QUICK_SECONDS / seconds)
+    def episode_seconds(self) -> float:
+        return 2e-4 + self._expected_calls * (4e-6 + 6e-8 * self.scenario.ambulances)
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         scenario, en_route = self.scenario, self.scenario.en_route_dispatch
         fleet, trip_back = scenario.ambulances, not (self.published or en_route)
         system = bounding_system(scenario, fleet, anywhere=en_route, trip_back=trip_back)

@@ -20,8 +20,9 @@ from functools import partial
 
 import numpy as np
 
-from ems_gym.bounds.base import Bound, Evaluator
-from ems_gym.bounds.redeploy._responses import PROVED_KEYS, plan_of
+from ems_gym.bounds.base import Bound, Budget, Evaluator
+from ems_gym.bounds.proved_keys import PLAN_KEYS
+from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy.perfect_information.problem_size import (
     ProblemSize,
     class_count,
@@ -33,8 +34,6 @@ from ems_gym.scenario.redeploy import RedeployScenario
 MAX_ARCS = 30_000_000
 MAX_ARCS_INTEGER = 1_000_000
 MAX_MATRIX_NODES = 3_000
-_QUICK_MILLISECONDS = 8_000
-_MIN_QUICK_EPISODES = 10
 
 
 class PerfectInformation(Bound):
@@ -59,7 +58,8 @@ class PerfectInformation(Bound):
 
     name = "perfect-information"
     holds_per_episode = True
-    proved_keys = PROVED_KEYS
+    proved_keys = PLAN_KEYS
+    budget = Budget(min_episodes=10)
 
     def __init__(self, scenario: RedeployScenario, *, integer: bool = False) -> None:
         super().__init__(scenario)
@@ -69,7 +69,7 @@ class PerfectInformation(Bound):
     def _size(self) -> ProblemSize:
         return ProblemSize.of(self.scenario, MAX_ARCS_INTEGER if self._integer else MAX_ARCS)
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         matrix = self.scenario.matrix
         if self.scenario.needs_all_pairs and matrix and matrix.node_count > MAX_MATRIX_NODES:
             return (
@@ -78,26 +78,19 @@ class PerfectInformation(Bound):
             )
         return self._size.refusal()
 
-    def quick_episodes(self) -> int:
-        if self.refusal() is not None:
-            return 0
-        episodes = int(_QUICK_MILLISECONDS / self._milliseconds_per_episode())
-        return episodes if episodes >= _MIN_QUICK_EPISODES else 0
-
-    def _milliseconds_per_episode(self) -> float:
-        """A rough fit to measured times."""
+    def episode_seconds(self) -> float:
         scenario, size = self.scenario, self._size
         calls, city = size.expected_calls, city_of(scenario)
         classes = class_count(scenario)
         if scenario.needs_all_pairs:
-            assigning = (classes + 2 if classes > 1 else 1) * (calls + len(city.home)) ** 2 / 10_000
-            return 1 + calls * len(city.demand) / 50_000 + assigning
+            assigning = (classes + 2 if classes > 1 else 1) * (calls + len(city.home)) ** 2 / 1e7
+            return 1e-3 + calls * len(city.demand) / 5e7 + assigning
         covering_bases = np.tensordot(plan_of(city).share, city.covers_by_priority.sum(axis=2), 1)
         timely_pairs = classes * calls * float(city.demand @ covering_bases)
-        solving = calls * timely_pairs * utilization(scenario) * (1 + scenario.move_up) / 600
-        return 2 + size.expected_arcs / 40_000 + solving
+        solving = calls * timely_pairs * utilization(scenario) * (1 + scenario.move_up) / 6e5
+        return 2e-3 + size.expected_arcs / 4e7 + solving
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         if self.scenario.needs_all_pairs:
             from ems_gym.bounds.redeploy.perfect_information.assignment import AssignmentRelaxation
 

@@ -35,9 +35,6 @@ from ems_gym.support.progress import stage, track
 
 MAX_BASES = 500
 MAX_NODE_BASE_PAIRS = 10_000_000
-_QUICK_NODE_BASE_PAIRS = 2_000_000
-_QUICK_BASE_ENDING_PAIRS = 4_000
-_UNLIMITED_EPISODES = 10**9
 _ROUNDING_ERROR = 1e-9
 
 
@@ -59,7 +56,7 @@ class Replenishment(Bound):
     name = "replenishment"
     scenario: RedeployScenario
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         if (reason := other_rules_refusal(self.scenario)) is not None:
             return reason
         if len(call_process_of(self.scenario).rate) > 1:
@@ -74,18 +71,15 @@ class Replenishment(Bound):
             )
         return None
 
-    def quick_episodes(self) -> int:
-        if self.refusal() is not None:
-            return 0
+    def preparation_seconds(self) -> float:
         bases, nodes = len(self.scenario.geography.bases), self.scenario.geography.node_count
         endings = 1 + len(call_process_of(self.scenario).hospital_node)
-        slow = bases * nodes > _QUICK_NODE_BASE_PAIRS or bases * endings > _QUICK_BASE_ENDING_PAIRS
-        return 0 if slow else _UNLIMITED_EPISODES
+        return bases * max(4e-6 * nodes, 2e-3 * endings)
 
     def default_exclusion(self) -> str | None:
         return superseded_on_small_city(self.scenario)
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         program = _program(self.scenario)
         with stage("Bounding coverage"):
             coverage = highs.solve(program).bound + _ROUNDING_ERROR

@@ -46,7 +46,7 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.bounds.base import Bound, Evaluator
+from ems_gym.bounds.base import Bound, Budget, Evaluator
 from ems_gym.bounds.redeploy.value_penalty.forward_dp import solve_inner_problem
 from ems_gym.bounds.redeploy.value_penalty.inner_problem import InnerProblemBuilder
 from ems_gym.bounds.redeploy.value_penalty.penalty import MartingalePenalty, martingale_penalty
@@ -62,9 +62,6 @@ from ems_gym.support.options import import_attribute
 DEFAULT_STATES = 1_000_000
 MAX_BUDGET = 8_000_000
 MAX_H = 1_000_000  # past this, rounding error in the penalty would no longer be negligible
-_QUICK_OPERATIONS = 6e9
-_MIN_QUICK_EPISODES = 16
-_MAX_QUICK_EPISODES = 400
 
 
 class ValuePenalty(Bound):
@@ -94,6 +91,7 @@ class ValuePenalty(Bound):
     """
 
     name = "value-penalty"
+    budget = Budget(seconds=6, min_episodes=16, max_episodes=400)
 
     def __init__(
         self,
@@ -111,16 +109,13 @@ class ValuePenalty(Bound):
                 f"module:attribute, not {brief(self._h)}"
             )
 
-    def refusal(self) -> str | None:
+    def own_refusal(self) -> str | None:
         return value_refusal(self.scenario) or self._size.refusal()
 
-    def quick_episodes(self) -> int:
-        if self.refusal() is not None:
-            return 0
-        episodes = int(_QUICK_OPERATIONS / self._size.operations)
-        return min(episodes, _MAX_QUICK_EPISODES) if episodes >= _MIN_QUICK_EPISODES else 0
+    def episode_seconds(self) -> float:
+        return 1e-9 * self._size.operations
 
-    def _prepare(self) -> Evaluator:
+    def prepare(self) -> Evaluator:
         return self._optimum
 
     def event_size(self, usual: float) -> float:

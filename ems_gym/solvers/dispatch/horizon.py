@@ -21,7 +21,7 @@ from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import NotApplicable
 
 MAX_WORK = 3_000_000_000  # events times states
-_QUICK_WORK = 200_000_000
+_QUICK_SECONDS = 8
 _STEP_OVERHEAD = 2_000  # the fixed cost of a step, in states
 _SERVICE_TIMES_TO_CONVERGE = 40
 _CONVERGED = 1e-14
@@ -57,9 +57,14 @@ def horizon_refusal(scenario: DispatchScenario) -> str | None:
     return size_refusal(scenario) or (_TOO_LONG if _work(scenario) > MAX_WORK else None)
 
 
+def horizon_seconds(scenario: DispatchScenario) -> float:
+    """About how long an episode's optimum takes."""
+    return _work(scenario) / 25e6
+
+
 def horizon_is_quick(scenario: DispatchScenario) -> bool:
     """Whether an episode's optimum takes a few seconds at most."""
-    return size_refusal(scenario) is None and _work(scenario) <= _QUICK_WORK
+    return size_refusal(scenario) is None and horizon_seconds(scenario) <= _QUICK_SECONDS
 
 
 def backward_induction(mdp: Mdp, fixed: np.ndarray | None = None) -> Iterator[InductionStep]:
@@ -71,7 +76,8 @@ def backward_induction(mdp: Mdp, fixed: np.ndarray | None = None) -> Iterator[In
     level, relative, growth, converged = 0.0, np.zeros(mdp.size), 0.0, False
     sends = np.ones(len(mdp.send_reward), bool) if fixed is None else fixed
     largest_reward = max(np.abs(mdp.reward).max(), mdp.send_reward.max(initial=0))
-    with stage_if(_work(mdp.scenario) > _QUICK_WORK / 10, "Solving the episode", events) as advance:
+    is_long = horizon_seconds(mdp.scenario) > _QUICK_SECONDS / 10
+    with stage_if(is_long, "Solving the episode", events) as advance:
         for left in range(events + 1):
             advantage = mdp.advantage(relative)
             magnitude = largest_reward + np.abs(relative).max()
