@@ -1,17 +1,17 @@
+# Paths may hold spaces: quote them, and make no target of one. macOS has GNU make 3.81.
 PYTHON ?= python3
 VENV ?= .venv
-# The release that the tests are run with. Install a CPU build into $(VENV) first to save space.
-TORCH ?= torch==2.13.0
-
-BIN := $(abspath $(VENV))/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST_FLAGS ?= --numprocesses=auto --maxprocesses=4 --dist=loadfile
+
+BIN := "$(VENV)/bin"
+LEVEL := everything
 LAID_OUT := build/laid-out
 LOWEST := build/lowest
 
-.PHONY: demo test test-lowest lint docs results clean
+.PHONY: demo test test-lowest lint docs results clean install install-extras
+.NOTPARALLEL:
 
-demo: $(VENV)/.core
+demo: install
 	$(BIN)/ems-gym grade small-city
 
 test: lint docs
@@ -19,40 +19,32 @@ test: lint docs
 
 # The cache starts empty, so that the old libraries compute every table themselves.
 test-lowest:
-	rm -rf $(LOWEST)/cache && mkdir -p $(LOWEST)
-	$(PYTHON) .ci/lowest.py >$(LOWEST)/pins.txt
-	EMS_GYM_CACHE=$(abspath $(LOWEST))/cache \
-		$(MAKE) test VENV=$(LOWEST)/venv PINS='--requirement $(LOWEST)/pins.txt'
+	rm -rf $(LOWEST)/cache
+	EMS_GYM_CACHE="$$PWD/$(LOWEST)/cache" "$(MAKE)" test VENV=$(LOWEST)/venv LEVEL=lowest
 
 # mypy and import-linter do not follow the mapping of agents/, bounds/ and configs/ into the
 # package, so they read a copy that is laid out as it is installed.
-lint: $(VENV)/.everything
+lint: install-extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf $(LAID_OUT) && mkdir -p $(LAID_OUT)
 	cp -Rp ems_gym benchmarks pyproject.toml $(LAID_OUT)
 	cp -Rp agents bounds configs $(LAID_OUT)/ems_gym
-	cd $(LAID_OUT) && $(BIN)/mypy --cache-dir ../mypy -p ems_gym -p benchmarks
-	cd $(LAID_OUT) && $(BIN)/lint-imports --no-cache
+	bin="$$(CDPATH= cd $(BIN) && pwd)" && cd $(LAID_OUT) && \
+		"$$bin/mypy" --cache-dir ../mypy -p ems_gym -p benchmarks && "$$bin/lint-imports" --no-cache
 
-docs: $(VENV)/.everything
+docs: install-extras
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/site
 
-results: $(VENV)/.core
+results: install
 	$(BIN)/python -m benchmarks.results docs/results.md
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	if [ -f "$(VENV)/pyvenv.cfg" ]; then rm -rf "$(VENV)"; fi
+	rm -rf build dist *.egg-info
 
-$(VENV)/pyvenv.cfg:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "ems-gym needs Python 3.11 or later: run make PYTHON=python3.11"; exit 2; }
-	$(PYTHON) -m venv $(VENV)
+install:
+	@"$(PYTHON)" .ci/environment.py "$(VENV)" core
 
-$(VENV)/.core: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(PIP) --editable .
-	touch $@
-
-$(VENV)/.everything: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(PIP) --no-compile '$(TORCH)' $(PINS) --editable '.[dev,docs,train,cluster,geo]'
-	touch $@ $(VENV)/.core
+install-extras:
+	@"$(PYTHON)" .ci/environment.py "$(VENV)" $(LEVEL)

@@ -3,6 +3,7 @@
 import inspect
 from functools import cached_property
 from importlib import import_module
+from importlib.util import find_spec
 from pkgutil import resolve_name as resolve
 from typing import NamedTuple
 
@@ -128,3 +129,5 @@ PAGES = [
         {"The dispatch solver": inside("solvers.dispatch"), "Studies": inside("studies")},
     ),
 ]
+if not find_spec("sb3_contrib"):  # some systems have no torch
+    PAGES = [page for page in PAGES if page.name != "training"]

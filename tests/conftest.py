@@ -1,4 +1,5 @@
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,11 @@ settings.load_profile("seeded")
 # Keep tests out of the user's cache, but let them share compiled kernels and tables.
 os.environ.setdefault("EMS_GYM_CACHE", str(Path(__file__).parents[1] / "build" / "test-cache"))
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def pytest_terminal_summary(terminalreporter):
+    if not find_spec("sb3_contrib"):
+        terminalreporter.write_line("The train extra is not installed: training was not tested.")
 
 
 @pytest.fixture

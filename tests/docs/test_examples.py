@@ -37,6 +37,8 @@ def blocks(page):
 def run_commands(cli, code):
     for line in code.splitlines():
         arguments = shlex.split(line, comments=True)[1:]
+        if arguments[0] == "train":
+            pytest.importorskip("sb3_contrib")
         run = cli(*arguments, *SHORTENED.get(arguments[0], []))
         assert run.code == 0, run.err
 

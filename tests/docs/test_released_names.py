@@ -69,4 +69,6 @@ RELEASED = [
 
 @pytest.mark.parametrize("name", RELEASED)
 def test_released_name_resolves(name):
+    if name.startswith("ems_gym.training."):
+        pytest.importorskip("sb3_contrib")
     resolve_name(name)

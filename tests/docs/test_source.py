@@ -36,6 +36,8 @@ def nodes_of(module, *types):
 @pytest.mark.parametrize("module", [name for name, text in SOURCES.items() if ">>>" in text])
 def test_docstring_examples_run(module, tmp_path, monkeypatch):
     """Each runs in an empty folder, and imports what it uses."""
+    if module.startswith("ems_gym.training"):
+        pytest.importorskip("sb3_contrib")
     strings = [node for node in nodes_of(module, ast.Constant) if ">>>" in str(node.value)]
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
     for string in strings:
