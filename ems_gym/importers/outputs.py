@@ -9,9 +9,9 @@ from typing import Any
 from ems_gym.scenario.limits import MAX_FILE_BYTES
 from ems_gym.scenario.loading import ScenarioLike, shipped_scenarios
 from ems_gym.scenario.overrides import with_overrides
+from ems_gym.support.documents import read_toml
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import check_writable
-from ems_gym.support.toml_files import read_toml
 
 
 def scenario_files(out: Path) -> list[Path]:

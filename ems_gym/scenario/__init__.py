@@ -6,6 +6,8 @@ Each table of a scenario file is a pydantic class with the same keys.
 - `dispatch`, `redeploy`: the two kinds of scenario.
 - `geography`, `grid`, `graph`, `matrix`: what a map provides, and its three forms.
 - `durations`: the distributions of scene and handover times.
+- `priorities`: the priorities of calls, diversion and the rewards of classes.
+- `generator`: random cities.
 - `loading`, `saving`, `map_files`: scenario files, and the map files beside them.
 - `overrides`: changes to keys, as `--set` makes them.
 - `limits`, `messages`: the largest input that is accepted, and the wording of errors.

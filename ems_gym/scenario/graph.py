@@ -22,7 +22,7 @@ def _table_as_pairs(table: Any) -> Any:
     return tuple(table.items()) if isinstance(table, Mapping) else table
 
 
-Name = Annotated[str, Field(strict=True), BeforeValidator(_number_as_name)]
+NodeName = Annotated[str, Field(strict=True), BeforeValidator(_number_as_name)]
 
 
 class Graph(Geography):
@@ -31,14 +31,16 @@ class Graph(Geography):
     Each edge is `[from, to, minutes]`. Every node must be reachable from every other.
     """
 
-    edges: Annotated[tuple[tuple[Name, Name, Minutes], ...], Field(max_length=MAX_EDGES)]
+    edges: Annotated[tuple[tuple[NodeName, NodeName, Minutes], ...], Field(max_length=MAX_EDGES)]
     directed: Flag = False
     demand: Annotated[
-        tuple[tuple[Name, NonNegative], ...], Field(min_length=1), BeforeValidator(_table_as_pairs)
+        tuple[tuple[NodeName, NonNegative], ...],
+        Field(min_length=1),
+        BeforeValidator(_table_as_pairs),
     ]
-    bases: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_BASES)]
+    bases: Annotated[tuple[NodeName, ...], Field(min_length=1, max_length=MAX_BASES)]
     xy: Annotated[
-        tuple[tuple[Name, tuple[Number, Number]], ...] | None, BeforeValidator(_table_as_pairs)
+        tuple[tuple[NodeName, tuple[Number, Number]], ...] | None, BeforeValidator(_table_as_pairs)
     ] = None
 
     @model_validator(mode="after")

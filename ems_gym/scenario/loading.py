@@ -12,10 +12,9 @@ from ems_gym.scenario.map_files import with_map_files
 from ems_gym.scenario.overrides import with_overrides
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.scenario.table import FORMAT, Scenario
-from ems_gym.support.documents import refuse_newer
+from ems_gym.support.documents import read_toml, refuse_newer
 from ems_gym.support.errors import InputError, brief, suggestion
 from ems_gym.support.files import read_text
-from ems_gym.support.toml_files import read_toml
 
 ScenarioLike = str | PathLike[str] | Scenario
 Kind = TypeVar("Kind", bound=Scenario)

@@ -8,7 +8,7 @@ from pydantic_core import ErrorDetails
 
 from ems_gym.support.errors import brief, suggestion
 
-_MOST_PROBLEMS_SHOWN = 3
+_MAX_PROBLEMS_SHOWN = 3
 _EXPECTED = {
     "tuple_type": "must be a list",
     "model_type": "must be a table, as in { key = value }",
@@ -27,7 +27,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     # A list whose items fail is also reported as too short, which adds nothing.
     parents = {detail["loc"][:-1] for detail in details}
     details = [d for d in details if not (d["type"] == "too_short" and d["loc"] in parents)]
-    lines = [_describe(detail, model) for detail in details[:_MOST_PROBLEMS_SHOWN]]
+    lines = [_describe(detail, model) for detail in details[:_MAX_PROBLEMS_SHOWN]]
     if len(details) > len(lines):
         lines.append(f"and {len(details) - len(lines)} more")
     return "\n  ".join(lines)

@@ -35,23 +35,23 @@ class ServiceArea:
     Of the city, only its demand, its bases and which of them can reach a call in time count.
     """
 
-    city: RedeployScenario
+    scenario: RedeployScenario
     anywhere: bool
     is_default: bool
 
     @property
     def label(self) -> str:
-        return self.city.name + " (Toronto's size, made-up demand)" * self.is_default
+        return self.scenario.name + " (Toronto's size, made-up demand)" * self.is_default
 
     def locate(self, candidate: int) -> dict[str, Any]:
         """A candidate's node, its site as scenario files spell it, and its base if it is one."""
-        city = self.city
-        node = int(candidate_nodes(city, self.anywhere)[candidate])
+        scenario = self.scenario
+        node = int(candidate_nodes(scenario, self.anywhere)[candidate])
         site: Any = node
-        if city.grid is not None:
-            site = divmod(node, city.grid.shape[1])
-        elif city.graph is not None:
-            site = list(city.graph.numbers)[node]
+        if scenario.grid is not None:
+            site = divmod(node, scenario.grid.shape[1])
+        elif scenario.graph is not None:
+            site = list(scenario.graph.numbers)[node]
         return {"site": site, "node": node, "base": None if self.anywhere else candidate}
 
 
@@ -162,7 +162,7 @@ class Deployment:
 
         units = [(station.node, station.als, station.bls) for station in self.placement]
         title = f"{self.als} ALS and {self.bls} BLS units on {self.city}"
-        save_figure(draw_placement(self._area.city, units, title), Path(path))
+        save_figure(draw_placement(self._area.scenario, units, title), Path(path))
 
 
 @dataclass(frozen=True)
@@ -182,7 +182,7 @@ class DeploymentIP:
 
     def place(self, system: DispatchScenario, extended: bool) -> Deployment:
         """Solve for the fleet of `system`, which has been through `with_ip_rules`."""
-        coverage = coverage_of(self.area.city, self.area.anywhere)
+        coverage = coverage_of(self.area.scenario, self.area.anywhere)
         usage = quietly(usage_of, system, self.arrival_scale)
         rewards = reward_table(system, usage, extended)
         solved = solve_deployment(coverage, rewards, self.gap, self.time_limit)

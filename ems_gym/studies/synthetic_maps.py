@@ -3,6 +3,8 @@
 Only the sizes, speeds and time limits are the dissertation's. The demand is made up.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ems_gym.importers.synthetic import Peak, peaked_demand
@@ -35,22 +37,22 @@ _EDMONTON_BASES = (
 def toronto_sized() -> RedeployScenario:
     """52 by 38 half-mile cells, each reached from 3.5 miles away (section 3.6.1)."""
     sites = [(south, east) for south in (2.0, 7.0, 12.0, 17.0) for east in (3.0, 9.5, 16.0, 22.5)]
-    city = _city("synthetic-toronto", (38, 52), 0.5, _TORONTO_PEAKS, sites)
-    return city.replace(chute_minutes=2)
+    return _scenario("synthetic-toronto", (38, 52), 0.5, _TORONTO_PEAKS, sites, chute_minutes=2)
 
 
 def edmonton_sized(coarse: bool = False) -> RedeployScenario:
     """11 bases on 4,725 cells (section 4.5.2.2), or on 195 for the 189 of section 5.7.3."""
     shape, cell_miles = ((15, 13), 1.4) if coarse else ((75, 63), 0.28)
-    return _city("synthetic-edmonton", shape, cell_miles, _EDMONTON_PEAKS, list(_EDMONTON_BASES))
+    return _scenario("synthetic-edmonton", shape, cell_miles, _EDMONTON_PEAKS, _EDMONTON_BASES)
 
 
-def _city(
+def _scenario(
     name: str,
     shape: tuple[int, int],
     cell_miles: float,
     peaks: tuple[Peak, ...],
-    sites: list[tuple[float, float]],
+    sites: Sequence[tuple[float, float]],
+    chute_minutes: float = 1,
 ) -> RedeployScenario:
     in_cells = [
         Peak(south / cell_miles - 0.5, east / cell_miles - 0.5, sd / cell_miles, height)
@@ -62,7 +64,7 @@ def _city(
         calls_per_hour=6,
         horizon_hours=24,
         threshold_minutes=9,
-        chute_minutes=1,
+        chute_minutes=chute_minutes,
         scene_minutes=Duration(distribution="weibull", scale=30, shape=3),
         grid=Grid(
             cell_miles=cell_miles,

@@ -1,7 +1,7 @@
 """What every layer needs, and what knows nothing of ambulances.
 
 - `errors`, `checks`: the errors that a user can cure, and checks of arguments.
-- `files`, `documents`, `toml_files`: reading and writing text, arrays, JSON and TOML.
+- `files`, `documents`: reading and writing text, arrays, JSON and TOML.
 - `options`, `catalogue`: values typed on a command line, and agents and bounds found by name.
 - `cache`, `compiled`: the disk caches of arrays and of numba's machine code.
 - `progress`, `interrupts`: progress on standard error, and Ctrl-C.

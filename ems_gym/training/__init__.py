@@ -1,7 +1,7 @@
 """Training with Stable-Baselines3. Everything here needs the `train` extra, on first use.
 
 - `run`: `train`, which takes a run from its start or its checkpoint to a saved agent.
-- `settings`, `start`: the hyperparameters, and the network that a run starts from.
+- `settings`: the hyperparameters.
 - `learner`: PPO, set up so that a run can be stopped and resumed.
 - `policy`: the actor and the critic, in torch.
 - `shortlists`, `worlds`: the environment that PPO plays, over one scenario or many.

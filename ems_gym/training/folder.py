@@ -1,23 +1,36 @@
-"""A run's folder: the saved agent, TensorBoard's events and, until it finishes, a checkpoint."""
+"""A run's folder: the saved agent and TensorBoard's events.
 
-from collections.abc import Sequence
+Until the run finishes, it also holds a checkpoint and the run's references: the baselines and
+bounds that are logged beside its score.
+"""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ems_gym._version import VERSION
 from ems_gym.agents._ppo import storage
+from ems_gym.grading.selection import is_built_in
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.cache import digest
-from ems_gym.support.documents import refuse_newer
+from ems_gym.support.documents import read_document, refuse_newer
 from ems_gym.support.errors import InputError
-from ems_gym.support.files import check_writable, read_arrays, write_arrays
+from ems_gym.support.files import check_writable, read_arrays, write_arrays, write_text
 from ems_gym.training.learner import PpoLearner
 from ems_gym.training.settings import TrainingSettings
 
-CHECKPOINT, EVENTS = "checkpoint.npz", "tensorboard"
+CHECKPOINT, EVENTS, REFERENCES = "checkpoint.npz", "tensorboard", "references.json"
 # The metadata is removed first, so that it never describes the weights of a later run.
 _FILES = (storage.METADATA, storage.WEIGHTS, CHECKPOINT)
+_REFERENCES_FORMAT = 1
+_MAX_BYTES = 2**20
+# Stored in place of objects, and of modules' names: resuming must not run code that a file names.
+_NOT_STORED = False
+_log = logging.getLogger("ems_gym")
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
@@ -105,3 +118,42 @@ def restore(folder: Path, learner: PpoLearner) -> None:
     refuse_newer(int(written), storage.FORMAT, path)
     shapes = {name: array.shape for name, array in learner.arrays().items()}
     learner.restore(storage.checked_arrays(path, arrays, shapes), int(steps_done))
+
+
+def store_references(folder: Path, kind: str, baselines: Any, bounds: Any) -> None:
+    """Keep the choices that are built-in names. None stands for the defaults."""
+    chosen = {"baselines": _storable(baselines, kind), "bounds": _storable(bounds, None)}
+    write_text(
+        folder / REFERENCES, json.dumps({"format": _REFERENCES_FORMAT, **chosen}, indent=2) + "\n"
+    )
+
+
+def resumed_references(folder: Path, kind: str, baselines: Any, bounds: Any) -> tuple[Any, Any]:
+    """The baselines and bounds to go on with: those given, or else those stored."""
+    if not (path := folder / REFERENCES).exists():
+        return baselines, bounds
+    stored = read_document(path, "a run's baselines and bounds", _REFERENCES_FORMAT, _MAX_BYTES)
+    chosen = {"baselines": baselines, "bounds": bounds}
+    for name, given in chosen.items():
+        begun = stored.get(name)
+        if begun != _storable(begun, kind if name == "baselines" else None):
+            raise InputError(f"{path}: {name} must be built-in names; delete the file to go on")
+        if given is None and begun is _NOT_STORED:
+            _log.warning("the run's %s were not stored, so the defaults are logged instead", name)
+        elif given is None:
+            chosen[name] = begun
+    if bounds is not None and _storable(bounds, None) != stored.get("bounds"):
+        _log.warning("the run began with other bounds, so grade/gap changes its meaning from here")
+    return chosen["baselines"], chosen["bounds"]
+
+
+def _storable(entries: Any, agents_kind: str | None) -> Any:
+    if entries is None:
+        return None
+    entries = [entries] if isinstance(entries, str) else entries
+    if not isinstance(entries, Mapping | list | tuple):
+        return _NOT_STORED
+    for name in entries.values() if isinstance(entries, Mapping) else entries:
+        if not isinstance(name, str) or (agents_kind and not is_built_in(name, agents_kind)):
+            return _NOT_STORED
+    return {str(k): v for k, v in entries.items()} if isinstance(entries, Mapping) else [*entries]

@@ -13,24 +13,30 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
 
-from ems_gym.agents._ppo.storage import AgentMetadata
+from ems_gym.agents._ppo.network import Weights
+from ems_gym.agents._ppo.shipped import generalist_folder
+from ems_gym.agents._ppo.storage import AgentMetadata, read_metadata, read_network
 from ems_gym.agents.base import Agent
 from ems_gym.agents.saved import load_agent
 from ems_gym.grading.generators import preserving_global_generators
 from ems_gym.scenario.loading import ScenarioLike, load_scenarios
+from ems_gym.scenario.table import Scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError
 from ems_gym.support.progress import showing_progress, stage
 from ems_gym.training import folder as run_folder
-from ems_gym.training import references
 from ems_gym.training.callback import LearnerCallback
 from ems_gym.training.learner import PpoLearner
 from ems_gym.training.settings import (
     SettingsLike,
     TrainingSettings,
     changed_settings,
+    default_settings,
 )
-from ems_gym.training.start import starting_point
+
+# Of the learning rate, when a run starts from a saved agent. The critic starts afresh, and at the
+# full rate its first errors would undo the network.
+_SLOWDOWN = 4
 
 
 @dataclass(frozen=True)
@@ -112,9 +118,9 @@ def train(
     if resume:
         metadata, weights = run_folder.unfinished_run(folder, scenarios), None
         settings = _stored_settings(folder, metadata, seed, steps, config, start)
-        baselines, bounds = references.resumed(folder, first.kind, baselines, bounds)
+        baselines, bounds = run_folder.resumed_references(folder, first.kind, baselines, bounds)
     else:
-        settings, weights = starting_point(first, start, config, steps)
+        settings, weights = _starting_point(first, start, config, steps)
         metadata = run_folder.new_run(scenarios, settings, seed or 0, start)
     run_folder.check_free(folder, overwrite or resume)
     with showing_progress(progress), preserving_global_generators(), _one_thread():
@@ -134,10 +140,42 @@ def train(
         if not resume:
             run_folder.clear(folder)
             run_folder.save(folder, metadata, learner)
-        references.store(folder, first.kind, baselines, bounds)
+        run_folder.store_references(folder, first.kind, baselines, bounds)
         _learn(folder, metadata, learner, callback)
-        (folder / references.FILE).unlink(missing_ok=True)
+        (folder / run_folder.REFERENCES).unlink(missing_ok=True)
     return TrainingResult(load_agent(folder, first), learner.num_timesteps, callback.latest)
+
+
+def _starting_point(
+    scenario: Scenario, start: str | None, config: SettingsLike, steps: int | None
+) -> tuple[TrainingSettings, Weights | None]:
+    """The settings of a new run and, if it goes on from a saved agent, its network."""
+    defaults = default_settings(scenario.kind)
+    if start is None:
+        return changed_settings(defaults, config, steps), None
+    folder = generalist_folder() if start == "generalist" else Path(start).expanduser()
+    if not folder.is_dir():
+        raise InputError(f"--start {start}: name `generalist`, or a folder made by `ems-gym train`")
+    metadata = read_metadata(folder)
+    if metadata.kind != scenario.kind:
+        raise InputError(
+            f"--start {start}: it plays {metadata.kind} scenarios, and {scenario.name} is a "
+            f"{scenario.kind} one; leave --start out"
+        )
+    if metadata.format == 1:
+        raise InputError(
+            f"--start {start}: an agent of format 1 reads other features; "
+            "start from `generalist`, or leave --start out"
+        )
+    _, weights, _ = read_network(folder, metadata, scenario)
+    widths = weights["hidden"].shape
+    defaults |= {"actor_widths": widths, "learning_rate": defaults["learning_rate"] / _SLOWDOWN}
+    settings = changed_settings(defaults, config, steps)
+    if settings.actor_widths != widths:
+        raise InputError(
+            f"--start {start}: its actor_widths are {list(widths)}; leave that key out of --config"
+        )
+    return settings, weights
 
 
 def _stored_settings(

@@ -10,9 +10,8 @@ from pydantic import Field, ValidationError, model_validator
 
 from ems_gym.scenario.messages import explain
 from ems_gym.scenario.table import Count, NonNegative, Positive, Table
-from ems_gym.support.documents import refuse_newer
+from ems_gym.support.documents import read_toml, refuse_newer
 from ems_gym.support.errors import InputError
-from ems_gym.support.toml_files import read_toml
 
 FORMAT = 1
 _MAX_FILE_BYTES = 2**20

@@ -25,7 +25,7 @@ from ems_gym.training.worlds import ScenarioWorlds, StepLengths
 
 LENGTH = 5
 SCENARIOS_AT_ONCE = 48
-_MOMENTS_RATE, _LEAST_VARIANCE = 0.02, 0.02**2
+_MOMENTS_RATE, _MIN_VARIANCE = 0.02, 0.02**2
 
 
 class ShortlistVecEnv(VecEnv):
@@ -125,7 +125,7 @@ class ShortlistVecEnv(VecEnv):
             self._moments = moments
         self._moments += _MOMENTS_RATE * (moments - self._moments)
         mean, square = self._moments
-        scale = np.maximum(square - mean * mean, _LEAST_VARIANCE) ** -0.5
+        scale = np.maximum(square - mean * mean, _MIN_VARIANCE) ** -0.5
         return (shared - mean.repeat(self._counts, axis=0)) * scale.repeat(self._counts, axis=0)
 
     def _shortlist(

@@ -13,6 +13,7 @@ from ems_gym.scenario.loading import ScenarioLike, load_scenarios
 from ems_gym.support.errors import InputError
 
 _INDEX = {"scenario_index"}  # in the info of a list of scenarios only
+_FIXED = "scenario", "reward", "move_price", "driving_price_per_hour", "observation", "max_actions"
 
 
 class NativeVecEnv(VecEnv):
@@ -109,14 +110,7 @@ class NativeVecEnv(VecEnv):
         raise AttributeError(f"cannot set {attr_name!r}: a scenario is fixed; make a new env")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in (
-            "scenario",
-            "reward",
-            "move_price",
-            "driving_price_per_hour",
-            "observation",
-            "max_actions",
-        ):
+        if name in _FIXED:
             self.set_attr(name, value)
         super().__setattr__(name, value)
 

@@ -12,7 +12,7 @@ from ems_gym.envs.vector import NativeVectorEnv
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.table import Scenario
 
-_MOST_STAGGERING_STEPS = 2000
+_MAX_STAGGERING_STEPS = 2000
 
 
 class StepLengths(NamedTuple):
@@ -58,7 +58,7 @@ class ScenarioWorlds:
         observations, _ = env.reset(seed=seed)
         # Each world starts afresh when the first one has this much of its episode left.
         restart_at = np.append(-1.0, generator.random(self.count - 1))
-        for _ in range(_MOST_STAGGERING_STEPS):
+        for _ in range(_MAX_STAGGERING_STEPS):
             masks = env.action_masks()
             actions = (masks * (1 + generator.random(masks.shape, np.float32))).argmax(axis=1)
             observations, _, ended, _, _ = env.step(actions)

@@ -10,8 +10,8 @@ from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.workers import BatchMap
 from ems_gym.scenario.loading import load_scenario
 from ems_gym.scenario.table import Scenario
+from ems_gym.support.documents import read_toml
 from ems_gym.support.errors import InputError, brief, suggestion
-from ems_gym.support.toml_files import read_toml
 
 DEFAULT_SUITE = "core-v0"
 MAX_FILE_BYTES = 2**22

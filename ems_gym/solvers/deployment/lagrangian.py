@@ -18,7 +18,7 @@ import numpy as np
 from ems_gym.solvers.deployment.coverage import CoverageMatrix
 
 _FIRST_STEP = 4.0
-_LEAST_LOG_WEIGHT = -20.0  # a site that has fallen this far behind can still come back
+_MIN_LOG_WEIGHT = -20.0  # a site that has fallen this far behind can still come back
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class MultiplierSearch:
             gradient = coverage.reach @ (coverage.shares[:, None] * slopes)
             gradient /= np.maximum(gradient.max(axis=0), np.finfo(float).tiny)
             raised = self._log_weights + _FIRST_STEP / np.sqrt(self._steps) * gradient
-            self._log_weights = np.maximum(raised - raised.max(axis=0), _LEAST_LOG_WEIGHT)
+            self._log_weights = np.maximum(raised - raised.max(axis=0), _MIN_LOG_WEIGHT)
         found = evaluate_dual(coverage, self._rewards, self._mean_slopes)
         self.best = min(self.best, found, key=lambda dual: dual.bound)
 

@@ -27,7 +27,7 @@ _ROUNDING = 1e-9
 
 
 class RemainingColumns(NamedTuple):
-    most_units: np.ndarray  # (S, 2) the upper bound of each x
+    max_units: np.ndarray  # (S, 2) the upper bound of each x
     pairs: list[np.ndarray]  # for each group, the (a, b) that it may have
 
 
@@ -38,9 +38,9 @@ def remaining_columns(
     slack = dual.bound - known_value + _ROUNDING * rewards.max()
     site_costs = dual.site_values.max(axis=0) - dual.site_values
     fleet = np.array(rewards.shape) - 1
-    most_units = (site_costs[..., None] * np.arange(1, fleet.max() + 1) <= slack).sum(axis=2)
-    most_units = np.minimum(most_units, fleet)
-    most = coverage.counts(most_units)
+    max_units = (site_costs[..., None] * np.arange(1, fleet.max() + 1) <= slack).sum(axis=2)
+    max_units = np.minimum(max_units, fleet)
+    most = coverage.counts(max_units)
     als, bls = np.indices(rewards.shape)
     pairs, count = [], 0
     for group, share in enumerate(coverage.shares):
@@ -50,7 +50,7 @@ def remaining_columns(
         count += len(pairs[-1])
         if count > MAX_COLUMNS:
             return None
-    return RemainingColumns(most_units, pairs)
+    return RemainingColumns(max_units, pairs)
 
 
 def solve_program(
@@ -72,7 +72,7 @@ def solve_program(
     problem = pulp.LpProblem("deployment", pulp.LpMaximize)
     units = {
         (site, tier): problem.add_variable(f"x_{site}_{tier}", 0, int(most), pulp.LpInteger)
-        for (site, tier), most in np.ndenumerate(columns.most_units)
+        for (site, tier), most in np.ndenumerate(columns.max_units)
         if most
     }
     known = {x.name: float(start[where]) for where, x in units.items()}

@@ -15,7 +15,7 @@ class LocalSearch:
     def __init__(self, coverage: CoverageMatrix, rewards: np.ndarray) -> None:
         self._coverage, self._rewards = coverage, rewards
         self._steps = [np.diff(rewards, axis=tier) for tier in (0, 1)]
-        self._least_gain = _NEGLIGIBLE * rewards.max()
+        self._min_gain = _NEGLIGIBLE * rewards.max()
         self._random = np.random.default_rng(0)
         self.placement = np.zeros((len(coverage.sites), 2), dtype=np.int64)
         self._counts = coverage.counts(self.placement)
@@ -35,7 +35,7 @@ class LocalSearch:
             for site, tier in np.argwhere(self.placement):
                 self._add(site, tier, -1)
                 gains = self._gains(tier)
-                better = gains.max() > gains[site] + self._least_gain
+                better = gains.max() > gains[site] + self._min_gain
                 self._add(int(gains.argmax()) if better else site, tier, 1)
                 moved |= better
 
@@ -50,7 +50,7 @@ class LocalSearch:
             self._add(site, tier, -1)
             self._add(self._random.choice(len(fractions), p=fractions[:, tier]), tier, 1)
         self.descend(out_of_time)
-        if self.value <= value + self._least_gain:
+        if self.value <= value + self._min_gain:
             self.placement, self._counts = before, self._coverage.counts(before)
 
     def _gains(self, tier: int) -> np.ndarray:

@@ -21,7 +21,7 @@ from ems_gym.solvers.location.median import median_bounds
 _BRANCHING_BUDGET = 100_000  # pairs times values of p
 _PAIR_STEPS = 300_000_000  # the budget for pairs times subgradient steps
 
-_MOST_BRANCHES = 200
+_MAX_BRANCHES = 200
 # HiGHS's tolerances are absolute, so small shares of the demand are scaled up past them.
 _OBJECTIVE_SCALE = 1e4
 
@@ -69,4 +69,4 @@ def _branching_bound(covers: np.ndarray, demand: np.ndarray, p: int) -> float:
         upper=np.ones(groups + sites),
         integer=np.arange(groups + sites) >= groups,
     )
-    return highs.solve(program, mip_max_nodes=_MOST_BRANCHES).bound / _OBJECTIVE_SCALE
+    return highs.solve(program, mip_max_nodes=_MAX_BRANCHES).bound / _OBJECTIVE_SCALE

@@ -63,7 +63,7 @@ def _findings(
     gaps = (relative_gap(row["reward_per_hour"], row["bound_per_hour"] or 0) for row in rows)
     comparison = [*claims, ("Largest proven gap of a placement", "1%", f"{max(gaps):.2%}")]
     figure = draw_curves(panels, [f"Budget {FULL_BUDGET}, on {area.label}"])
-    return Findings(basis_on_cities(area.city.name), rows, comparison, figure, notes)
+    return Findings(basis_on_cities(area.scenario.name), rows, comparison, figure, notes)
 
 
 def _scaling(run: RunContext) -> Findings:

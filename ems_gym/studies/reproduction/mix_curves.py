@@ -45,7 +45,7 @@ def curve(
         systems = track(systems_for(model, system, fleets), f"Valuing mixes under {model}")
         return [asdict(evaluate_mix(model, each, program)) for each in systems]
 
-    where = program and (program.area.city.fingerprint, program.arrival_scale)
+    where = program and (program.area.scenario.fingerprint, program.arrival_scale)
     rows = run.store.once(model, (system.fingerprint, fleets, where), compute)
     return [Mix(**row) for row in rows]
 

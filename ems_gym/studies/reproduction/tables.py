@@ -16,7 +16,7 @@ from ems_gym.support.progress import stage
 # A quick run gives each measure about this many calls, and tunes little or not at all.
 _QUICK_CALLS = {published.MEXCLP: 10_000, published.LOSS: 10_000, published.PERFECT_INFO: 2_000}
 _QUICK_CALLS_IF_PENALIZED = 1_000
-_QUICK_EPISODES = (3, 500)
+_MIN_QUICK_EPISODES, _MAX_QUICK_EPISODES = 3, 500
 _QUICK_POLICY = "rho=0.2,alpha=0.3"
 _QUICK_TUNING = "tuning_episodes=6,tuning_steps=4"
 _RULES = {
@@ -37,15 +37,16 @@ def scenario_for(run: RunContext, table: PublishedTable, row: PublishedRow) -> R
     """The scenario of a table's row. Of a city that the user named, only the map is kept."""
     keys = row.scenario_keys
     if row.city in run.cities:
-        city = run.cities[row.city]
+        scenario = run.cities[row.city]
         keys |= _RULES
     elif row.city == "edmonton":
-        city = edmonton_sized(coarse=table.discrete)
+        scenario = edmonton_sized(coarse=table.discrete)
     else:
         shipped = "synthetic-melbourne" if row.city == "melbourne" else row.city
-        city = load_kind(RedeployScenario, shipped)
-    homes = city.home_bases if city.ambulances == row.ambulances else None
-    return city.replace(keys, home_bases=homes, time_step_minutes=1 if table.discrete else None)
+        scenario = load_kind(RedeployScenario, shipped)
+    homes = scenario.home_bases if scenario.ambulances == row.ambulances else None
+    step = 1 if table.discrete else None
+    return scenario.replace(keys, home_bases=homes, time_step_minutes=step)
 
 
 def _effort(
@@ -55,8 +56,8 @@ def _effort(
     if not run.quick:
         return measure, 5_000 if table.discrete else 1_000
     calls = _QUICK_CALLS.get(measure, _QUICK_CALLS_IF_PENALIZED)
-    fewest, most = _QUICK_EPISODES
-    episodes = min(max(round(calls / (24 * row.calls_per_hour)), fewest), most)
+    episodes = round(calls / (24 * row.calls_per_hour))
+    episodes = min(max(episodes, _MIN_QUICK_EPISODES), _MAX_QUICK_EPISODES)
     if measure == published.MEXCLP:
         return f"{measure}:{_QUICK_POLICY}", episodes
     return measure + f":{_QUICK_TUNING}" * measure.startswith("penalized"), episodes

@@ -19,13 +19,13 @@ from ems_gym.solvers.highs import Solution, solve_pulp
 pytestmark = pytest.mark.solver
 
 
-def random_case(seed, concave=True, nodes=14, sites=7, most_units=3):
+def random_case(seed, concave=True, nodes=14, sites=7, max_units=3):
     """A cover table, shares of demand and a table of rewards that starts at 0 and never falls."""
     rng = np.random.default_rng(seed)
     covers = rng.random((nodes, sites)) < 0.3
     covers[0, 0] = True
     shares = rng.dirichlet(np.ones(nodes))
-    fleet = rng.permutation([rng.integers(1, most_units + 1), rng.integers(most_units + 1)])
+    fleet = rng.permutation([rng.integers(1, max_units + 1), rng.integers(max_units + 1)])
     a, b = np.indices(fleet + 1)
     if concave:
         als, bls = rng.uniform(0.05, 0.8) ** a, rng.uniform(0.05, 0.8) ** b
@@ -91,7 +91,7 @@ def test_any_multipliers_bound_the_optimum_and_keep_better_placements(seed, conc
     columns = remaining_columns(coverage, rewards, dual, leaders[0][0])
     for _, *tiers in leaders:
         units = np.column_stack([np.bincount(list(t), minlength=len(table.T)) for t in tiers])
-        assert (units <= columns.most_units).all()
+        assert (units <= columns.max_units).all()
         for counts, allowed in zip(table @ units, columns.pairs, strict=True):
             assert counts.tolist() in allowed.tolist()
 

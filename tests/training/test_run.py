@@ -13,7 +13,7 @@ import tomli_w
 from ems_gym import load_scenario
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import read_arrays, write_arrays
-from ems_gym.training import references
+from ems_gym.training import folder as run_folder
 from ems_gym.training.learner import PpoLearner
 from tests.helpers.training import STORED_RUN, TINY, scalars, train_tiny
 
@@ -77,17 +77,20 @@ def test_a_run_stopped_by_ctrl_c_resumes_to_the_same_end(
 
 def test_stored_baselines_and_bounds_yield_to_given_ones_and_name_no_code(tmp_path, caplog):
     frozen = STORED_RUN.parent / "references-format-1.json"
-    shutil.copy(frozen, tmp_path / references.FILE)
-    assert references.resumed(tmp_path, "redeploy", None, None) == (["home"], {"b": "coverage"})
+    shutil.copy(frozen, tmp_path / run_folder.REFERENCES)
+    assert run_folder.resumed_references(tmp_path, "redeploy", None, None) == (
+        ["home"],
+        {"b": "coverage"},
+    )
     assert not caplog.text
-    assert references.resumed(tmp_path, "redeploy", [], ["exact"]) == ([], ["exact"])
+    assert run_folder.resumed_references(tmp_path, "redeploy", [], ["exact"]) == ([], ["exact"])
     assert "changes its meaning" in caplog.text
-    references.store(tmp_path, "redeploy", ["mine:agent"], [])
-    assert references.resumed(tmp_path, "redeploy", None, None) == (None, [])
+    run_folder.store_references(tmp_path, "redeploy", ["mine:agent"], [])
+    assert run_folder.resumed_references(tmp_path, "redeploy", None, None) == (None, [])
     assert "baselines were not stored" in caplog.text
-    (tmp_path / references.FILE).write_text('{"format": 1, "baselines": ["mine:agent"]}')
+    (tmp_path / run_folder.REFERENCES).write_text('{"format": 1, "baselines": ["mine:agent"]}')
     with pytest.raises(InputError, match="must be built-in names"):
-        references.resumed(tmp_path, "redeploy", None, None)
+        run_folder.resumed_references(tmp_path, "redeploy", None, None)
 
 
 def test_a_format_1_checkpoint_resumes(stopped):

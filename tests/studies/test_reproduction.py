@@ -20,8 +20,8 @@ from ems_gym.studies.reproduction import (
     running,
     tables,
 )
-from ems_gym.studies.reproduction.index import section
 from ems_gym.studies.reproduction.items import RunContext
+from ems_gym.studies.reproduction.running import section
 from ems_gym.studies.reproduction.store import WorkStore
 from tests.helpers import paths
 from tests.helpers.cities import tiny_city
