@@ -21,10 +21,10 @@ import ems_gym
 from benchmarks.jemss_cities import island, province
 from benchmarks.road_simulator import Call, Place, Roads, Run, Service
 from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.importers.earth import KM_PER_MILE
 from ems_gym.importers.jemss import import_jemss
 from ems_gym.importers.jemss.configuration import SimConfig
 from ems_gym.importers.jemss.density import read_density
+from ems_gym.importers.maps.earth import KM_PER_MILE
 from ems_gym.importers.report import Report
 
 CALLS = 20_000

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from ems_gym.importers.outputs import check_outputs, scenario_inputs
-from ems_gym.scenario.loading import load_scenario
+from ems_gym.scenario.loading import load_scenario, scenario_inputs
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError
+from ems_gym.support.files import check_outputs
 from ems_gym.support.options import parse_assignments
 
 _CITY_HELP = (

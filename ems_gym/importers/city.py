@@ -3,27 +3,29 @@
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from ems_gym.envs.episode_files import save_episodes
-from ems_gym.importers.city_map import CityFiles, map_of
+from ems_gym.importers.calibration.check import save_comparison
+from ems_gym.importers.calibration.layout import Inputs, lay_out
+from ems_gym.importers.calibration.steps import FittedScenario, fit_scenario
+from ems_gym.importers.fitting.durations import MIN_SAMPLE
 from ems_gym.importers.log.calls import calls_of
-from ems_gym.importers.log.days import logged_days
+from ems_gym.importers.log.days import episodes_file, logged_days
 from ems_gym.importers.log.plausibility import question_places, question_times
 from ems_gym.importers.log.rows import read_rows
 from ems_gym.importers.log.sites import read_sites, read_zones, usable_sites
-from ems_gym.importers.log.tiers import dispatch_scenario
 from ems_gym.importers.options import DEFAULT_NODES, FitOptions, LogOptions
-from ems_gym.importers.outputs import check_outputs, episodes_file, picture_file, scenario_files
 from ems_gym.importers.report import Report
-from ems_gym.importers.scenario_fit import FittedCity, fit_city
-from ems_gym.scenario.dispatch import DispatchScenario
-from ems_gym.scenario.saving import save_scenario
+from ems_gym.scenario.dispatch import DispatchScenario, Rewards
+from ems_gym.scenario.saving import save_scenario, scenario_files
 from ems_gym.support.errors import InputError
+from ems_gym.support.files import check_outputs
 
 __all__ = ["LogOptions", "import_city"]
-
 File = str | PathLike[str]
-
 _HEADING = "Imported by ems-gym from the call log"
+_REWARDS = {"high_als": 1, "high_bls": 0.6, "low": 0.4}
 
 
 def import_city(
@@ -120,12 +122,19 @@ def import_city(
     outputs = scenario_files(out) + ([episodes_file(Path(days_out))] if days_out else [])
     dispatch_path = Path(dispatch_out or out.with_name(f"{out.stem}-dispatch.toml"))
     optional = scenario_files(dispatch_path)[:1] if dispatch_out else []
-    check_outputs(outputs + optional + ([picture_file(Path(plot))] if plot else []), inputs)
+    if plot:
+        from ems_gym.support.drawing import check_picture_path  # matplotlib is slow to import
+
+        check_picture_path(Path(plot))
+        optional.append(Path(plot))
+    check_outputs(outputs + optional, inputs)
 
     files = _read(Path(calls), Path(bases), hospitals, options, report)
-    city = fit_city(*map_of(files, roads, travel_times, choices, options, report), choices, report)
-    days = logged_days(city.log, city.minutes, city.scenario, report) if days_out else []
-    dispatch = _dispatch(city, bool(dispatch_out or high_priority), report)
+    fitted = fit_scenario(
+        *lay_out(files, roads, travel_times, choices, options, report), choices, report
+    )
+    days = logged_days(fitted.log, fitted.minutes, fitted.scenario, report) if days_out else []
+    dispatch = _dispatch(fitted, bool(dispatch_out or high_priority), report)
     if dispatch and not dispatch_out and _is_users_own(dispatch_path):
         reason = f"{dispatch_path} is in the way (--dispatch-out)"
         report.dropped(f"the dispatch scenario, since {reason}")
@@ -134,16 +143,14 @@ def import_city(
         outputs.append(dispatch_path)
         check_outputs(outputs, inputs)
 
-    heading = f"{_HEADING} {Path(calls).name}: {len(city.log.calls):,} calls."
-    save_scenario(city.scenario, out, heading)
+    heading = f"{_HEADING} {Path(calls).name}: {len(fitted.log.calls):,} calls."
+    save_scenario(fitted.scenario, out, heading)
     if days_out:
-        save_episodes(days_out, city.scenario, days)
+        save_episodes(days_out, fitted.scenario, days)
     if dispatch:
         save_scenario(dispatch, dispatch_path, heading)
-    if plot and city.comparison:
-        from ems_gym.importers.calibration.plot import save_comparison
-
-        save_comparison(city.comparison, Path(plot))
+    if plot and fitted.comparison:
+        save_comparison(fitted.comparison, Path(plot))
         outputs.append(Path(plot))
     report.figures["files"] = [str(path) for path in outputs]
     return report
@@ -151,7 +158,7 @@ def import_city(
 
 def _read(
     calls: Path, bases: Path, hospitals: File | None, options: LogOptions, report: Report
-) -> CityFiles:
+) -> Inputs:
     """The calls, the bases and the hospitals, each checked against the others' places."""
     # The short files come first, so that a fault in them is found at once.
     zones = read_zones(options, report)
@@ -178,18 +185,16 @@ def _read(
     log = calls_of(rows._replace(places=places), base_degrees, options, report)
     question_times(log, rows.utc_offset, report)
     question_places(log, report)
-    return CityFiles(log, kept_bases, kept_hospitals, lists, zones)
+    return Inputs(log, kept_bases, kept_hospitals, lists, zones)
 
 
-def _dispatch(city: FittedCity, asked: bool, report: Report) -> DispatchScenario | None:
+def _dispatch(fitted: FittedScenario, asked: bool, report: Report) -> DispatchScenario | None:
     """The dispatch scenario, or None if the log has too few priorities and none was `asked` for."""
-    log = city.log
-    if city.urgency is not None:
-        high = city.urgency.high
-        return dispatch_scenario(log, city.minutes, city.scenario, city.busy_minutes, high, report)
+    if fitted.urgency is not None:
+        return _with_tiers(fitted, fitted.urgency.high, report)
     reason = "a dispatch scenario needs calls of two priorities (--column priority=NAME)"
     if asked:
-        raise InputError(f"{log.path}: {reason}")
+        raise InputError(f"{fitted.log.path}: {reason}")
     report.unrepresented(f"tiers: {reason}")
     return None
 
@@ -201,3 +206,32 @@ def _is_users_own(path: Path) -> bool:
             return not file.readline(200).startswith(f"# {_HEADING}".encode())
     except OSError:
         return path.exists()
+
+
+def _with_tiers(fitted: FittedScenario, high: list[int], report: Report) -> DispatchScenario:
+    log, minutes, scenario = fitted.log, fitted.minutes, fitted.scenario
+    priority = log.calls["priority"]
+    is_high = priority.dropna().isin(high)
+    share, rate = float(is_high.mean()), float(np.mean(scenario.hourly_rates))
+    report.read(f"high-priority call{{s}}: {share:.1%} of those with a priority", is_high.sum())
+    report.guessed("call{s} without a priority: split like the rest", priority.isna().sum())
+    busy_minutes = fitted.busy_minutes  # the model's, for a log that does not show its own
+    if minutes["busy"].count() >= MIN_SAMPLE and minutes["busy"].any():
+        busy_minutes = float(minutes["busy"].mean())
+    als_share, source = share, "high-priority calls"
+    if "als" in log.calls and log.calls["als"].count():
+        als_share, source = float(log.calls["als"].mean()), "calls that ALS units served"
+    als = max(1, round(als_share * scenario.ambulances))
+    report.guessed(
+        f"for dispatch, {als} ALS and {scenario.ambulances - als} BLS units, by the share of "
+        f"{source}, and rewards of {', '.join(map(str, _REWARDS.values()))}"
+    )
+    return DispatchScenario(
+        als=als,
+        bls=scenario.ambulances - als,
+        high_per_hour=round(rate * share, 4),
+        low_per_hour=round(rate * (1 - share), 4),
+        service_minutes=max(round(busy_minutes, 2), 0.01),
+        horizon_hours=scenario.horizon_hours,
+        rewards=Rewards(**_REWARDS),
+    )

@@ -6,7 +6,7 @@ from datetime import date
 from os import PathLike
 from zoneinfo import ZoneInfo
 
-from ems_gym.importers.projection import coordinate_system
+from ems_gym.importers.maps.projection import coordinate_system
 from ems_gym.scenario.limits import MAX_AMBULANCES, MAX_MINUTES
 from ems_gym.support.checks import real_number, whole_number
 from ems_gym.support.errors import InputError, brief

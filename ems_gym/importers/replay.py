@@ -8,21 +8,25 @@ import numpy as np
 
 from ems_gym.envs.episode_files import load_episodes, save_episodes
 from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.importers.earth import miles_per_degree
+from ems_gym.importers.fitting.rates import hours_logged
 from ems_gym.importers.log.calls import calls_of
-from ems_gym.importers.log.days import logged_days
-from ems_gym.importers.log.overlay import place_on_earth, without_drive_back
+from ems_gym.importers.log.days import (
+    episodes_file,
+    logged_days,
+    place_on_earth,
+    without_drive_back,
+)
 from ems_gym.importers.log.plausibility import question_times
 from ems_gym.importers.log.rows import read_rows
 from ems_gym.importers.log.service import call_minutes
 from ems_gym.importers.log.sites import read_zones
+from ems_gym.importers.maps.earth import miles_per_degree
 from ems_gym.importers.options import LogOptions
-from ems_gym.importers.outputs import check_outputs, episodes_file, scenario_inputs
-from ems_gym.importers.rates import hours_logged
 from ems_gym.importers.report import Report
-from ems_gym.scenario.loading import ScenarioLike, load_kind
+from ems_gym.scenario.loading import ScenarioLike, load_kind, scenario_inputs
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError
+from ems_gym.support.files import check_outputs
 
 _log = logging.getLogger("ems_gym")
 _SAME_RATE = 0.02
@@ -59,9 +63,9 @@ def read_replay(
     path = Path(path)
     if path.suffix.lower() == ".npz":
         return load_episodes(path, scenario)
-    city, report = load_kind(RedeployScenario, scenario), Report()
+    scenario, report = load_kind(RedeployScenario, scenario), Report()
     try:
-        days = _days(path, city, options or LogOptions(), report)
+        days = _days(path, scenario, options or LogOptions(), report)
     except InputError as error:
         if options is None and " --" in str(error):
             hint = "to use flags, make a file of days with ems-gym import days, and replay that"
@@ -104,35 +108,35 @@ def import_days(
     out, report = episodes_file(Path(out)), Report()
     zones = [Path(options.zones)] if options and options.zones else []
     check_outputs([out], [Path(calls), *zones, *scenario_inputs(scenario)])
-    city = load_kind(RedeployScenario, scenario)
-    save_episodes(out, city, _days(Path(calls), city, options or LogOptions(), report))
+    scenario = load_kind(RedeployScenario, scenario)
+    save_episodes(out, scenario, _days(Path(calls), scenario, options or LogOptions(), report))
     report.figures["files"] = [str(out)]
     return report
 
 
 def _days(
-    path: Path, city: RedeployScenario, options: LogOptions, report: Report
+    path: Path, scenario: RedeployScenario, options: LogOptions, report: Report
 ) -> list[RedeployEpisode]:
-    xy, origin = place_on_earth(city)
-    bases = origin + (xy[city.geography.base_nodes] / miles_per_degree(origin[0]))[:, ::-1]
+    xy, origin = place_on_earth(scenario)
+    bases = origin + (xy[scenario.geography.base_nodes] / miles_per_degree(origin[0]))[:, ::-1]
     rows = read_rows(path, options, read_zones(options, report), report)
     places = rows.places.checked_against(bases, options.coordinate_order, report)
     log = calls_of(rows._replace(places=places), bases, options, report)
     report.figures["calls"] = len(log.calls)
     question_times(log, rows.utc_offset, report)
-    logged, fitted = len(log.calls) / hours_logged(log.spans).sum(), np.mean(city.hourly_rates)
+    logged, fitted = len(log.calls) / hours_logged(log.spans).sum(), np.mean(scenario.hourly_rates)
     if abs(logged / fitted - 1) > _SAME_RATE:
         report.guessed(
             f"{logged:.1f} calls an hour are meant, though the scenario has {fitted:.1f}; if its "
             "import left rows out, give ems-gym import days the same flags"
         )
-    minutes = call_minutes(log.calls, city.hospitals is not None, report)
+    minutes = call_minutes(log.calls, scenario.hospitals is not None, report)
     if options.available_at_base:
-        minutes = without_drive_back(log, minutes, city)
+        minutes = without_drive_back(log, minutes, scenario)
     stage, times = (
-        ("handover", city.hospitals.handovers[0])
-        if city.hospitals
-        else ("scene", city.scene_minutes)
+        ("handover", scenario.hospitals.handovers[0])
+        if scenario.hospitals
+        else ("scene", scenario.scene_minutes)
     )
     if minutes[stage].mean() - times.mean_minutes > 1 + 3 * minutes[stage].sem():
         report.guessed(
@@ -140,4 +144,4 @@ def _days(
             f"has {times.mean_minutes:.1f}; if calls end back at base, give ems-gym import days "
             "--available-at-base"
         )
-    return logged_days(log, minutes, city, report)
+    return logged_days(log, minutes, scenario, report)

@@ -11,6 +11,11 @@ SECTIONS = {
     "dropped": "Dropped",
     "unrepresented": "Not represented",
 }
+# A fault in over this share of a log's rows is questioned, and not just counted.
+MANY = 0.1
+# A difference of this many standard errors is not put down to chance.
+CLEAR_Z = 3.0
+
 _LEFT_OUT_IF_EMPTY = ("questioned", "fitted")
 
 

@@ -1,6 +1,7 @@
 """Load a scenario by name or from its TOML file."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -124,3 +125,19 @@ def _class_for(keys: Mapping[str, Any]) -> type[Scenario]:
     if kind not in KINDS:
         raise InputError(f"kind {brief(kind)} is unknown; {suggestion(kind, KINDS)}")
     return KINDS[kind]
+
+
+def scenario_inputs(
+    source: ScenarioLike | None, overrides: Mapping[str, Any] | None = None
+) -> list[Path]:
+    """The files that loading a scenario reads: its own, and the map file that it names."""
+    if not isinstance(source, str | PathLike):
+        return []
+    path = shipped_scenarios().get(str(source)) or Path(source).expanduser()
+    with suppress(InputError, TypeError):  # loading the scenario says what is wrong with it
+        keys = read_toml(path, MAX_FILE_BYTES)
+        keys.pop("home_bases", None)  # or a new fleet size would be warned of twice
+        keys = with_overrides(keys, overrides or {})
+        maps = [keys.get(kind, {}) for kind in ("matrix", "graph")]
+        return [path, *(path.parent / table["file"] for table in maps if "file" in table)]
+    return [path]

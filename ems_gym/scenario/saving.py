@@ -76,3 +76,10 @@ def _plain(value: Any, matrix_table: Callable[[Matrix], dict[str, Any]]) -> Any:
             table.update({key: dict(table[key]) for key in ("demand", "xy") if key in table})
         return table
     return [_plain(item, matrix_table) for item in value] if isinstance(value, tuple) else value
+
+
+def scenario_files(out: Path) -> list[Path]:
+    """The scenario and its arrays."""
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"{out}: a scenario file ends in .toml; name one, such as city.toml")
+    return [out, out.with_suffix(".npz")]

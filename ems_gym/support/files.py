@@ -5,8 +5,8 @@ import math
 import os
 import uuid
 import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -127,3 +127,24 @@ def _read_member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         array = np.lib.format.read_array(member, allow_pickle=False)
         member.read(1)  # zipfile verifies the checksum only at a member's end
     return array
+
+
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse an output that cannot be written, is an input, or is another output."""
+    read = {_identity(path) for path in inputs if os.path.lexists(path)}
+    written = set()
+    for path in outputs:
+        check_writable(path)
+        if (file := _identity(path)) in read:
+            raise InputError(f"{path}: is an input and would be overwritten; name another output")
+        if file in written:
+            raise InputError(f"{path}: two outputs would go there; give each its own name")
+        written.add(file)
+
+
+def _identity(path: Path) -> object:
+    """A value that is equal for all spellings of a path, and for all links to its file."""
+    real = Path(os.path.realpath(path))
+    with suppress(OSError):
+        return real.stat().st_dev, real.stat().st_ino
+    return real

@@ -20,8 +20,8 @@ from ems_gym.cli.common import (
 )
 from ems_gym.grading import formatting
 from ems_gym.grading.results import Grade
-from ems_gym.importers.outputs import check_outputs, scenario_inputs
-from ems_gym.scenario.loading import load_scenario
+from ems_gym.scenario.loading import load_scenario, scenario_inputs
+from ems_gym.support.files import check_outputs
 from ems_gym.support.options import parse_assignments
 
 _AGENT_HELP = "A built-in name, module:attribute, or a saved agent. Repeat it. [default: baselines]"

@@ -1,26 +1,26 @@
 """Set the log beside the model under `home`, on days that the model was not fitted to."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ems_gym.envs.randomness import Purpose
-from ems_gym.importers.calibration.drives import LEAST_DRIVES
+from ems_gym.importers.calibration.drives import MIN_DRIVES
 from ems_gym.importers.calibration.matching import sample_size, timely
 from ems_gym.importers.calibration.playing import play_sampled
+from ems_gym.importers.fitting.rates import DAY, hours_logged
 from ems_gym.importers.log.calls import CallLog
-from ems_gym.importers.rates import DAY, hours_logged
 from ems_gym.importers.report import Note, Report
 from ems_gym.scenario.redeploy import RedeployScenario
 
-MOST_POINTS_APART = 0.04
-
+MAX_POINTS_APART = 0.04
 _EVERY = 3
-_MOST_CALLS = 100_000
-_MOST_MEAN_APART = 0.1
-_LEAST_TO_CHECK = 10
+_MAX_CALLS = 100_000
+_MAX_MEAN_APART = 0.1
+_MIN_TO_CHECK = 10
 _STAGES = {
     "to_dispatch": "the time to dispatch (--dispatch-delay-minutes, --ambulances, --when-all-busy)",
     "trip": "the chute time and the drive (--speed-mph, --travel-scale, --ambulances, --roads)",
@@ -32,6 +32,7 @@ _ROWS = {
     "utilization": ("Utilization", ".1%"),
     "unreached_fraction": ("Calls not reached", ".1%"),
 }
+_BARS = 30
 
 
 class Comparison(NamedTuple):
@@ -49,12 +50,12 @@ def split_days(log: CallLog, minutes: pd.DataFrame) -> tuple[CallLog, CallLog | 
     Of a long log, only some runs of three days are used, spread evenly over it.
     """
     responses = minutes["response"].groupby(log.calls["time"] // DAY).count()
-    stride = -(-len(minutes) // _MOST_CALLS)
+    stride = -(-len(minutes) // _MAX_CALLS)
     stride += stride % 7 == 0  # or every run would have the same weekdays
     run, day_of_run = np.divmod(np.arange(len(responses)), _EVERY)
     is_used, is_last = run % stride == 0, day_of_run == min(len(responses), _EVERY) - 1
     fitted, checked = responses[is_used & ~is_last], responses[is_used & is_last]
-    if checked.sum() < _LEAST_TO_CHECK or fitted.sum() < LEAST_DRIVES:
+    if checked.sum() < _MIN_TO_CHECK or fitted.sum() < MIN_DRIVES:
         return log, None
     return log.on_days(fitted.index), log.on_days(checked.index)
 
@@ -70,7 +71,7 @@ def compare(
     log, report.figures["check"] = checked or fitted, None
     logged = minutes["response"].loc[log.calls.index]
     responses = logged.dropna().to_numpy()
-    if len(responses) < _LEAST_TO_CHECK:
+    if len(responses) < _MIN_TO_CHECK:
         report.questioned(
             "the model is not checked, since the log shows too few responses; its score is a guess "
             "(--column on_scene=NAME)"
@@ -122,18 +123,18 @@ def _table(theirs: dict, ours: dict) -> list[str]:
 def _differences(theirs: dict, ours: dict, cause: str, cause_of_workload: str) -> Iterator[str]:
     """A note for each way in which the model's figures are far from the log's."""
     share, mean, _, busy, unreached = ((ours[key], theirs[key]) for key in _ROWS)
-    if np.ptp(share) > MOST_POINTS_APART or np.ptp(mean) > _MOST_MEAN_APART * mean[1]:
+    if np.ptp(share) > MAX_POINTS_APART or np.ptp(mean) > _MAX_MEAN_APART * mean[1]:
         yield (
             f"the model differs from the log: {share[0]:.1%} timely against {share[1]:.1%}, and "
             f"a mean response of {mean[0]:.1f} minutes against {mean[1]:.1f}. The likely cause is "
             f"{cause}"
         )
-    if None not in busy and np.ptp(busy) > MOST_POINTS_APART:
+    if None not in busy and np.ptp(busy) > MAX_POINTS_APART:
         yield (
             f"the model's utilization is {busy[0]:.1%} against the log's {busy[1]:.1%}. The likely "
             f"cause is {cause_of_workload}"
         )
-    if unreached[0] > unreached[1] + MOST_POINTS_APART:
+    if unreached[0] > unreached[1] + MAX_POINTS_APART:
         yield (
             f"the model loses {unreached[0]:.1%} of calls, which a grade counts as late. The log "
             "may leave out such calls; if not, see --ambulances and --when-all-busy"
@@ -141,10 +142,10 @@ def _differences(theirs: dict, ours: dict, cause: str, cause_of_workload: str) -
 
 
 def _cause_of_workload(fitted: CallLog, checked: CallLog) -> str:
-    if (each := len(checked.jobs) / max(checked.jobs.index.nunique(), 1)) > 1 + _MOST_MEAN_APART:
+    if (each := len(checked.jobs) / max(checked.jobs.index.nunique(), 1)) > 1 + _MAX_MEAN_APART:
         return f"that the log sends {each:.1f} units to a call, and the model one (--where)"
     before, after = _busy_ambulances(fitted), _busy_ambulances(checked)
-    if abs(after - before) > _MOST_MEAN_APART * before:
+    if abs(after - before) > _MAX_MEAN_APART * before:
         return (
             f"that the days differ: {before:.1f} ambulances are on calls on the fitted days, and "
             f"{after:.1f} on these"
@@ -205,8 +206,8 @@ def _cause(
     )
     mean = fitted["response"].mean()
     if (
-        abs(ours - before) <= MOST_POINTS_APART
-        and abs(model["response"].mean() - mean) <= _MOST_MEAN_APART * mean
+        abs(ours - before) <= MAX_POINTS_APART
+        and abs(model["response"].mean() - mean) <= _MAX_MEAN_APART * mean
     ):
         figures = f"on the fitted days the log has {before:.1%} and {mean:.1f}"
         if abs(after - before) <= 1.3 * margin:  # the fitted days add noise of their own
@@ -214,7 +215,7 @@ def _cause(
         return f"that the days differ, as with shifts or weather: {figures} (--since, --until)"
     reached = fitted[fitted["response"].notna()].rename(columns={"delay": "to_dispatch"})
     gaps = (model[list(_STAGES)].mean() - reached[list(_STAGES)].mean()).abs().dropna()
-    if gaps.empty or gaps.max() < _MOST_MEAN_APART * mean / 2:
+    if gaps.empty or gaps.max() < _MAX_MEAN_APART * mean / 2:
         return (
             "the spread of the responses: the model has no traffic, no shifts, and one dispatch "
             "delay for all priorities (--nodes, --roads, --where)"
@@ -224,3 +225,27 @@ def _cause(
         f"{_STAGES[stage]}: {reached[stage].mean():.1f} minutes in the log, and "
         f"{model[stage].mean():.1f} in the model"
     )
+
+
+def save_comparison(comparison: Comparison, path: Path) -> None:
+    """Histograms, and the share reached within each time. Neither shows a single call's time."""
+    # matplotlib is slow to import.
+    from ems_gym.support.drawing import BLUE, GREY, VERMILION, new_figure, save_figure
+
+    samples, threshold = comparison[:2], comparison.threshold_minutes
+    longest = max(1.2 * threshold, 1, *(np.quantile(each, 0.98) for each in samples))
+    width = np.ceil(longest / _BARS)
+    edges = np.arange(0, longest + width, width)
+    figure, (bars, curves) = new_figure(9.0, 3.8, columns=2)
+    for minutes, label, colour, line in zip(
+        samples, ("Log", "Model under home"), (BLUE, VERMILION), ("-", "--"), strict=True
+    ):
+        shares = np.histogram(minutes, edges)[0] / len(minutes)
+        bars.stairs(shares, edges, color=colour, linestyle=line, linewidth=1.6, label=label)
+        curves.plot(edges, np.cumsum([0, *shares]), color=colour, linestyle=line)
+    for axes, label in ((bars, "Share of the calls reached"), (curves, "Share within that time")):
+        axes.axvline(threshold, color=GREY, linewidth=1, label="Threshold")
+        axes.set(xlabel="Response, minutes", ylabel=label, xlim=(0, edges[-1]), ylim=(0, None))
+    bars.legend(frameon=False)
+    figure.suptitle(f"The log on {comparison.days}, beside the model")
+    save_figure(figure, path)

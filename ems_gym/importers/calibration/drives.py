@@ -18,21 +18,21 @@ import pandas as pd
 
 from ems_gym.importers.calibration.model import Calibration
 from ems_gym.importers.calibration.playing import Played
-from ems_gym.importers.fitting import LEAST_SAMPLE
+from ems_gym.importers.fitting.durations import MIN_SAMPLE
 from ems_gym.importers.log.calls import CallLog
-from ems_gym.importers.log.overlay import priority_name
+from ems_gym.importers.log.days import priority_name
 from ems_gym.importers.log.priorities import Urgency
 from ems_gym.importers.options import FitOptions
+from ems_gym.importers.report import CLEAR_Z
 from ems_gym.scenario.limits import MAX_PRIORITIES
 from ems_gym.scenario.priorities import Priority
 
-LEAST_DRIVES = 20
+MIN_DRIVES = 20
 # Without a lower limit, a few very fast ambulances would explain any log's drives.
 SCALE_LIMITS = (0.333, 10.0)
 
 _LEVELS = np.linspace(0.025, 0.975, 39)
 _SMOOTHING = 4  # levels on each side
-_CLEAR_Z = 3.0
 _COMMON_SHARE = 0.1
 
 
@@ -48,7 +48,7 @@ class LoggedDrives(NamedTuple):
 
 def logged_drives(minutes: pd.DataFrame, fit: Calibration, choices: FitOptions) -> LoggedDrives:
     """The drives, with whatever comes before them that the model has no other place for."""
-    enough = max(LEAST_DRIVES, minutes["response"].count() / 2)
+    enough = max(MIN_DRIVES, minutes["response"].count() / 2)
     if not choices.plain or choices.dispatch_delay_minutes is not None:
         if minutes["drive"].count() >= enough:
             return LoggedDrives(minutes["drive"], False)
@@ -66,7 +66,7 @@ def fit_priorities(
     The factors are the ratios of the mean drives, and the slowest common priority has 1.
     """
     counts = log.calls["priority"].value_counts().reindex(urgency.order, fill_value=0)
-    counts = counts[counts >= LEAST_SAMPLE]
+    counts = counts[counts >= MIN_SAMPLE]
     names = [priority_name(log.priorities[code]) for code in counts.index]
     if not 2 <= len(set(names)) == len(names) <= MAX_PRIORITIES:
         return (), drives
@@ -75,9 +75,9 @@ def fit_priorities(
         drives.minutes.groupby(log.calls["priority"]).agg(["mean", "count"]).reindex(counts.index)
     )
     gaps = (stats["mean"] - drives.minutes.mean()).abs()
-    clear = gaps > _CLEAR_Z * drives.minutes.std() * np.sqrt((1 - shares) / stats["count"])
+    clear = gaps > CLEAR_Z * drives.minutes.std() * np.sqrt((1 - shares) / stats["count"])
     if with_factors and clear.any() and drives.minutes.mean() > 0:
-        means = stats["mean"].where(stats["count"] >= LEAST_SAMPLE, drives.minutes.mean())
+        means = stats["mean"].where(stats["count"] >= MIN_SAMPLE, drives.minutes.mean())
         slowest = means[shares >= min(_COMMON_SHARE, shares.max())].max()
         factors = (means / slowest).fillna(1).clip(0.01, 100).round(3)
     priorities = tuple(

@@ -5,20 +5,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.fitting import LEAST_SAMPLE
+from ems_gym.importers.fitting.durations import MIN_SAMPLE
+from ems_gym.importers.fitting.rates import hours_logged
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.log.overlap import most_at_once, open_at
-from ems_gym.importers.rates import hours_logged
 from ems_gym.scenario.limits import MAX_AMBULANCES
 
 LOST_SHARE = 0.02
 
 # No crew is off duty for less, so a unit was on duty between two calls that are this close.
-_LEAST_REST_MINUTES = 7 * 60
+_MIN_REST_MINUTES = 7 * 60
 # A unit with less than this share of a usual unit's calls is a visitor.
 _VISITOR = 0.03
 _HOURS_APART = (1.5, 2, 2.5, 3)
-_MOST_TURNOVER = 1.3
+_MAX_TURNOVER = 1.3
 _ENOUGH_CHANCES = 5
 
 
@@ -45,20 +45,20 @@ def fleet_in(log: CallLog) -> FleetEvidence | None:
 def _by_ids(log: CallLog) -> FleetEvidence | None:
     """Ids may change with shifts, or come from a pool of vehicles, so they are not just counted."""
     jobs = log.jobs.dropna(subset="unit")
-    if len(jobs) < max(LEAST_SAMPLE, len(log.jobs) / 2):
+    if len(jobs) < max(MIN_SAMPLE, len(log.jobs) / 2):
         return None
     jobs = jobs.assign(start=jobs["start"].fillna(jobs["time"])).sort_values("start")
     counts = jobs["unit"].value_counts()
     counts = counts[counts >= _VISITOR * (counts**2).sum() / counts.sum()]
     jobs = jobs[jobs["unit"].isin(counts.index)]
     following = jobs.groupby("unit")["start"].shift(-1)
-    following = following.where(following < jobs["start"] + _LEAST_REST_MINUTES)
+    following = following.where(following < jobs["start"] + _MIN_REST_MINUTES)
     seen = int(open_at(jobs["start"] + 1e-3, jobs["start"], following).max())
     # If all were always on duty, how often would the log show that by their calls alone?
     hours = hours_logged(log.spans).sum()
-    calls = counts.to_numpy() * _LEAST_REST_MINUTES / 60 / hours
+    calls = counts.to_numpy() * _MIN_REST_MINUTES / 60 / hours
     chances = np.prod(1 - np.exp(-calls) * (1 + calls)) * hours / 3
-    keep_ids = chances < _ENOUGH_CHANCES and _turnover(jobs, counts) < _MOST_TURNOVER
+    keep_ids = chances < _ENOUGH_CHANCES and _turnover(jobs, counts) < _MAX_TURNOVER
     if (seen == len(counts) or keep_ids) and len(counts) <= MAX_AMBULANCES:
         return FleetEvidence(len(counts), True, "the units' ids", tuple(counts.index))
     source = f"the most of {len(counts):,} ids on duty at once"

@@ -12,15 +12,15 @@ from ems_gym.importers.calibration.model import Calibration, Workload
 from ems_gym.importers.calibration.playing import Played, play_sampled
 from ems_gym.importers.options import FitOptions
 
-_SAMPLED_OVER_LOGGED, _MOST_SAMPLED_CALLS = 20, 40_000
-_MOST_EXTRA_LOSSES = 0.02
-_MOST_STEPS = 4
+_SAMPLED_OVER_LOGGED, _MAX_SAMPLED_CALLS = 20, 40_000
+_MAX_EXTRA_LOSSES = 0.02
+_MAX_STEPS = 4
 _STRETCHES = np.array(sorted(np.linspace(0.95, 1.05, 21), key=lambda factor: abs(factor - 1)))
 
 
 def sample_size(logged_calls: int) -> int:
     """How many calls to simulate, so that their noise is small beside that of the log."""
-    return min(_SAMPLED_OVER_LOGGED * logged_calls, _MOST_SAMPLED_CALLS)
+    return min(_SAMPLED_OVER_LOGGED * logged_calls, _MAX_SAMPLED_CALLS)
 
 
 def timely(responses: np.ndarray, threshold: float) -> np.ndarray:
@@ -45,15 +45,15 @@ def with_logged_losses(
         played = _played(workload_under(each), each, len(minutes))
         return float(np.isinf(played.drive).mean() - unanswered)
 
-    if fit.queue or extra(fit) <= _MOST_EXTRA_LOSSES:
+    if fit.queue or extra(fit) <= _MAX_EXTRA_LOSSES:
         return fit
-    return min([fit, *rivals], key=lambda each: max(abs(extra(each)), _MOST_EXTRA_LOSSES))
+    return min([fit, *rivals], key=lambda each: max(abs(extra(each)), _MAX_EXTRA_LOSSES))
 
 
 def with_logged_drives(
     fit: Calibration, workload: Workload, drives: LoggedDrives, choices: FitOptions
 ) -> Calibration:
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         played = _played(workload, fit, drives.minutes.count())
         before, fit = fit, refitted(fit, drives, played, choices)
         if abs(fit.scale / before.scale - 1) < 0.01:

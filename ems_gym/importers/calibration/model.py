@@ -1,17 +1,16 @@
 """The two halves of an imported scenario: the calls and their work, and how they are answered."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers import rates
-from ems_gym.importers.city_map import CityMap
+from ems_gym.importers.calibration.layout import Layout
+from ems_gym.importers.fitting import rates
 from ems_gym.importers.log.calls import CallLog, day_of
 from ems_gym.importers.log.service import ServiceTimes, fit_service
 from ems_gym.importers.report import Report
-from ems_gym.importers.travel import Travel
 from ems_gym.scenario.durations import Duration
 from ems_gym.scenario.priorities import Priority
 from ems_gym.scenario.redeploy import RedeployScenario
@@ -39,29 +38,15 @@ class Calibration:
     available_at_base: bool = False  # the log's service times include the drive back
 
 
-class FittedTravel(NamedTuple):
-    """A `Travel` with a start-up time and a scale."""
-
-    unfitted: Travel
-    startup_minutes: float
-    scale: float
-
-    def minutes(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        return self.startup_minutes + self.scale * self.unfitted.minutes(starts, ends)
-
-    def minutes_from_nearest(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        return self.startup_minutes + self.scale * self.unfitted.minutes_from_nearest(starts, ends)
-
-
 @dataclass(frozen=True)
 class Workload:
-    city: CityMap
+    layout: Layout
     hourly_rates: list[float]
     service: ServiceTimes
 
     def scenario(self, fit: Calibration) -> RedeployScenario:
         keys: dict[str, Any] = {"matrix": self.matrix(fit)}
-        if sites := self.city.sites.hospital_nodes:
+        if sites := self.layout.sites.hospital_nodes:
             keys["hospitals"] = {
                 "sites": sites,
                 "transport_probability": self.service.transport_probability,
@@ -84,13 +69,13 @@ class Workload:
         )
 
     def matrix(self, fit: Calibration) -> dict[str, Any]:
-        table, sites = self.city.table(fit.travel), self.city.sites.hospital_nodes
+        table, sites = self.layout.table(fit.travel), self.layout.sites.hospital_nodes
         minutes = np.float32(fit.scale) * table["travel_minutes"]
-        first_node = len(minutes) - len(self.city.nodes.weights)
+        first_node = len(minutes) - len(self.layout.nodes.weights)
         minutes[:, first_node if fit.startup_to_calls_only else 0 :] += fit.startup_minutes
         np.fill_diagonal(minutes, 0)
         demand = np.zeros(len(minutes), np.float32)
-        demand[first_node:] = self.city.nodes.weights
+        demand[first_node:] = self.layout.nodes.weights
         if fit.transport_minutes and (nearest := _mean_to_nearest(minutes[:, sites], demand)):
             minutes[:, sites] *= fit.transport_minutes / nearest
         # A route by way of a node would otherwise seem longer by a second start-up.
@@ -114,7 +99,7 @@ class Workload:
 
     def busy_minutes(self, fit: Calibration) -> float:
         """The mean from dispatch to being free again, for an ambulance from the nearest base."""
-        table, service, sites = self.matrix(fit), self.service, self.city.sites.hospital_nodes
+        table, service, sites = self.matrix(fit), self.service, self.layout.sites.hospital_nodes
         minutes, demand = table["travel_minutes"], table["demand"]
         drive = _mean_to_nearest(minutes[table["bases"]].T, demand)
         busy = fit.chute_minutes + drive + service.scene.mean_minutes
@@ -128,10 +113,12 @@ def _mean_to_nearest(minutes: np.ndarray, demand: np.ndarray) -> float:
     return float(np.average(minutes.min(axis=1), weights=demand))
 
 
-def workload_of(log: CallLog, minutes: pd.DataFrame, city: CityMap, report: Report) -> Workload:
+def workload_of(log: CallLog, minutes: pd.DataFrame, layout: Layout, report: Report) -> Workload:
     """The call rates and service times of a log. `minutes` are its `call_minutes`."""
     hourly_rates = _rates(log, report)
-    return Workload(city, hourly_rates, fit_service(minutes, len(city.sites.hospitals) > 0, report))
+    return Workload(
+        layout, hourly_rates, fit_service(minutes, len(layout.sites.hospitals) > 0, report)
+    )
 
 
 def _rates(log: CallLog, report: Report) -> list[float]:

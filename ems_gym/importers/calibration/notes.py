@@ -8,11 +8,11 @@ import pandas as pd
 from ems_gym.importers.calibration.drives import SCALE_LIMITS
 from ems_gym.importers.calibration.fleet import LOST_SHARE, FleetEvidence
 from ems_gym.importers.calibration.model import Calibration
-from ems_gym.importers.fitting import LEAST_SAMPLE, summary_of
-from ems_gym.importers.log.waits import Waits
+from ems_gym.importers.fitting.durations import MIN_SAMPLE, summary_of
+from ems_gym.importers.log.overlap import Waits
+from ems_gym.importers.maps.travel import METRICS
 from ems_gym.importers.options import DEFAULT_SPEED_MPH, FitOptions
 from ems_gym.importers.report import Report
-from ems_gym.importers.travel import METRICS
 from ems_gym.scenario.limits import MAX_PRIORITIES
 
 _USUAL_MPH = (10, 60)
@@ -43,13 +43,13 @@ def describe(
     minutes, drives = found.minutes, found.has_drives
     is_absorbed = drives and not choices.fixes_speed
     given = choices.dispatch_delay_minutes is not None
-    shown = minutes["delay"].count() >= LEAST_SAMPLE and minutes["delay"].any()
+    shown = minutes["delay"].count() >= MIN_SAMPLE and minutes["delay"].any()
     text = f"dispatch delay: {summary_of(fit.delay) if fit.delay else 'none'}"
     if not (given or fit.delay) and is_absorbed and found.drives_hold_waits:
         text += ", but the start-up time and the speed take it in"
     note("dispatch_delay", given, shown and not choices.plain, text, "--dispatch-delay-minutes")
 
-    given, shown = choices.chute_minutes is not None, minutes["chute"].count() >= LEAST_SAMPLE
+    given, shown = choices.chute_minutes is not None, minutes["chute"].count() >= MIN_SAMPLE
     text = f"chute time: {fit.chute_minutes:g} minute{'s' * (fit.chute_minutes != 1)}"
     if not (given or shown):
         text += (
@@ -92,7 +92,7 @@ def describe(
             "priorities", False, True, f"priorities, most urgent first: {listed}", "--no-priorities"
         )
     elif has_priorities:
-        why = f", since 2 to {MAX_PRIORITIES} of them need {LEAST_SAMPLE} calls each"
+        why = f", since 2 to {MAX_PRIORITIES} of them need {MIN_SAMPLE} calls each"
         report.unrepresented(
             f"priorities, for redeployment{why * (choices.priorities and not choices.plain)}"
         )

@@ -15,7 +15,7 @@ from ems_gym.envs.redeploy.state import AMBULANCE, NONE, WORLD
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
 
-_MOST_DAYS = 5000
+_MAX_DAYS = 5000
 # Sampled days are played one after another, so far apart that each starts with the fleet at home.
 _MINUTES_APART = 1e6
 
@@ -72,7 +72,7 @@ def _play(
 def play_sampled(scenario: RedeployScenario, purpose: Purpose, calls: int) -> tuple[Played, int]:
     """Play as many of the scenario's own episodes as hold about `calls`. Also gives that count."""
     process = call_process_of(scenario)
-    days = int(min(np.ceil(calls / process.expected_calls), _MOST_DAYS))
+    days = int(min(np.ceil(calls / process.expected_calls), _MAX_DAYS))
     records, filled = np.zeros(days * process.max_calls, CALL), 0
     for day, key in enumerate(episode_keys(purpose, 0, days)):
         count = sample_calls(process, key, records[filled : filled + process.max_calls])

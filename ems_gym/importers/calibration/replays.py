@@ -23,18 +23,18 @@ from ems_gym.envs.redeploy.episode import CALL
 from ems_gym.importers.calibration.drives import SCALE_LIMITS, LoggedDrives, refitted
 from ems_gym.importers.calibration.model import Calibration, Workload
 from ems_gym.importers.calibration.playing import city_with_plan, play
-from ems_gym.importers.earth import to_miles
+from ems_gym.importers.fitting.rates import DAY
 from ems_gym.importers.log.calls import CallLog
-from ems_gym.importers.log.overlay import arrivals, service_of
+from ems_gym.importers.log.days import arrivals, service_of
+from ems_gym.importers.maps.earth import to_miles
 from ems_gym.importers.options import FitOptions
-from ems_gym.importers.rates import DAY
 
 REPLAYS = 3
 
-_MOST_CALLS = 4000
+_MAX_CALLS = 4000
 _SECOND_NODE_CHANCE = 0.25
 _JITTER = 0.4  # of the drives' standard deviation
-_LONGEST_WAIT_MINUTES = 15
+_MAX_WAIT_MINUTES = 15
 _MINUTES_APART = 1e5
 
 
@@ -59,7 +59,7 @@ class Replays:
         self.logged = self._drives.minutes.to_numpy()
         self.shows_dispatch = bool(minutes["delay"].count())
         self.units = log.calls.reindex(columns=["unit"])["unit"].to_numpy()
-        self._longest = _LONGEST_WAIT_MINUTES + (fit.delay.mean_minutes if fit.delay else 0)
+        self._longest = _MAX_WAIT_MINUTES + (fit.delay.mean_minutes if fit.delay else 0)
         # A delay that a flag gave, or that was left out, cannot be compared with the log's.
         self._own_delays = choices.dispatch_delay_minutes is None and not drives.hold_waits
         self._to_dispatch = minutes["delay"].clip(upper=self._longest).to_numpy()
@@ -89,11 +89,12 @@ class Replays:
 
     def _nearby(self, log: CallLog, nodes: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Some calls move to their second nearest node."""
-        city = self.workload.city
+        layout = self.workload.layout
         moved = log.located & (random.random(len(nodes)) < _SECOND_NODE_CHANCE)
-        if len(city.nodes.xy) > 1:
-            second = KDTree(city.nodes.xy).query(to_miles(log.degrees[moved], city.origin), [2])[1]
-            nodes[moved] = len(city.sites.bases) + len(city.sites.hospitals) + second[:, 0]
+        if len(layout.nodes.xy) > 1:
+            places = to_miles(log.degrees[moved], layout.origin)
+            second = KDTree(layout.nodes.xy).query(places, [2])[1]
+            nodes[moved] = len(layout.sites.bases) + len(layout.sites.hospitals) + second[:, 0]
         return nodes
 
     def city(self, fit: Calibration) -> City:
@@ -132,7 +133,7 @@ def _score(replayed: np.ndarray, logged: np.ndarray) -> np.ndarray:
 
 
 def _some_days(log: CallLog) -> CallLog:
-    """Whole days with about `_MOST_CALLS` calls in all, spread evenly over the log."""
+    """Whole days with about `_MAX_CALLS` calls in all, spread evenly over the log."""
     day = np.unique(log.calls["time"] // DAY, return_inverse=True)[1]
-    kept = day // 2 % -(-len(day) // _MOST_CALLS) == 0  # fitted days come in pairs
-    return log.only(kept & (np.cumsum(kept) <= 2 * _MOST_CALLS))
+    kept = day // 2 % -(-len(day) // _MAX_CALLS) == 0  # fitted days come in pairs
+    return log.only(kept & (np.cumsum(kept) <= 2 * _MAX_CALLS))

@@ -14,7 +14,7 @@ from ems_gym.envs.redeploy.city import City
 from ems_gym.importers.calibration.fleet import FleetEvidence
 from ems_gym.importers.calibration.model import Calibration
 from ems_gym.importers.calibration.replays import REPLAYS, Replays
-from ems_gym.importers.fitting import LEAST_SAMPLE
+from ems_gym.importers.fitting.durations import MIN_SAMPLE
 from ems_gym.scenario.limits import MAX_AMBULANCES
 from ems_gym.support.progress import stage
 
@@ -24,11 +24,11 @@ Homes = tuple[int, ...]
 _MOVE_Z, _CHANGE_Z = 2.0, 3.0
 # With no times of dispatch, a call counts only from arrival, so the most at once is often too few.
 _UNDERCOUNTED_Z = 1.5
-_MOST_ROUNDS = 6
+_MAX_ROUNDS = 6
 _NEIGHBOURS, _WANTED = 6, 3
 _LARGE_FLEET, _GROWTHS = 40, (1.05, 1.1, 1.2, 1.35, 1.5)
 # The effort is counted and not timed, so that every machine finds the same.
-_MOST_EFFORT = 1.2e9
+_MAX_EFFORT = 1.2e9
 _EFFORT_BESIDES_AMBULANCES = 25
 
 
@@ -45,7 +45,7 @@ class Search:
         self._replays, self._fleet, self._rules = replays, fleet, rules
         self._calls = len(replays.logged)
         cost = REPLAYS * self._calls * (fit.ambulances + _EFFORT_BESIDES_AMBULANCES)
-        self._trials_left = max(int(_MOST_EFFORT / cost), 20)
+        self._trials_left = max(int(_MAX_EFFORT / cost), 20)
         self._advance: Callable[[int], None] = lambda trials: None
         self._adopt(fit)
 
@@ -53,7 +53,7 @@ class Search:
         with stage("Calibrating to the log", self._trials_left) as self._advance:
             if self._fleet is not None:
                 self._try_starts(self._fleet)
-            for _ in range(_MOST_ROUNDS):
+            for _ in range(_MAX_ROUNDS):
                 before = self.fit
                 self._try_rules()
                 if self._fleet is not None:
@@ -117,7 +117,7 @@ class Search:
         replays = self._replays
         own = (replays.units == unit) & np.isfinite(replays.logged)
         outbound, drives = self._city.outbound[replays.nodes[own]], replays.logged[own]
-        if len(drives) < LEAST_SAMPLE:
+        if len(drives) < MIN_SAMPLE:
             return int(outbound.sum(axis=0).argmin())
         covariance = (drives - drives.mean()) @ outbound
         return int(np.argmax(covariance / np.maximum(outbound.std(axis=0), 1e-9)))

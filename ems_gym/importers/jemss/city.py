@@ -4,19 +4,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ems_gym.importers import maps
 from ems_gym.importers.jemss.configuration import SimConfig
 from ems_gym.importers.jemss.demand import read_calls
 from ems_gym.importers.jemss.response import with_one_priority, with_priorities
 from ems_gym.importers.jemss.rules import read_rules
 from ems_gym.importers.jemss.tables import JemssTable
+from ems_gym.importers.maps.matrix import Sites, describe_map
 from ems_gym.importers.options import DEFAULT_NODES, MAX_NODES
-from ems_gym.importers.outputs import check_outputs, scenario_files
 from ems_gym.importers.report import Report
 from ems_gym.scenario.redeploy import RedeployScenario
-from ems_gym.scenario.saving import save_scenario
+from ems_gym.scenario.saving import save_scenario, scenario_files
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError
+from ems_gym.support.files import check_outputs
 
 _USED = {
     *("ambulances", "arcs", "calls", "callGenConfig", "hospitals", "map", "mobilisationDelay"),
@@ -77,7 +77,7 @@ def import_jemss(
 
 def _scenario(setup: SimConfig, nodes: int, one_priority: bool, report: Report) -> RedeployScenario:
     stations, hospitals = (setup.tables(name)[name] for name in ("stations", "hospitals"))
-    sites = maps.CitySites(setup.places(stations), setup.places(hospitals), setup.origin)
+    sites = Sites(setup.places(stations), setup.places(hospitals), setup.origin)
     report.read("station{s}", len(stations))
     report.read("hospital{s}", len(hospitals))
     homes = _homes(setup.tables("ambulances")["ambulances"], stations, report)
@@ -105,7 +105,7 @@ def _scenario(setup: SimConfig, nodes: int, one_priority: bool, report: Report) 
         scenario = RedeployScenario(**keys, **rules, **response)
     except InputError as error:
         raise InputError(f"{setup.config.path}: {error} (JEMSS's times are in days)") from None
-    maps.describe(scenario, sites, calls.points, to_calls, report)
+    describe_map(scenario, sites, calls.points, to_calls, report)
     return scenario
 
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ems_gym.importers.earth import KM_PER_MILE, miles_per_degree
 from ems_gym.importers.jemss.files import JemssFiles
 from ems_gym.importers.jemss.tables import JemssCsv, JemssTable
+from ems_gym.importers.maps.earth import KM_PER_MILE, miles_per_degree
 from ems_gym.support.errors import InputError
 
 

@@ -6,15 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
-from ems_gym.importers import rates
-from ems_gym.importers.fitting import LEAST_SAMPLE, duration, fit_duration, rounded, summary_of
+from ems_gym.importers.fitting import rates
+from ems_gym.importers.fitting.durations import (
+    MIN_SAMPLE,
+    duration,
+    fit_duration,
+    rounded,
+    summary_of,
+)
 from ems_gym.importers.jemss.configuration import SimConfig
 from ems_gym.importers.jemss.density import read_density
-from ems_gym.importers.jemss.distributions import QUANTILES, Distribution, read_distribution
-from ems_gym.importers.jemss.expressions import parse
+from ems_gym.importers.jemss.expressions import QUANTILES, Distribution, parse, read_distribution
 from ems_gym.importers.jemss.files import XmlFile
 from ems_gym.importers.jemss.tables import PRIORITIES, JemssTable
-from ems_gym.importers.pooling import Demand
+from ems_gym.importers.maps.pooling import Demand
 from ems_gym.importers.report import Report
 from ems_gym.scenario.durations import Duration
 from ems_gym.support.errors import InputError
@@ -46,7 +51,7 @@ def read_calls(
     if setup.lists_file("calls"):
         if not has_generator or setup.files.read_if_there(setup.path("calls")) is not None:
             table = setup.tables("calls")["calls"]
-            if len(table) >= LEAST_SAMPLE:
+            if len(table) >= MIN_SAMPLE:
                 return _fitted(setup, table, hospitals, report)
             if not has_generator:
                 raise InputError(

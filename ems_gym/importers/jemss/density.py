@@ -8,7 +8,7 @@ from ems_gym.importers.jemss.configuration import SimConfig
 from ems_gym.importers.jemss.expressions import parse
 from ems_gym.importers.jemss.files import JemssFiles, XmlFile
 from ems_gym.importers.jemss.raster import read_raster, subdivide
-from ems_gym.importers.pooling import Demand
+from ems_gym.importers.maps.pooling import Demand
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError
 

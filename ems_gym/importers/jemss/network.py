@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.importers.earth import KM_PER_MILE
+from ems_gym.importers.fitting.rates import DAY
 from ems_gym.importers.jemss.configuration import SimConfig
-from ems_gym.importers.jemss.priorities import Level
+from ems_gym.importers.jemss.rules import Level
 from ems_gym.importers.jemss.tables import PRIORITIES, JemssCsv
-from ems_gym.importers.rates import DAY
+from ems_gym.importers.maps.earth import KM_PER_MILE
+from ems_gym.importers.maps.travel import RoadNetwork, RoadTravel
 from ems_gym.importers.report import Report
-from ems_gym.importers.travel import RoadNetwork, RoadTravel
 from ems_gym.support.errors import InputError
 
 _LOW_PRIORITY = len(PRIORITIES) - 1

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.importers import maps
-from ems_gym.importers.fitting import rounded
+from ems_gym.importers.fitting.durations import rounded
+from ems_gym.importers.fitting.rates import DAY
 from ems_gym.importers.jemss.configuration import SimConfig
 from ems_gym.importers.jemss.demand import CallModel
-from ems_gym.importers.jemss.distributions import read_distribution
+from ems_gym.importers.jemss.expressions import read_distribution
 from ems_gym.importers.jemss.network import read_roads
-from ems_gym.importers.jemss.priorities import read_diversion, read_levels
+from ems_gym.importers.jemss.rules import read_diversion, read_levels
 from ems_gym.importers.jemss.tables import JemssTable
-from ems_gym.importers.pooling import pool
-from ems_gym.importers.rates import DAY
+from ems_gym.importers.maps.matrix import Sites, matrix_table, matrix_table_en_route
+from ems_gym.importers.maps.pooling import pool
+from ems_gym.importers.maps.travel import Travel
 from ems_gym.importers.report import Report
-from ems_gym.importers.travel import Travel
 from ems_gym.scenario.limits import MAX_NODES_DIVERSION
 from ems_gym.support.errors import InputError
 
@@ -24,7 +24,7 @@ _CLASSES = {1: "ALS", 2: "BLS"}
 
 
 def with_priorities(
-    setup: SimConfig, sites: maps.CitySites, calls: CallModel, nodes: int, report: Report
+    setup: SimConfig, sites: Sites, calls: CallModel, nodes: int, report: Report
 ) -> tuple[dict[str, Any], Travel]:
     """The map and the response plan, and the roads to the most urgent calls."""
     levels = read_levels(setup, calls.priority_shares)
@@ -43,7 +43,7 @@ def with_priorities(
         nodes = most
     responses, usual = read_roads(setup, levels, calls.period, report)
     modes = {mode.name: mode.roads for mode in responses if mode != usual}
-    matrix = maps.matrix_table_en_route(sites, pool(calls.points, nodes), usual.roads, modes)
+    matrix = matrix_table_en_route(sites, pool(calls.points, nodes), usual.roads, modes)
     priorities = [
         {
             "name": level.name,
@@ -66,7 +66,7 @@ def with_priorities(
 
 
 def with_one_priority(
-    setup: SimConfig, sites: maps.CitySites, calls: CallModel, nodes: int, report: Report
+    setup: SimConfig, sites: Sites, calls: CallModel, nodes: int, report: Report
 ) -> tuple[dict[str, Any], Travel]:
     """The map, threshold and chute if all calls were the most urgent, and the roads to them.
 
@@ -92,7 +92,7 @@ def with_one_priority(
     if ambulances.has("class") and (classes := ambulances.texts("class").nunique()) > 1:
         report.dropped("classes of ambulance, which affect nothing in JEMSS", classes)
     (response,), usual = read_roads(setup, [urgent], None, report)
-    matrix = maps.matrix_table(sites, pool(calls.points, nodes), response.roads, usual.roads)
+    matrix = matrix_table(sites, pool(calls.points, nodes), response.roads, usual.roads)
     keys = {"matrix": matrix, "threshold_minutes": urgent.target_minutes, "chute_minutes": chute}
     return keys, response.roads
 

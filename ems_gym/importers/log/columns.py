@@ -1,24 +1,33 @@
-"""Decide which column of a table plays which role."""
+"""Decide which column of a table plays which role, and name the useful ones that have none."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from shlex import quote
 
 import numpy as np
 
-from ems_gym.importers.log import date_parts, names, numbers
+from ems_gym.importers.log import names, numbers
+from ems_gym.importers.log.coordinates import read_pairs
 from ems_gym.importers.log.filters import column_named
 from ems_gym.importers.log.formats import read_table
+from ems_gym.importers.log.formats.text_table import Roles, TextTable
 from ems_gym.importers.log.labels import Zones, best_match
-from ems_gym.importers.log.place_columns import Roles, likeliest, with_one_place
-from ems_gym.importers.log.text_table import TextTable
-from ems_gym.importers.log.time_columns import call_time, kind_of, later_time
+from ems_gym.importers.log.time_columns import call_time, kind_of, later_time, with_times_joined
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief, suggestion
 
 _SITES = ("bases", "hospitals", "zones")
 _SITE_FLAGS = [f"{kind}.{role}" for kind in _SITES for role in names.SITE_ROLES]
-_LONGEST_USUAL = 240
+_MAX_USUAL_MINUTES = 240
+_FAR_FEWER = 3
+_USEFUL = re.compile(
+    "minute|second|secs|mins|duration|elapsed|interval|delay|priorit|prio$|urgen|severity|triage"
+    "|acuity|unit|vehicle|ambulance|crew|callsign|transport|convey|disposition|outcome"
+    "|hospital|destination"
+)
+_NEEDED_FOR_THE_FIT = {"dispatched", "on_scene", "available"}
 
 
 def open_table(
@@ -41,8 +50,8 @@ def open_table(
     if table.sample.empty and any(map(is_known, table.names)):
         raise InputError(f"{path}: has no rows below its header; check the export")
     if kind == "calls":
-        table, given = _with_times_joined(table, given, report)
-    roles = with_one_place(
+        table, given = with_times_joined(table, given, report)
+    roles = _with_one_place(
         table, _assign(table, wanted, given, prefix, report), given, prefix, report
     )
     if kind != "zones":
@@ -63,28 +72,6 @@ def open_table(
         lacking = "--zones" if role == "zone" else "both lat and lon, and no location"
         report.questioned(f"--column {prefix}{role}={given[role]} is unused: it needs {lacking}")
     return table, roles
-
-
-def _with_times_joined(
-    table: TextTable, given: Mapping[str, str], report: Report
-) -> tuple[TextTable, dict[str, str]]:
-    """Add a column for each time that is kept in parts, other than a date and a time of day."""
-    given = dict(given)
-    for role, name in given.items():
-        if role in names.TIMES and "+" in name and name not in table.names:
-            columns = [column_named(table, part) for part in name.split("+")]
-            if len(columns) > 2 or date_parts.part_in(table, columns[1]) == "hour":
-                table = date_parts.with_parts_joined(table, columns)
-                given[role] = table.names[-1]
-    if "time" not in given and (columns := date_parts.parts_found(table)):
-        named = [
-            at for at, name in enumerate(table.names) if names.ranks(name).keys() & names.TIMES
-        ]
-        if not any(kind_of(table.sample[at]) == "datetime" for at in named):
-            table = date_parts.with_parts_joined(table, columns)
-            given["time"] = table.names[-1]
-            report.guessed(f"{brief(given['time'])} is the time of the call (--column time=NAME)")
-    return table, given
 
 
 def _assign(
@@ -113,7 +100,7 @@ def _assign(
         else:
             found = tuple(at for at in columns if _could_be(table, role, at))
             if len(found) > 1 and role in names.PLACES:
-                found = (likeliest(table, role, list(found), prefix + role, report),)
+                found = (_likeliest(table, role, list(found), prefix + role, report),)
             found = found[:1]
         if found:
             roles[role] = found
@@ -124,7 +111,7 @@ def _given(table: TextTable, role: str, name: str) -> tuple[int, ...]:
     """The columns that a user named. Values that cannot be read are refused, and not left out."""
     apart = role in names.TIMES and name.count("+") == 1 and name not in table.names
     columns = tuple(column_named(table, part) for part in (name.split("+") if apart else [name]))
-    texts = table.sample[columns[0]][lambda texts: ~texts.str.lower().isin(numbers.NO_VALUE)]
+    texts = numbers.filled_in(table.sample[columns[0]])
     if role in names.TIMES:
         what, readable = "a time; write times like 2020-02-04 23:46:08", kind_of(texts) != "other"
     elif role in numbers.READERS and not texts.empty:
@@ -147,11 +134,14 @@ def _refuse_unread(table: TextTable, role: str) -> None:
 
 def _could_be(table: TextTable, role: str, at: int) -> bool:
     """Whether enough of a column's sample can be read as the values of a role."""
-    texts = table.sample[at][lambda texts: ~texts.str.lower().isin(numbers.NO_VALUE)]
+    texts = numbers.filled_in(table.sample[at])
     if texts.empty or role not in numbers.READERS:
         return not texts.empty or role in names.PLACES
     values = numbers.parse_each(texts, numbers.READERS[role].read)
-    if role in names.LENGTHS and (texts.str.contains(":") & (values > _LONGEST_USUAL)).mean() > 0.3:
+    if (
+        role in names.LENGTHS
+        and (texts.str.contains(":") & (values > _MAX_USUAL_MINUTES)).mean() > 0.3
+    ):
         return False  # times of day
     return bool(np.isfinite(values).mean() > (0.1 if role in names.PLACES else 0.5))
 
@@ -192,3 +182,101 @@ def _missing(table: TextTable, what: str, cure: str) -> InputError:
         f"{table.path}: found no column with {what} among {brief(table.names, 400)}; "
         f"the file needs a header row, and an unusual name needs {cure}"
     )
+
+
+def _with_one_place(
+    table: TextTable, roles: Roles, given: Mapping[str, str], prefix: str, report: Report
+) -> Roles:
+    """The roles with either `lat` and `lon`, or `location`, or neither if the table has none."""
+    forms = [form for form in (("lat", "lon"), ("location",)) if roles.keys() >= set(form)]
+    if not forms and "location" not in given and (pair := _only_pair(table)):
+        name = brief(table.names[pair[0]])
+        report.guessed(f"column {name} holds the places (--column {prefix}location=NAME)")
+        roles, forms = {**roles, "location": pair}, [("location",)]
+
+    def preference(form: tuple[str, ...]) -> tuple[bool, bool]:
+        written = read_pairs(table.sample, {role: roles[role] for role in form})
+        in_degrees = (np.abs(written) <= 180).all(axis=1).mean() > 0.1
+        return any(given.get(role) for role in form), bool(in_degrees)
+
+    unused = names.PLACES.keys() - set(max(forms, key=preference, default=()))
+    return {role: columns for role, columns in roles.items() if role not in unused}
+
+
+def _likeliest(table: TextTable, role: str, columns: list[int], flag: str, report: Report) -> int:
+    """Which of several columns, listed best name first, holds the row's own place.
+
+    That column is in degrees. A column with a station's or a hospital's place takes far fewer
+    distinct values than the call's does.
+    """
+    distinct = {at: _distinct_degrees(table, role, at) for at in columns}
+    rivals = [at for at in columns if distinct[at]] or columns
+    own = [at for at in rivals if not names.is_of_a_site_or_unit(table.names[at])] or rivals
+    most = max(distinct[at] for at in own)
+    chosen = next(at for at in own if _FAR_FEWER * distinct[at] >= most)
+    others = [table.names[at] for at in own if not table.sample[at].equals(table.sample[chosen])]
+    if others and role != "location":
+        report.guessed(
+            f"{role} is column {brief(table.names[chosen])} of {table.path.name}, and not "
+            f"{brief(others[0])} (--column {flag}=NAME)"
+        )
+    return chosen
+
+
+def _distinct_degrees(table: TextTable, role: str, at: int) -> int:
+    read = numbers.pair if role == "location" else numbers.angle
+    values = numbers.parse_each(table.sample[at], read)
+    return len(np.unique(values[(np.abs(values) <= 180) & (values != 0)]))
+
+
+def _only_pair(table: TextTable) -> tuple[int, ...]:
+    """Failing a usual name, the place is the only column of pairs of degrees."""
+    pairs = [
+        at
+        for at, texts in table.sample.items()
+        if texts.str.count(r"\d\.\d{3}").median() == 2
+        and np.isfinite(numbers.parse_each(texts, numbers.pair)).mean() > 0.1
+    ]
+    return tuple(pairs) if len(pairs) == 1 else ()
+
+
+def report_unused(
+    table: TextTable, roles: Roles, used: Collection[int], given: Collection[str], report: Report
+) -> None:
+    """Name each column that looks useful and has no role. `given` are the roles that flags set."""
+    taken = {name for at in used for name in (table.names[at], *table.names[at].split("+"))}
+    times, others = [], []
+    for at, name in enumerate(table.names):
+        texts = numbers.filled_in(table.sample[at])
+        suggested = names.ranks(name).keys()
+        if name in taken or texts.empty or suggested & {*names.PLACES, "zone"}:
+            continue
+        vacant = [role for role in names.CALL_ROLES if role in suggested - {*roles, *given}]
+        if vacant and not suggested & roles.keys():
+            report.questioned(
+                f"column {brief(name)} is unused: its name suggests {' or '.join(vacant)}, but "
+                f"values such as {brief(texts.iloc[0])} are not read as that (--column ROLE=NAME)"
+            )
+        elif ":" in texts.iloc[0] and kind_of(texts) in ("datetime", "clock"):
+            times.append(name)
+        elif (suggested and not suggested & {*given}) or _USEFUL.search(names.normalized(name)):
+            others.append(name)
+    if times and (lacking := sorted(_NEEDED_FOR_THE_FIT - {*roles, *given})):
+        report.questioned(
+            f"the times under {brief(times, 300)} are unused, and no column was found for "
+            f"{', '.join(lacking)}; name any that is one, as in --column "
+            f"{quote(f'{lacking[-1]}={times[-1]}')}"
+        )
+    else:
+        others = times + others
+    if others:
+        report.read(f"but did not use {brief(others, 400)} (--column ROLE=NAME)")
+
+
+def report_unused_fleet(table: TextTable, report: Report) -> None:
+    """Name the columns of a list of bases that may count its ambulances."""
+    if found := [name for name in table.names if _USEFUL.search(names.normalized(name))]:
+        report.read(
+            f"but did not use {brief(found, 200)} of {table.path.name} "
+            "(--column bases.ambulances=NAME takes a whole number for each base)"
+        )

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from ems_gym.importers.earth import miles_to_nearest
 from ems_gym.importers.log import names, numbers
-from ems_gym.importers.log.place_columns import Roles
-from ems_gym.importers.log.text_table import TextTable
+from ems_gym.importers.log.formats.text_table import Roles, TextTable
+from ems_gym.importers.maps.earth import miles_to_nearest
+from ems_gym.importers.maps.projection import coordinate_system, share_in_area, to_degrees
 from ems_gym.importers.options import LogOptions
-from ems_gym.importers.projection import coordinate_system, share_in_area, to_degrees
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError
 
@@ -164,3 +164,13 @@ def _median_miles(degrees: np.ndarray, others: np.ndarray | None) -> float:
         return np.inf
     ours, theirs = (rows[:: -(-len(rows) // _SAMPLE)] for rows in (usable, others))
     return min(np.median(miles_to_nearest(a, b)) for a, b in ((ours, theirs), (theirs, ours)))
+
+
+def read_pairs(chunk: pd.DataFrame, roles: Roles) -> np.ndarray:
+    """Two numbers a row, in the order written. They are NaN in a table of zones alone."""
+    if "location" in roles:
+        return numbers.parse_each(chunk[roles["location"][0]], numbers.pair).reshape(-1, 2)
+    if "lat" not in roles:
+        return np.full((len(chunk), 2), np.nan)
+    columns = [chunk[roles[role][0]] for role in ("lat", "lon")]
+    return np.column_stack([numbers.parse_each(texts, numbers.angle) for texts in columns])

@@ -1,21 +1,30 @@
-"""A log's whole days as episodes of a scenario."""
+"""Lay logged calls over a scenario, and make episodes of the log's whole days.
+
+What the log does not show is drawn from the scenario. Times are in minutes.
+"""
+
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from ems_gym.envs.randomness import Purpose, episode_key
+from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.redeploy.ticks import INSTANT, horizon_ticks, to_ticks
+from ems_gym.importers.fitting.rates import DAY
 from ems_gym.importers.log.calls import CallLog
-from ems_gym.importers.log.overlay import arrivals, priorities_of, service_of
-from ems_gym.importers.log.waits import waits_in
-from ems_gym.importers.rates import DAY
+from ems_gym.importers.log.overlap import waits_in
+from ems_gym.importers.maps.earth import to_miles
 from ems_gym.importers.report import Report
+from ems_gym.scenario.durations import Duration
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import digest
 from ems_gym.support.errors import InputError
 
 _SECOND = 1 / 60
+_MAX_NAME_LENGTH = 40
 
 
 def logged_days(
@@ -51,7 +60,7 @@ def logged_days(
         report.guessed(text, delays.isna().sum())
     if scenario.priorities:
         text = "call{s} with none of the scenario's priorities: drawn by their shares"
-        report.guessed(text, np.isnan(priorities_of(log, scenario)).sum())
+        report.guessed(text, np.isnan(_priorities_of(log, scenario)).sum())
     return [
         _episode(scenario, start, calls.iloc[first:end])
         for start, (first, end) in zip(starts, windows, strict=True)
@@ -90,3 +99,123 @@ def _episode(scenario: RedeployScenario, start: float, calls: pd.DataFrame) -> R
         priority=priority,
         delay=to_ticks(scenario, delay),
     )
+
+
+def episodes_file(out: Path) -> Path:
+    if out.suffix.lower() != ".npz":
+        raise InputError(f"{out}: a file of days ends in .npz; name one, such as days.npz")
+    return out
+
+
+def place_on_earth(scenario: RedeployScenario) -> tuple[np.ndarray, tuple[float, float]]:
+    """The nodes in miles, and the latitude and longitude that they are measured from."""
+    matrix = scenario.matrix
+    if matrix is None or matrix.xy_miles is None or matrix.origin is None:
+        raise InputError(
+            f"{scenario.name} has no place on earth, so a log cannot be laid over it; "
+            "use a scenario that ems-gym import made"
+        )
+    return matrix.xy_miles, matrix.origin
+
+
+def priority_name(word: str) -> str:
+    """What a scenario calls a log's priority. It has no dot, so that `--set` can reach it."""
+    return word.replace(".", "_")[:_MAX_NAME_LENGTH]
+
+
+def _priorities_of(log: CallLog, scenario: RedeployScenario) -> np.ndarray:
+    """The index of each call's priority among the scenario's, or NaN."""
+    known = {each.name.casefold(): at for at, each in enumerate(scenario.call_priorities)}
+    indices = np.array([*(known.get(priority_name(w), np.nan) for w in log.priorities), np.nan])
+    return indices[log.calls.reindex(columns=["priority"])["priority"].fillna(-1).to_numpy(int)]
+
+
+def _nodes_of(log: CallLog, scenario: RedeployScenario, random: np.random.Generator) -> np.ndarray:
+    """The nearest node with demand."""
+    xy, origin = place_on_earth(scenario)
+    weights, located = scenario.geography.weights, log.located
+    live, nodes = np.flatnonzero(weights), np.empty(len(located), np.int64)
+    nodes[located] = live[KDTree(xy[live]).query(to_miles(log.degrees[located], origin))[1]]
+    nodes[~located] = random.choice(len(weights), (~located).sum(), p=weights / weights.sum())
+    return nodes
+
+
+def arrivals(
+    log: CallLog, delays: pd.Series, scenario: RedeployScenario, random: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Each call's `node`, `priority` and `delay`, and the `time` at which that ends."""
+    count, shares = len(log.calls), np.array([each.share for each in scenario.call_priorities])
+    priority = _priorities_of(log, scenario)
+    drawn = random.choice(len(shares), count, p=shares / shares.sum())
+    delay = np.zeros(count)
+    if scenario.dispatch_delay_minutes is not None:
+        delay = np.where(
+            delays.isna(), _draw(scenario.dispatch_delay_minutes, random, count), delays
+        )
+    return {
+        "time": log.calls["time"].to_numpy() + delay,
+        "node": _nodes_of(log, scenario, random),
+        "priority": np.where(np.isnan(priority), drawn, priority).astype(np.int8),
+        "delay": delay,
+    }
+
+
+def service_of(
+    scenario: RedeployScenario, node: np.ndarray, minutes: pd.DataFrame, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each call's scene time, drive to hospital, handover time, and the node where it ends."""
+
+    def logged_or(name: str, drawn: np.ndarray) -> np.ndarray:
+        return np.where(minutes[name].isna(), drawn, minutes[name])
+
+    scene = logged_or("scene", _draw(scenario.scene_minutes, random, len(node)))
+    end_node, transport, handover = node, np.zeros(len(node)), np.zeros(len(node))
+    if (hospitals := scenario.hospitals) is not None:
+        geography, each = scenario.geography, np.arange(len(node))
+        sites = geography.nodes_of(hospitals.sites, "hospitals.sites")
+        drives = geography.minutes_to(sites)[:, node]
+        chosen = drives.argmin(axis=0)
+        if hospitals.shares is not None:
+            shares = np.divide(hospitals.shares, sum(hospitals.shares))
+            chosen = random.choice(len(sites), len(node), p=shares)
+        chance = random.random(len(node))
+        goes = logged_or("transported", chance < hospitals.transport_probability) > 0
+        waits = np.array([_draw(times, random, len(node)) for times in hospitals.handovers])
+        end_node = np.where(goes, sites[chosen], node)
+        transport = goes * drives[chosen, each]
+        handover = goes * logged_or("handover", waits[chosen, each])
+    return scene, transport, handover, end_node
+
+
+def without_drive_back(
+    log: CallLog, minutes: pd.DataFrame, scenario: RedeployScenario
+) -> pd.DataFrame:
+    """`minutes` for a log whose calls end back at base, less that drive, which the model adds.
+
+    From the scene it is as long as the logged drive there. From a hospital it goes to the home
+    base that is nearest to the call.
+    """
+    city, random = city_of(scenario), np.random.default_rng(0)
+    node = _nodes_of(log, scenario, random)
+    home = city.home[city.outbound[:, city.home].argmin(axis=1)][node]
+    end_node = service_of(scenario, node, minutes, random)[3]
+    back = pd.Series(city.tick_minutes * city.inbound[end_node, home], minutes.index)
+    from_scene = minutes["drive"].fillna(minutes["trip"]).fillna(back).where(end_node == node, 0)
+    return minutes.assign(
+        scene=(minutes["scene"] - from_scene).clip(lower=0),
+        handover=(minutes["handover"] - back).clip(lower=0),
+    )
+
+
+def _draw(times: Duration, random: np.random.Generator, count: int) -> np.ndarray:
+    parameters = times.parameters
+    match times.distribution:
+        case "weibull":
+            return parameters[0] * random.weibull(parameters[1], count)
+        case "exponential":
+            return random.exponential(parameters[0], count)
+        case "lognormal":
+            return random.lognormal(*times.log_parameters, count)
+        case "gamma":
+            return random.gamma(parameters[1], parameters[0], count)
+    return random.choice(parameters, count)

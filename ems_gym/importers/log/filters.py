@@ -2,30 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from shlex import quote
 
 import numpy as np
 import pandas as pd
 
+from ems_gym.importers.log.formats.text_table import TextTable
 from ems_gym.importers.log.names import normalized
-from ems_gym.importers.log.numbers import number, plain
-from ems_gym.importers.log.text_table import TextTable
+from ems_gym.importers.log.numbers import keyword, keywords
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief, suggestion
 
 _CONDITION = re.compile(r"(.+?)\s*(!=|==?|!~|~)\s*(.*)", re.DOTALL)
-_MOST_VALUES_COUNTED = 1000
-
-
-def keyword(text: str) -> str:
-    """A value as it is compared: "Urgent." is "urgent", and "3.0" is "3"."""
-    text = " ".join(plain(text).casefold().split()).strip("'\"").rstrip(".")
-    return str(int(value)) if (value := number(text)) % 1 == 0 else text
-
-
-def keywords(text: str) -> set[str]:
-    """The values in a list with commas, or the text itself, since a value may hold a comma."""
-    return {keyword(part) for part in [text, *text.split(",")]}
+_MEDICAL = re.compile(r"\b(?:ems|medic\w*|ambul\w*|aid)\b")
+_KINDS_LISTED = 5
+_MAX_VALUES_COUNTED = 1000
 
 
 def column_named(table: TextTable, name: str) -> int:
@@ -67,7 +59,7 @@ class RowFilter:
             keep &= np.array(list(map(bool, met)))[codes] != operator.startswith("!")
             for value in set().union(*met):
                 self._unmet[at, operator] -= keywords(value)
-            if len(self._seen) < _MOST_VALUES_COUNTED:
+            if len(self._seen) < _MAX_VALUES_COUNTED:
                 self._seen.update(chunk[at])
         return keep
 
@@ -86,3 +78,22 @@ class RowFilter:
 
 def _met(word: str, values: set[str], in_part: bool) -> set[str]:
     return {value for value in values if value in word} if in_part else values & {word}
+
+
+def report_kinds(column: str, counts: Mapping[str, int], report: Report) -> None:
+    """A log of several kinds of call may be a fire service's. `counts` are of rows."""
+    kinds = Counter(counts)
+    if len(kinds) < 2:
+        return
+    listed = ", ".join(f"{brief(kind, 30)} ({n:,})" for kind, n in kinds.most_common(_KINDS_LISTED))
+    medical = pd.Series(kinds).groupby([(_MEDICAL.findall(k) or [""])[0] for k in kinds]).sum()
+    words = medical.drop("", errors="ignore")
+    condition = f"{column}=A,B"
+    if 0 < words.sum() < medical.sum():
+        condition = f"{column}~{','.join(words.index)}"
+    effect = f" keeps {words.sum():,} of {medical.sum():,} rows" * ("~" in condition[len(column) :])
+    report.guessed(
+        f"kinds of call all need an ambulance; the commonest are {listed} "
+        f"(--where {quote(condition)}{effect})",
+        len(kinds),
+    )

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.log.filters import keyword
-from ems_gym.importers.log.numbers import NO_VALUE, parse_each
+from ems_gym.importers.log.numbers import NO_VALUE, keyword, parse_each
 
 _ZIP_PLUS_FOUR = re.compile(r"(\d{4,5})-\d{4}")
 

@@ -8,7 +8,7 @@ import re
 import unicodedata
 from functools import cache
 
-_LONGEST_NAME = 100
+_MAX_NAME_LENGTH = 100
 _LAST_RESORT = 100
 _TIME_WORDS = (
     *("date", "time", "dttm", "dt", "tm", "datetime", "timestamp", "stamp", "ts"),
@@ -110,7 +110,7 @@ def normalized(name: str) -> str:
 
 def ranks(name: str) -> dict[str, int]:
     """For each role that a column's name suggests, how far down the role's list it is."""
-    words = words_of(name[:_LONGEST_NAME])
+    words = words_of(name[:_MAX_NAME_LENGTH])
     text, found = "".join(words), {}
     for names, filler in _FILLERS if text[:1].isalpha() else ():
         kept = "".join(word for word in words if word not in filler)

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ems_gym.importers.report import MANY, Report
+from ems_gym.support.errors import brief
+
 NO_VALUE = {"", "na", "n/a", "nan", "nat", "null", "none", "-", "#n/a"}
 
 _YES = "true|t|yes|y|x|1|1.0|als|ja|oui|si|sí|wahr|transported|conveyed"
@@ -131,3 +134,29 @@ READERS = {
     "handover_minutes": _LENGTH,
     "ambulances": ValueReader(number, "a number; write a whole number"),
 }
+
+
+def filled_in(texts: pd.Series) -> pd.Series:
+    """The texts that stand for a value."""
+    return texts[~texts.str.lower().isin(NO_VALUE)]
+
+
+def keyword(text: str) -> str:
+    """A value as it is compared: "Urgent." is "urgent", and "3.0" is "3"."""
+    text = " ".join(plain(text).casefold().split()).strip("'\"").rstrip(".")
+    return str(int(value)) if (value := number(text)) % 1 == 0 else text
+
+
+def keywords(text: str) -> set[str]:
+    """The values in a list with commas, or the text itself, since a value may hold a comma."""
+    return {keyword(part) for part in [text, *text.split(",")]}
+
+
+def report_unread(
+    column: str, role: str, unread: int, filled: int, example: str, report: Report
+) -> None:
+    """Of a column's `filled` values, `unread` could not be read."""
+    if not filled:
+        report.questioned(f"column {brief(column)} is empty, so {role} is unused")
+    note = report.questioned if unread > MANY * filled else report.dropped
+    note(f"value{{s}} under {brief(column)} not read as {role}, such as {brief(example)}", unread)

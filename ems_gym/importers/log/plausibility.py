@@ -5,16 +5,14 @@ import time
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers import rates
+from ems_gym.importers.fitting import rates
 from ems_gym.importers.log.calls import CallLog, day_of
-from ems_gym.importers.report import Report
+from ems_gym.importers.report import CLEAR_Z, MANY, Report
 
 _FIRST_LIKELY_YEAR = 1980
 # Clocks stray this far from the sun, as in Spain's summer. UTC itself is local only near Greenwich.
 _SOLAR_HOURS, _GREENWICH_HOURS = 3.0, 1.6
-_CLEAR_Z = 3.0
 _USUAL_MEDIANS = {"response": (1, 45), "scene": (2, 180), "handover": (1, 180)}
-_MANY = 0.1
 _CALLS_TO_JUDGE = 50
 
 
@@ -51,7 +49,7 @@ def question_times(log: CallLog, utc_offset: float | None, report: Report) -> No
     if night_hours >= 6 and day_hours >= 10:
         share = night_hours / (night_hours + day_hours)
         expected = share * (night + day)
-        if night > 1.1 * expected + _CLEAR_Z * np.sqrt(expected * (1 - share)):
+        if night > 1.1 * expected + CLEAR_Z * np.sqrt(expected * (1 - share)):
             report.questioned(
                 f"calls peak at night: {night / night_hours:.1f} an hour from 1:00 to 7:00, and "
                 f"{day / day_hours:.1f} from 10:00 to 20:00. The times may be in UTC (end them "
@@ -67,7 +65,7 @@ def question_lengths(minutes: pd.DataFrame, report: Report) -> None:
                 f"a usual {stage} time is {usual:.3g} minutes; check the unit of its column, and "
                 "that all times are on one clock (--column)"
             )
-    if (zeros := (minutes["response"] == 0).sum()) > _MANY * minutes["response"].count():
+    if (zeros := (minutes["response"] == 0).sum()) > MANY * minutes["response"].count():
         report.questioned(
             "response{s} of no time at all, counted as timely; if 0 stands for an unknown time, "
             "blank it or leave such rows out (--where)",
@@ -79,7 +77,7 @@ def question_places(log: CallLog, report: Report) -> None:
     """A geocoder puts every address that it cannot find at one place, such as the town's middle."""
     counts = (log.calls["lat"] + 1j * log.calls["lon"]).value_counts()
     alone = (counts == 1).sum()  # under zones or coarse rounding, few calls are
-    if alone > max(counts.sum() / 4, _CALLS_TO_JUDGE / 2) and counts.max() > _MANY * counts.sum():
+    if alone > max(counts.sum() / 4, _CALLS_TO_JUDGE / 2) and counts.max() > MANY * counts.sum():
         report.questioned(
             "calls share one exact place, as if it stands for an unknown one; if so, blank their "
             "coordinates, and they will be spread like the others",

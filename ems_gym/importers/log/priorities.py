@@ -6,18 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.fitting import LEAST_SAMPLE
+from ems_gym.importers.fitting.durations import MIN_SAMPLE
 from ems_gym.importers.log.calls import CallLog
-from ems_gym.importers.log.filters import keywords
-from ems_gym.importers.log.numbers import number
-from ems_gym.importers.report import Report
+from ems_gym.importers.log.numbers import keywords, number
+from ems_gym.importers.report import CLEAR_Z, Report
 from ems_gym.support.errors import InputError, brief
 
 _URGENT = re.compile(
     r"\b(high|emergen|urgent|critical|immediate|life|red\b|hot\b|echo|delta|als\b)"
 )
 _NEGATED = re.compile(r"\b(non|not|less|semi)")
-_CLEAR_Z = 3.0
 # A crew that comes upon a patient is on scene as soon as the call is logged.
 _AT_ONCE_MINUTES = 0.5
 
@@ -45,7 +43,7 @@ def urgency_of(log: CallLog, response: pd.Series, given: str | None, report: Rep
     trend = _trend(priority.map({code: at for at, code in enumerate(scale)}), response)
     # In the Medical Priority Dispatch System, E is the most urgent.
     is_mpds = {"c", "d"} <= set(words.values()) <= set("abcde")
-    if trend < 0 if abs(trend) >= _CLEAR_Z else is_mpds:
+    if trend < 0 if abs(trend) >= CLEAR_Z else is_mpds:
         scale.reverse()
     scale.sort(key=at_once.__contains__)
     high = [c for c, word in words.items() if _URGENT.search(word) and not _NEGATED.search(word)]
@@ -56,11 +54,11 @@ def urgency_of(log: CallLog, response: pd.Series, given: str | None, report: Rep
         ranked = [code for code in scale if code not in at_once]
         shares = priority.value_counts().reindex(ranked).cumsum().to_numpy()
         high = ranked[: int(np.abs(shares / shares[-1] - 0.5).argmin()) + 1]
-    timed = response.groupby(priority).agg(["median", "count"]).query(f"count >= {LEAST_SAMPLE}")
+    timed = response.groupby(priority).agg(["median", "count"]).query(f"count >= {MIN_SAMPLE}")
     is_high = timed.index.isin(high)
     in_order = not timed["median"][is_high].max() >= timed["median"][~is_high].min()
     if not by_words:
-        clear = abs(trend) >= _CLEAR_Z and in_order
+        clear = abs(trend) >= CLEAR_Z and in_order
         why = "as such calls are reached sooner" if clear else "by convention alone, so check it"
     named, rest = (
         ", ".join(sorted(word for code, word in words.items() if (code in high) == side)[:12])
@@ -99,7 +97,7 @@ def _is_sooner(
 ) -> bool:
     """Whether the quickest low priority is clearly reached sooner than the slowest high one."""
     pair = {medians[~is_high].idxmin(): 0, medians[is_high].idxmax(): 1}
-    return _trend(priority.map(pair), response) > _CLEAR_Z
+    return _trend(priority.map(pair), response) > CLEAR_Z
 
 
 def _trend(place: pd.Series, response: pd.Series) -> float:

@@ -7,17 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.log import column_notes, names, numbers
-from ems_gym.importers.log.clocks import DAY_SECONDS, figures_to_seconds
-from ems_gym.importers.log.columns import open_table
-from ems_gym.importers.log.coordinates import Coordinates
-from ems_gym.importers.log.filters import RowFilter, keyword
+from ems_gym.importers.log import names, numbers
+from ems_gym.importers.log.columns import open_table, report_unused
+from ems_gym.importers.log.coordinates import Coordinates, read_pairs
+from ems_gym.importers.log.filters import RowFilter, report_kinds
+from ems_gym.importers.log.formats.text_table import Roles, TextTable
 from ems_gym.importers.log.labels import Zones
-from ems_gym.importers.log.numbers import NO_VALUE
-from ems_gym.importers.log.place_columns import Roles, read_pairs
-from ems_gym.importers.log.text_table import TextTable
-from ems_gym.importers.log.times import convert_times
-from ems_gym.importers.log.timestamps import TimeParser
+from ems_gym.importers.log.numbers import NO_VALUE, keyword
+from ems_gym.importers.log.times import DAY_SECONDS, TimeParser, convert_times, figures_to_seconds
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import brief
@@ -41,7 +38,7 @@ def read_rows(path: Path, options: LogOptions, zones: Zones | None, report: Repo
     table, roles = open_table(path, "calls", options, zones, report)
     row_filter, reader = RowFilter(table, options.where), _RowReader(table, roles, zones)
     columns = row_filter.columns.union(*roles.values())
-    column_notes.report_unused(table, roles, columns, options.columns, report)
+    report_unused(table, roles, columns, options.columns, report)
     parts, total = [], 0
     with stage(f"Reading {path.name}") as advance:
         for chunk in table.chunks(columns, report):
@@ -62,13 +59,13 @@ def read_rows(path: Path, options: LogOptions, zones: Zones | None, report: Repo
     if "kind" in roles and roles["kind"][0] not in row_filter.columns:
         counts = values["kind"].value_counts().items()
         kinds = {words["kind"][int(code)]: count for code, count in counts}
-        column_notes.report_kinds(headers["kind"], kinds, report)
+        report_kinds(headers["kind"], kinds, report)
     offset = convert_times(
         values, reader.times, len(roles["time"]) == 2, headers, path, options, report
     )
     for role, filled in reader.filled.items():
         unread, example = reader.unread[role], reader.examples.get(role, "")
-        column_notes.report_unread(headers[role], role, unread, filled, example, report)
+        numbers.report_unread(headers[role], role, unread, filled, example, report)
     for role in [role for role in names.LENGTHS if role in roles]:
         values[role] *= _guessed_unit(table, roles[role][0], values[role], report)
     for role in [role for role in ("transported", "als") if role in roles]:
@@ -141,7 +138,7 @@ class _RowReader:
         return seconds / 60, codes.astype(np.int32)
 
     def _count(self, role: str, texts: pd.Series, values: np.ndarray) -> None:
-        unread = texts[np.isnan(values)][lambda texts: ~texts.str.lower().isin(NO_VALUE)]
+        unread = numbers.filled_in(texts[np.isnan(values)])
         self.filled[role] += int(np.isfinite(values).sum()) + len(unread)
         self.unread[role] += len(unread)
         if len(unread):
@@ -151,7 +148,7 @@ class _RowReader:
 def _guessed_unit(table: TextTable, at: int, lengths: pd.Series, report: Report) -> float:
     """Minutes in the unit of a column that does not name one."""
     name, usual = table.names[at], lengths[lengths > 0].median()
-    texts = table.sample[at][lambda texts: ~texts.str.lower().isin(NO_VALUE)]
+    texts = numbers.filled_in(table.sample[at])
     if names.minutes_per_unit(name) or texts.str.contains(_OWN_UNIT).mean() > 0.5:
         return 1.0
     least, most = _USUAL_MINUTES

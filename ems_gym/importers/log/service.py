@@ -5,13 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.fitting import LEAST_SAMPLE, duration, fit_duration, rounded, summary_of
-from ems_gym.importers.report import Report
+from ems_gym.importers.fitting.durations import (
+    MIN_SAMPLE,
+    duration,
+    fit_duration,
+    rounded,
+    summary_of,
+)
+from ems_gym.importers.report import MANY, Report
 from ems_gym.scenario.durations import Duration
 
-LONGEST_MINUTES = 720
+MAX_STAGE_MINUTES = 720
 
-_MANY = 0.1
 _DEFAULT_TRANSPORT = 0.75
 _DEFAULT_SCENE = duration("weibull", 20, 2)
 _DEFAULT_HANDOVER = duration("weibull", 30, 2.5)
@@ -78,14 +83,15 @@ def call_minutes(calls: pd.DataFrame, hospitals: bool, report: Report) -> pd.Dat
         "busy": between("dispatched", "available"),
     }
     for stage, minutes in stages.items():
-        impossible = (minutes < 0) | (minutes > LONGEST_MINUTES)
+        impossible = (minutes < 0) | (minutes > MAX_STAGE_MINUTES)
         count = impossible.sum()
         if count:
             stages[stage] = minutes.mask(impossible)
         if stage in ("delay", "chute", "response", "scene", "handover"):
-            note = report.questioned if count > _MANY * minutes.count() else report.dropped
+            note = report.questioned if count > MANY * minutes.count() else report.dropped
             note(
-                f"{stage} time{{s}} below 0 or over {LONGEST_MINUTES // 60} hours: left out", count
+                f"{stage} time{{s}} below 0 or over {MAX_STAGE_MINUTES // 60} hours: left out",
+                count,
             )
     return pd.DataFrame({**stages, "transported": transported}, copy=False)
 
@@ -102,7 +108,7 @@ def fit_service(minutes: pd.DataFrame, hospitals: bool, report: Report) -> Servi
 
     def fitted(name: str, what: str, default: Duration) -> Duration:
         sample = minutes[name].dropna().to_numpy()
-        if len(sample) < LEAST_SAMPLE:
+        if len(sample) < MIN_SAMPLE:
             report.guessed(f"{what}: {summary_of(default)}, since the log has too few or none")
             return default
         times = fit_duration(sample)

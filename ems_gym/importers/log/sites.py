@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.earth import miles_to_nearest
-from ems_gym.importers.log import column_notes, coordinates, numbers
-from ems_gym.importers.log.columns import open_table
+from ems_gym.importers.log import coordinates, numbers
+from ems_gym.importers.log.columns import open_table, report_unused_fleet
+from ems_gym.importers.log.coordinates import read_pairs
 from ems_gym.importers.log.labels import Labels, Zones
-from ems_gym.importers.log.place_columns import read_pairs
+from ems_gym.importers.maps.earth import miles_to_nearest
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief
 
 _FAR_MILES = 50.0
-_MOST_LABELS = 12
+_MAX_LABELS = 12
 
 
 class SiteList(NamedTuple):
@@ -32,11 +32,11 @@ def read_sites(
     """`kind` is "bases", "hospitals" or "zones"."""
     table, roles = open_table(path, kind, options, zones, report)
     used = [at for (at,) in roles.values()]
-    labelled = [at for at in table.sample if at not in used][:_MOST_LABELS]
+    labelled = [at for at in table.sample if at not in used][:_MAX_LABELS]
     if kind == "zones" and "zone" in roles:
         labelled = [*roles["zone"], *labelled * ("zones.zone" not in options.columns)]
     if kind == "bases" and not {*roles, *options.columns} & {"ambulances", "bases.ambulances"}:
-        column_notes.report_unused_fleet(table, report)
+        report_unused_fleet(table, report)
     rows = pd.concat(table.chunks(used + labelled, report))
     zoned = None
     if zones is not None and "zone" in roles:

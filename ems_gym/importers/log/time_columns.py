@@ -1,28 +1,41 @@
-"""Which columns hold a call's times: their names suggest candidates, and their values decide."""
+"""Which columns hold a call's times: their names suggest candidates, and their values decide.
+
+A time may be spread over several columns, such as Day, Month, Year and Time of Call.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log import names
-from ems_gym.importers.log.clocks import DAY_SECONDS, figures_to_seconds
-from ems_gym.importers.log.numbers import NO_VALUE
-from ems_gym.importers.log.text_table import TextTable
-from ems_gym.importers.log.timestamps import ORDERS, TimeParser
+from ems_gym.importers.log.filters import column_named
+from ems_gym.importers.log.formats.text_table import TextTable
+from ems_gym.importers.log.numbers import filled_in
+from ems_gym.importers.log.times import DAY_SECONDS, ORDERS, TimeParser, figures_to_seconds
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import brief
 
 # One column, or two for a date and a time of day that are kept apart. None found is ().
 Columns = tuple[int, ...]
-
 _ROWS_TO_JUDGE = 200
 _SOON_HOURS = 4
 _AFTER_THE_START = ("on_scene", "left_scene", "at_hospital", "available")
+_PARTS = {
+    "year": {"year", "yr", "yyyy", "jahr", "jaar", "annee", "ano", "anno"},
+    "month": {"month", "mon", "mo", "monat", "maand", "mois", "mes", "mese"},
+    "day": {"day", "dd", "tag", "dag", "jour", "dia", "giorno"},
+    "hour": {"hour", "hr", "hh", "stunde", "uur"},
+    "minute": {"minute", "min", "minuut"},
+    "second": {"second", "sec", "ss", "sekunde"},
+}
+_DATE = ("year", "month", "day")
 
 
 def kind_of(texts: pd.Series) -> str:
     """What a column mostly holds: "datetime", "date", "clock", "blank" or "other"."""
     parser = TimeParser()
-    codes, seconds = parser.split(texts[~texts.str.lower().isin(NO_VALUE)][:_ROWS_TO_JUDGE]).T
+    codes, seconds = parser.split(filled_in(texts)[:_ROWS_TO_JUDGE]).T
     codes, seconds = codes.astype(int), np.nan_to_num(seconds)
     if not len(codes) or (unset := parser.dateless()[codes] & (seconds == 0)).all():
         return "blank"
@@ -131,3 +144,86 @@ def _follows(table: TextTable, at: int, earlier: Columns) -> bool:
         start = start // 60 * 60
     hours = (later - start)[later != 0] / 3600 % 24
     return bool((hours < _SOON_HOURS).sum() > 0.8 * np.isfinite(hours).sum())
+
+
+def _is_half(table: TextTable, at: int) -> bool:
+    """Whether a column holds AM and PM."""
+    return bool(table.sample[at].str.fullmatch(r"[AaPp]\.?[Mm]\.?").mean() > 0.5)
+
+
+def _part_in(table: TextTable, at: int) -> str | None:
+    """The part of a time that a column holds: a key of `_PARTS`, "date", "clock" or "half"."""
+    words, texts = names.words_of(table.names[at]), table.sample[at]
+    if _is_half(table, at):
+        return "half"
+    if (kind := kind_of(texts)) in ("date", "clock"):
+        return kind
+    for part in ("hour", "day", "month", "year", "minute", "second"):  # "hour of day" is an hour
+        spelled = _PARTS[part] & set(words) and not {"week", "weekday"} & set(words)
+        if spelled and (part == "month" or texts.str.fullmatch(r"\d*(\.0)?").all()):
+            return part
+    return "clock" if figures_to_seconds(texts, texts) is not None else None
+
+
+def _parts_found(table: TextTable) -> list[int]:
+    """The columns that together make the time of a call, if no single one or pair does."""
+    found: dict[str | None, int] = {}
+    for at, name in enumerate(table.names):
+        words = set(names.words_of(name))
+        is_named = any(words & usual for usual in _PARTS.values()) or "time" in names.ranks(name)
+        if is_named or _is_half(table, at):
+            found.setdefault(_part_in(table, at), at)
+    date = _DATE if "date" not in found else ("date",)
+    clock = ("clock",) if "clock" in found else ("hour", "minute", "second")
+    given = [part for at, part in enumerate(clock) if found.keys() >= set(clock[: at + 1])]
+    given += ["half"] * (bool(given) and "half" in found)
+    if not found.keys() >= set(date) or (date != _DATE and given in ([], ["clock"])):
+        return []
+    return [found[part] for part in (*date, *given)]
+
+
+def _with_parts_joined(table: TextTable, columns: list[int]) -> TextTable:
+    """The table with one more column, the last, that spells out the whole time."""
+    parts = [_part_in(table, at) for at in columns]
+
+    def join(*texts: str) -> str:
+        if not all(texts):
+            return ""
+        if None in parts or len(set(parts)) < len(parts):
+            return " ".join(texts)
+        part = dict(zip(parts, (text.removesuffix(".0") for text in texts), strict=True))
+        year, month, day = (part.get(name, "") for name in _DATE)
+        date = part.get("date") or f"{'20' * (len(year) == 2)}{year} {month} {day}"
+        clock = part.get("clock", "")
+        if "hour" in part:
+            clock = f"{part['hour']}:{part.get('minute', ''):0>2}:{part.get('second', ''):0>2}"
+        elif clock.isdigit():
+            clock = f"{clock:0>{width}}"
+            clock = ":".join(clock[at : at + 2] for at in range(0, width, 2))
+        return f"{date} {clock} {part.get('half', '')}".strip()
+
+    clocks = [table.sample[at] for at, part in zip(columns, parts, strict=True) if part == "clock"]
+    width = 6 if clocks and clocks[0].str.len().max() > 4 else 4
+    return table.with_column("+".join(table.names[at] for at in columns), columns, join)
+
+
+def with_times_joined(
+    table: TextTable, given: Mapping[str, str], report: Report
+) -> tuple[TextTable, dict[str, str]]:
+    """Add a column for each time that is kept in parts, other than a date and a time of day."""
+    given = dict(given)
+    for role, name in given.items():
+        if role in names.TIMES and "+" in name and name not in table.names:
+            columns = [column_named(table, part) for part in name.split("+")]
+            if len(columns) > 2 or _part_in(table, columns[1]) == "hour":
+                table = _with_parts_joined(table, columns)
+                given[role] = table.names[-1]
+    if "time" not in given and (columns := _parts_found(table)):
+        named = [
+            at for at, name in enumerate(table.names) if names.ranks(name).keys() & names.TIMES
+        ]
+        if not any(kind_of(table.sample[at]) == "datetime" for at in named):
+            table = _with_parts_joined(table, columns)
+            given["time"] = table.names[-1]
+            report.guessed(f"{brief(given['time'])} is the time of the call (--column time=NAME)")
+    return table, given

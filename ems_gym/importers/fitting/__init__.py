@@ -1,0 +1,1 @@
+"""Estimate the `rates` of calls, and the `durations` of their stages."""
