@@ -37,7 +37,7 @@ docs: install-extras
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/site
 
 results: install
-	$(BIN)/python -m benchmarks.results docs/results.md
+	rm -rf build/results && $(BIN)/python -m benchmarks.results build/results docs/results/scenarios.md
 
 clean:
 	if [ -f "$(VENV)/pyvenv.cfg" ]; then rm -rf "$(VENV)"; fi

@@ -1,7 +1,7 @@
 """The estimate between the best agent and `value-penalty`: `python -m benchmarks.estimate`.
 
-It prints the table of docs/estimate.md, and fails if an estimate's interval is wider than the
-target, or lies wholly below the best agent's or above the bound's.
+It gives the figures of docs/results/bounds.md, and fails if an estimate's interval is too wide,
+or lies wholly below the best agent's or above the bound's.
 """
 
 import sys
@@ -14,7 +14,7 @@ from ems_gym.grading.formatting import interval, ranked_agents
 
 SHIPPED = ("toy", "small-city", "islands")
 RANDOM_CITIES = 20
-MOST_HALF_WIDTH = 0.005
+MAX_HALF_WIDTH = 0.005
 
 
 def random_city(seed: int) -> ems_gym.RedeployScenario:
@@ -54,7 +54,7 @@ def check(scenario: ems_gym.Scenario) -> bool:
     )
     assert optimum is not None
     met = (
-        optimum.half_width <= MOST_HALF_WIDTH
+        optimum.half_width <= MAX_HALF_WIDTH
         and best.mean - best.half_width <= optimum.mean + optimum.half_width
         and optimum.mean - optimum.half_width <= bound.mean + bound.half_width
     )

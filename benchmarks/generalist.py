@@ -46,8 +46,8 @@ def main() -> bool:
         for name in given.scenarios
     )
     changes = parse_assignments(given.set)
-    cities = (each.replace(changes) for each in scenarios if each.kind == "redeploy")
-    leads = [lead_in_points(city, given.agent, given.calls) for city in cities]
+    changed = (each.replace(changes) for each in scenarios if each.kind == "redeploy")
+    leads = [lead_in_points(scenario, given.agent, given.calls) for scenario in changed]
     report("median lead, points", float(np.median(leads)))
     return report("least lead", min(leads), -0.3) & report("mean lead", float(np.mean(leads)), 0.3)
 

@@ -1,7 +1,7 @@
 """Make what a suite ships with.
 
 `python -m benchmarks.suite bounds SUITE [SCENARIO]...` computes and stores its bounds.
-`python -m benchmarks.suite table SUITE` prints the built-in agents' results for docs/benchmark.md.
+`python -m benchmarks.suite table SUITE [AGENT]...` prints the tables of docs/results/agents.md.
 """
 
 import sys
@@ -9,7 +9,8 @@ import sys
 from joblib import Parallel, delayed
 
 import ems_gym
-from benchmarks.results import quick_agents
+from benchmarks.results import table
+from ems_gym.agents.base import agent_names
 from ems_gym.grading.suites.definition import entries_of
 from ems_gym.grading.suites.results import Benchmark
 from ems_gym.grading.suites.stored_bounds import compute_bound, read_bounds, write_bounds
@@ -23,22 +24,32 @@ def store_bounds(suite: str, *names: str) -> None:
     write_bounds(suite, {name: bounds[name] for name in entries if name in bounds})
 
 
-def row(result: Benchmark, names: list[str]) -> list[str]:
-    total, found = result.aggregate, result.scenarios
-    shares = [f"{100 * found[n].gap / found[n].bound:z.2f}" if n in found else "-" for n in names]
-    aggregate = f"{100 * total.mean:.2f}\u00a0±\u00a0{100 * total.half_width:.2f}"
-    return [f"`{result.agent}`", aggregate, *shares]
+def gap_percent(result: Benchmark, scenario: str) -> float:
+    played = result.scenarios[scenario]
+    return 100 * played.gap / played.bound
 
 
-def print_table(suite: str, *agents: str) -> None:
-    names = list(entries_of(suite))
-    agents = agents or tuple({*quick_agents("redeploy"), *quick_agents("dispatch")})
+def aggregate_row(result: Benchmark) -> list[str]:
+    aggregate = f"{100 * result.aggregate.mean:.2f} ± {100 * result.aggregate.half_width:.2f}"
+    return [f"`{result.agent}`", aggregate, str(len(result.scenarios))]
+
+
+def best_row(scenario: str, results: list[Benchmark]) -> list[str]:
+    playing = (result for result in results if scenario in result.scenarios)
+    best = min(playing, key=lambda result: gap_percent(result, scenario))
+    return [f"`{scenario}`", f"`{best.agent}`", f"{gap_percent(best, scenario):z.2f}"]
+
+
+def print_tables(suite: str, *agents: str) -> None:
+    built_in = {*agent_names("redeploy"), *agent_names("dispatch")}
+    agents = agents or tuple(built_in - {"rollout"})  # which would take hours
     results = Parallel(n_jobs=-1)(delayed(ems_gym.benchmark)(agent, suite) for agent in agents)
     results.sort(key=lambda result: (result.aggregate.mean, result.agent))
-    headings = ["Agent", "Aggregate", *(f"`{name}`" for name in names)]
-    for cells in (headings, ["---"] * len(headings), *(row(each, names) for each in results)):
-        print(f"| {' | '.join(cells)} |")
+    print(table(["Agent", "Aggregate gap, %", "Scenarios played"], map(aggregate_row, results)))
+    played = [name for name in entries_of(suite) if any(name in each.scenarios for each in results)]
+    rows = (best_row(name, results) for name in played)
+    print(table(["Scenario", "Best agent", "Its gap, %"], rows))
 
 
 if __name__ == "__main__":
-    {"bounds": store_bounds, "table": print_table}[sys.argv[1]](*sys.argv[2:])
+    {"bounds": store_bounds, "table": print_tables}[sys.argv[1]](*sys.argv[2:])

@@ -16,7 +16,7 @@ from ems_gym.agents._ppo.storage import METADATA, read_metadata
 from ems_gym.grading.results import Grade
 from ems_gym.training import train
 
-MOST_MINUTES = 15
+MAX_MINUTES = 15
 EPISODES = {"congested": 1000, "small-city": 10_000, "islands": 10_000, "tiered-city": 2000}
 
 
@@ -29,7 +29,7 @@ def trained(scenario: str, seed: int, root: Path) -> tuple[Path, bool]:
     train(scenario, folder, seed=seed, resume=begun, baselines=[], bounds=[])
     minutes = (time.process_time() - started) / 60
     report(f"{scenario}, seed {seed}: processor minutes{' since resuming' * begun}", minutes)
-    return folder, minutes <= MOST_MINUTES
+    return folder, minutes <= MAX_MINUTES
 
 
 def median_seed(graded: Grade, rival: str) -> str:

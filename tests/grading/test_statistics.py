@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import ems_gym
-from benchmarks.interval_coverage import TWO_HOSPITALS
 from ems_gym.grading.statistics import controlled_mean, lowest_of, ratio_of_sums
 
 TRIALS = 3000
@@ -89,9 +88,17 @@ def test_intervals_hold_where_misses_are_too_rare_to_be_sampled():
 
 
 def test_a_bound_does_not_lie_below_an_agent_where_losses_are_rare():
-    truth = ems_gym.grade(TWO_HOSPITALS, ["home"], [], episodes=3000).agents["home"].mean
+    """Either base covers every cell, so a call is missed only during a rare, long handover."""
+    handovers = [{"distribution": "constant", "value": minutes} for minutes in (10, 150)]
+    hospitals = {"sites": [[0, 1], [1, 0]], "shares": [19, 1], "transport_probability": 1}
+    scenario = ems_gym.load_scenario(
+        "toy",
+        {"calls_per_hour": 0.08, "grid.cell_miles": 1, "time_step_minutes": None}
+        | {"hospitals": hospitals | {"handover_minutes": handovers}},
+    )
+    truth = ems_gym.grade(scenario, ["home"], [], episodes=3000).agents["home"].mean
     for seed in range(10):
-        grade = ems_gym.grade(TWO_HOSPITALS, [], ["hidden-locations"], episodes=30, seed=seed)
+        grade = ems_gym.grade(scenario, [], ["hidden-locations"], episodes=30, seed=seed)
         bound = grade.bounds["hidden-locations"]
         assert bound.mean + bound.half_width >= truth
 

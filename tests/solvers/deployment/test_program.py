@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.deploy_printed import solve_as_printed
 from ems_gym.solvers.deployment import program, solve
 from ems_gym.solvers.deployment.coverage import reduce_coverage
 from ems_gym.solvers.deployment.lagrangian import MultiplierSearch, evaluate_dual
 from ems_gym.solvers.deployment.program import remaining_columns, solve_program
 from ems_gym.solvers.deployment.solve import solve_deployment
 from ems_gym.solvers.highs import Solution, solve_pulp
+from tests.solvers.deployment.printed import solve_as_printed
 
 pytestmark = pytest.mark.solver
 

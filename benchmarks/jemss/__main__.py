@@ -18,8 +18,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 import ems_gym
-from benchmarks.jemss_cities import island, province
-from benchmarks.road_simulator import Call, Place, Roads, Run, Service
+from benchmarks.jemss.cities import island, province
+from benchmarks.jemss.road_simulator import Call, Place, Roads, Run, Service
 from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.importers.jemss import import_jemss
 from ems_gym.importers.jemss.configuration import SimConfig
@@ -30,7 +30,7 @@ from ems_gym.importers.report import Report
 CALLS = 20_000
 BATCHES = 20
 LEVELS = ("high", "medium", "low")
-MOST_POINTS, MOST_PERCENT = 1.5, 6
+MAX_POINTS, MAX_PERCENT = 1.5, 6
 
 
 class Setting(NamedTuple):
@@ -70,7 +70,7 @@ SETTINGS = {
 }
 
 
-class FullCity:
+class RoadNetwork:
     """The files of a city whose arcs are directed, and whose modes are 1, 1 and 2 by level."""
 
     def __init__(self, config: Path) -> None:
@@ -128,8 +128,8 @@ class FullCity:
         return Run(service, list(rows)).responses
 
 
-def draw_calls(city: FullCity, setting: Setting, seed: int) -> pd.DataFrame:
-    rng, (xy, weights, _) = np.random.default_rng(seed), city.demand
+def draw_calls(network: RoadNetwork, setting: Setting, seed: int) -> pd.DataFrame:
+    rng, (xy, weights, _) = np.random.default_rng(seed), network.demand
     x, y = rng.choice(xy, CALLS, p=weights / weights.sum()).T
     shape, scale = setting.handover
     columns = {
@@ -211,25 +211,25 @@ def compare(
         *(f"{urgent:+.1f}", f"{full.mean():.2f}", with_interval(percent)),
     )
     print(f"| {' | '.join(cells)} |", flush=True)
-    close = max(abs(points.mean()), abs(urgent)) <= MOST_POINTS
-    return close and abs(percent.mean()) <= MOST_PERCENT
+    close = max(abs(points.mean()), abs(urgent)) <= MAX_POINTS
+    return close and abs(percent.mean()) <= MAX_PERCENT
 
 
 def study(name: str, config: Path, out: Path) -> bool:
     import_jemss(config, out)
-    imported, city, met = ems_gym.load_scenario(out), FullCity(config), []
+    imported, network, met = ems_gym.load_scenario(out), RoadNetwork(config), []
     for seed, (label, setting) in enumerate(SETTINGS[name].items(), 100):
-        calls = draw_calls(city, setting, seed)
-        full = city.responses(setting, calls)
-        ours, busy = imported_responses(imported, setting, city.homes_of(setting), calls)
-        met.append(compare(f"{name} | {label}", setting, calls.level.to_numpy(), full, ours, busy))
+        calls = draw_calls(network, setting, seed)
+        full = network.responses(setting, calls)
+        ours, busy = imported_responses(imported, setting, network.homes_of(setting), calls)
+        met.append(compare(f"{name}: {label}", setting, calls.level.to_numpy(), full, ours, busy))
     return all(met)
 
 
 def main(edmonton: list[str]) -> bool:
     print(
-        "| Map | Calls and rules | Utilization | Timely fraction | Error, points "
-        "| Error for high priority | Mean response, minutes | Error, % |\n" + "|---" * 8 + "|"
+        "| Map, calls and rules | Utilization | Timely fraction | Error, points "
+        "| Error for high priority | Mean response, minutes | Error, % |\n" + "|---" * 7 + "|"
     )
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)

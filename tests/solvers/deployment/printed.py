@@ -1,18 +1,12 @@
-"""The deployment program exactly as section 3.5.1 prints it, to test and time ours against."""
+"""The deployment program exactly as section 3.5.1 prints it, to test ours against."""
 
 import numpy as np
 import pulp
 
-from ems_gym.solvers.highs import Solution, solve_pulp
+from ems_gym.solvers.highs import solve_pulp
 
 
-def solve_as_printed(
-    covers: np.ndarray,
-    shares: np.ndarray,
-    rewards: np.ndarray,
-    gap: float = 0.0,
-    seconds: float | None = None,
-) -> Solution:
+def solve_as_printed(covers, shares, rewards):
     """(3.5) to (3.12) for a (nodes, sites) cover table: a binary for every node and pair (a, b)."""
     fleet = [levels - 1 for levels in rewards.shape]
     problem = pulp.LpProblem("printed", pulp.LpMaximize)
@@ -32,4 +26,4 @@ def solve_as_printed(
         problem += pulp.lpSum(y) <= 1
         objective.append(pulp.lpDot((share * rewards).ravel().tolist(), y))
     problem += pulp.lpSum(objective)
-    return solve_pulp(problem, gap, seconds)
+    return solve_pulp(problem, 0.0)
