@@ -28,8 +28,9 @@ INTRODUCTION = """\
 
 `make results` writes this page from `ems-gym grade SCENARIO`: the baselines and the bounds of a
 default grade, at seed 0. Agents play 1,000 episodes, and the number that the tightest bound read
-follows its name. The tables of other agents and bounds give means only. A dash there means that
-one is refused, or is too slow for a default grade.
+follows its name. A gap can fall below zero within its interval. The tables of other agents and
+bounds give means only, with a dash for one that is refused or too slow. The agents that are not
+baselines have [their own results](agents.md).
 
 An agent is shown "as" another if the two took the same action at every decision. On `toronto` and
 `toronto-queue` a free BLS unit must go, which makes the two threshold policies one family, and on

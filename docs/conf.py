@@ -1,7 +1,7 @@
 """Sphinx settings. The pages hold no Sphinx directives, so that GitHub can show them too.
 
-The navigation is made from the links in `index.md` and `bounds/README.md`, and the pages under
-`api/` from `public_api.py`.
+The navigation is made from the links in `index.md` and each folder's `README.md`, and the pages
+under `api/` from `public_api.py`.
 """
 
 import inspect
@@ -49,7 +49,7 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
         for section in source[0].split("\n## ")[1:]:
             caption = section.partition("\n")[0]
             source[0] += toctree(pages_linked_from(section), ":hidden:", f":caption: {caption}")
-    elif page == "bounds/README":
+    elif page.endswith("/README"):
         source[0] += toctree(pages_linked_from(source[0]), ":hidden:")
     elif page == "api":
         source[0] += toctree([f"api/{each.name}" for each in public_api.PAGES], ":maxdepth: 2")

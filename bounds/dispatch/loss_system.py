@@ -1,7 +1,7 @@
 """`loss-system`: the optimum if every unit were ALS and any call could be declined.
 
 This pooled fleet can admit the same calls as any policy of the tiered fleet, and earns at least as
-much for each. `docs/bounds/dispatch-loss-system.md` has the proof.
+much for each. `docs/bounds/dispatch.md` has the proof.
 """
 
 from ems_gym.bounds.dispatch._optimum import OptimumBound

@@ -12,7 +12,7 @@ The result is U_N at the empty state, for an episode of N events. For this bound
     W_n(s, e) = max over a of [ r(s, e, a) + V_n(s'(s, e, a)) ]
     z_n(s, e) = W_n(s, e) - the mean of W_n(s, .) over events
 
-The proofs are in `docs/bounds/dispatch-perfect-information.md` and `dispatch-value-penalty.md`.
+The proofs are in `docs/bounds/dispatch.md`.
 """
 
 from typing import NamedTuple

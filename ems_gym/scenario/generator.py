@@ -17,7 +17,7 @@ _RULE_VALUES = {"dispatch": "agent", "when_all_busy": "queue"}
 
 
 def generate_city(seed: int, bases: int | None = None) -> RedeployScenario:
-    """Draw a redeployment scenario at random. docs/generated-cities.md gives the ranges.
+    """Draw a redeployment scenario at random. docs/synthetic-cities.md gives the ranges.
 
     Args:
         seed: A whole number from 0. The same seed gives the same city.

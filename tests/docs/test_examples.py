@@ -25,8 +25,9 @@ RUNNABLE = [
     "docs/environments",
     "docs/grading",
     "docs/own-agent",
-    "docs/pictures",
+    "docs/bounds/dispatch",
 ]
+MAX_COLUMNS = 7
 SHORTENED = {"grade": ["--episodes", "10"], "train": ["--config", "tiny.toml"]}
 
 
@@ -105,6 +106,20 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_no_table_is_too_wide_to_read(page):
+    rules = re.findall(r"^\|[-| ]+$", page.read_text(encoding="utf-8"), re.M)
+    assert all(rule.count("|") - 1 <= MAX_COLUMNS for rule in rules)
+
+
+def test_the_readmes_grade_is_that_of_the_results():
+    shown = next(text for _, text in blocks(ROOT / "README.md") if "±" in text)
+    means = re.findall(r"^\S+ +(\d\.\d{4}) ±", shown, re.M)
+    results = (ROOT / "docs/results/scenarios.md").read_text(encoding="utf-8")
+    assert means
+    assert [mean for mean in means if mean not in results] == []
+
+
 def test_every_public_name_loads_and_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     for name in set(ems_gym.__all__) - {"__version__"}:
@@ -117,7 +132,7 @@ def test_other_libraries_train_on_several_cities(library, tmp_path, monkeypatch,
     """Each example as it stands, but for its length."""
     pytest.importorskip(library)
     monkeypatch.chdir(tmp_path)
-    (_, stable_baselines), (_, command), (_, torchrl) = blocks(ROOT / "docs/several-cities.md")
+    (_, stable_baselines), (_, command), (_, torchrl) = blocks(ROOT / "docs/other-libraries.md")
     code = stable_baselines if library == "sb3_contrib" else torchrl
     for long, short in {"20_000": "1", "range(10)": "range(1)", "=50": "=2"}.items():
         code = code.replace(long, short)

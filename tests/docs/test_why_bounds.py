@@ -50,11 +50,3 @@ def test_the_scores_in_bold_are_those_of_the_example():
     expected = [f"{score:.2f}" for score in scores]
     assert re.findall(r"(?:scores|=) \*\*(\d\.\d\d)\*\*", PAGE) == expected
     assert re.findall(r">(\d\.\d\d)<", PICTURE) == sorted(expected)
-
-
-def test_the_figures_of_the_city_are_those_of_the_results_page():
-    results = (DOCS / "results.md").read_text(encoding="utf-8")
-    small_city = re.search(r"^\| `small-city` .*", results, re.M)[0]
-    figures = re.findall(r"\| (0\.\d{4}) \|$", PAGE, re.M)
-    assert len(figures) == 4
-    assert all(figure in small_city for figure in figures)

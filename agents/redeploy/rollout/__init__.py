@@ -49,7 +49,7 @@ _MOST_VALIDATION_EPISODES = 10_000
 class Rollout(Agent):
     """Takes its base agent's action, unless simulation shows that another is better.
 
-    It is the strongest built-in agent and by far the slowest, so no default grade includes it.
+    It is by far the slowest built-in agent, so no default grade includes it.
 
     Args:
         scenario: The scenario to play.

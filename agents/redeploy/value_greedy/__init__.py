@@ -2,7 +2,7 @@
 
 At each decision it takes the action with the highest immediate reward plus value of the
 post-decision state. The value function comes from `ems_gym.solvers.fleet_value`, and the module
-`lookahead` compares the actions. docs/value-agent.md describes both.
+`lookahead` compares the actions. docs/agents.md describes both.
 """
 
 from typing import Any

@@ -4,7 +4,7 @@ With n events left the values are V_0 = 0 and V_n = T V_(n-1), where T is the Be
 `mdp`. T is monotone and commutes with adding a constant. So once a step adds the same amount to
 every state's value, to rounding, each later step does too. The induction stops there and extends
 the values by the largest amount, so a long horizon costs no more than a short one and errs upward.
-`docs/bounds/dispatch-exact.md` has the argument.
+`docs/bounds/dispatch.md` has the argument.
 """
 
 from collections.abc import Iterator

@@ -1,16 +1,13 @@
 """Every redeployment bound under every combination of rules: it holds, or it is refused."""
 
-import re
-from fnmatch import fnmatchcase
-
 import pytest
 
 import ems_gym
 from ems_gym.bounds.base import bound_names
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.registry import env_for, task_for
+from tests.bounds.redeploy.rules_table import documented_rules
 from tests.bounds.redeploy.searched_policy import SearchedPolicy
-from tests.helpers import paths
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import best_play
 
@@ -21,31 +18,21 @@ AGENTS = ["home", "nearest-base", "mexclp:rho=0.3,alpha=0.3,move_cost=0.01", "co
 every_combination = pytest.mark.parametrize("rules", RULE_COMBINATIONS, ids=rules_id)
 
 
-def documented_table():
-    """The entries of the docs' table, by (rules, bound)."""
-    page = (paths.DOCS / "bounds/README.md").read_text(encoding="utf-8")
-    lines = re.search(r"^\| `dispatch` .*?\n\n", page, re.M | re.S)[0].strip().splitlines()
-    headings, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines)
-    entries = {}
-    for dispatch, busy, move_up, en_route, *cells in rows:
-        rules = (dispatch, busy, move_up == "yes", en_route == "yes")
-        for heading, entry in zip(headings[4:], cells, strict=True):
-            names = [name for name in BOUNDS if fnmatchcase(name, heading)]
-            entries.update({(rules, name): entry for name in names})
-    return entries
-
-
 @every_combination
 @pytest.mark.parametrize("step", [None, 1], ids=["continuous", "discrete"])
 def test_table_in_the_docs_is_true(rules, step):
     law = {"distribution": "empirical", "values": [2, 4]}
     scenario = tiny_city(0, ambulances=2, time_step_minutes=step, scene_minutes=law, **rules)
-    table, holding = documented_table(), ("yes", "discrete" if step else "continuous")
+    # The entries of each column under which a bound holds here. There is no response plan.
+    on = (rules["dispatch"] == "agent", rules["when_all_busy"] == "queue")
+    on += (rules["move_up"], rules["en_route_dispatch"], False)
+    holding = [("yes", "required" if each else "no") for each in on]
+    holding.append(("any", "discrete" if step else "continuous"))
     for name in BOUNDS:
-        entry = table.get((tuple(rules.values()), name))
-        assert entry is not None, f"add a column to docs/bounds/README.md for `{name}`"
+        row = documented_rules(name).values()
+        holds = all(entry in entries for entry, entries in zip(row, holding, strict=True))
         refusal = ems_gym.make_bound(name, scenario).refusal()
-        assert (refusal is None) == (entry in holding), (name, refusal)
+        assert (refusal is None) == holds, (name, refusal)
 
 
 @every_combination

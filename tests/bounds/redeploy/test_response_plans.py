@@ -1,14 +1,12 @@
 """Every redeployment bound under the keys of a response plan: it holds, or it is refused."""
 
-import re
-
 import pytest
 
 import ems_gym
 from ems_gym.bounds.base import bound_class, bound_names
 from ems_gym.scenario.table import RESPONSE_PLAN_KEYS
+from tests.bounds.redeploy.rules_table import documented_rules
 from tests.bounds.redeploy.searched_policy import SearchedPolicy
-from tests.helpers import paths
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city, with_response_plan
 
 PROVED = {name: bound_class(name, "redeploy").proved_keys for name in bound_names("redeploy")}
@@ -18,21 +16,13 @@ AGENTS += ["static:effort=0.01", "priority-list:effort=0.01,fallback=false"]
 
 def documented_keys():
     """The keys under which the docs say that each bound holds."""
-    page = (paths.DOCS / "bounds/README.md").read_text(encoding="utf-8")
-    lines = re.search(r"^\| Bound \| `priorities` .*?\n\n", page, re.M | re.S)[0].strip()
-    headings, _, *rows = (
-        [cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines.splitlines()
-    )
-    assert tuple(headings[1:]) == RESPONSE_PLAN_KEYS
-    return {
-        name: {key for key, cell in zip(headings[1:], cells, strict=True) if cell == "yes"}
-        for name, *cells in rows
-    }
+    keys = {"yes": set(RESPONSE_PLAN_KEYS), "no": set()}
+    return {name: keys[documented_rules(name)["Response plan"]] for name in PROVED}
 
 
-def test_the_docs_list_the_keys_that_each_bound_is_proved_for():
-    proved = {name: set(keys) for name, keys in PROVED.items() if keys}
-    assert documented_keys() == proved, "mend the table of response plans in docs/bounds/README.md"
+def test_the_docs_say_which_bounds_are_proved_for_response_plans():
+    proved = {name: set(keys) & set(RESPONSE_PLAN_KEYS) for name, keys in PROVED.items()}
+    assert documented_keys() == proved, "mend the table of rules in docs/bounds/README.md"
 
 
 @pytest.mark.parametrize("key", RESPONSE_PLAN_KEYS)
@@ -47,7 +37,7 @@ def test_a_key_leaves_a_bound_as_it_was_or_is_refused_by_name(key, step):
         for name, bound in bounds.items():
             assert bound.quick_episodes() >= 0
             assert not refused & set((bound.default_exclusion() or "").split()), name
-            if unproved := set(city.response_plan_keys) - documented.get(name, set()):
+            if unproved := set(city.response_plan_keys) - documented[name]:
                 with pytest.raises(ems_gym.NotApplicable) as refusal:
                     bound.evaluator()
                 assert all(each in str(refusal.value) for each in unproved)

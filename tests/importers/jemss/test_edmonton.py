@@ -1,6 +1,7 @@
 """Edmonton under the agent `home`, against a separate simulator of JEMSS's rules.
 
-The reference figures are from 400 days on the full road network; see docs/jemss.md.
+The reference figures are from 400 days on the full road network. That simulator was written apart
+from ems-gym, and matches a published run of JEMSS.
 """
 
 import pytest
