@@ -11,9 +11,8 @@ from joblib import Parallel, delayed
 import ems_gym
 from benchmarks.results import table
 from ems_gym.agents.base import agent_names
-from ems_gym.grading.suites.definition import entries_of
+from ems_gym.grading.suites.definition import compute_bound, entries_of, read_bounds, write_bounds
 from ems_gym.grading.suites.results import Benchmark
-from ems_gym.grading.suites.stored_bounds import compute_bound, read_bounds, write_bounds
 
 
 def store_bounds(suite: str, *names: str) -> None:

@@ -4,19 +4,31 @@ import codecs
 import gc
 import io
 import logging
-import pkgutil
 import sys
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 from ems_gym._version import VERSION
-from ems_gym.cli import commands
+from ems_gym.cli.commands import (
+    benchmark,
+    grade,
+    imports,
+    planning,
+    reproduce,
+    scenarios,
+    solve,
+    train,
+    watch,
+)
 from ems_gym.support.errors import InputError
 from ems_gym.support.progress import showing_progress
 
 BAD_INPUT = 2
+_COMMANDS = (
+    *(grade.grade, benchmark.benchmark, watch.watch, train.train, scenarios.scenarios),
+    *(solve.solve, planning.deploy, planning.mix, reproduce.reproduce),
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -47,8 +59,9 @@ def build_app() -> typer.Typer:
     ) -> None:
         """Ambulance dispatch and redeployment: how far from optimal is my agent?"""
 
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").register(app)
+    for command in _COMMANDS:
+        app.command()(command)
+    imports.register(app)
     return app
 
 

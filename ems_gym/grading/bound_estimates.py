@@ -1,21 +1,26 @@
 """Estimating a grade's bounds, and how many episodes each one reads.
 
 On sampled episodes, every bound first reads a pilot sample. In a default grade, one that is then
-clearly above another stops there, since no gap will use it.
+clearly above another stops there, since no gap will use it. The values of built-in bounds are
+kept in the cache.
 """
 
+from dataclasses import astuple
 from functools import cached_property, partial
 
+import numpy as np
+
 from ems_gym.bounds.base import Bound, ConstantEvaluator, Evaluator, refusal_of
+from ems_gym.envs.task import Episode
 from ems_gym.grading.batches import EpisodeReward, EvaluateBound
-from ems_gym.grading.bound_values import BoundValues, kept_values
 from ems_gym.grading.evaluation import EPISODES_PER_BATCH, Evaluation
 from ems_gym.grading.rare_events import event_size
 from ems_gym.grading.statistics import Estimate, estimate_score
+from ems_gym.support.cache import Arrays, cached_arrays
 from ems_gym.support.errors import NotApplicable
 
-FEWEST_EPISODES_OF_A_NAMED_BOUND = 30
-_FEWEST_PILOT_EPISODES, _PILOT_SHARE = 10, 0.1
+MIN_EPISODES_OF_A_NAMED_BOUND = 30
+_MIN_PILOT_EPISODES, _PILOT_SHARE = 10, 0.1
 _CLEARLY_ABOVE = 3  # half-widths of the difference
 
 
@@ -30,7 +35,7 @@ class BoundSample:
     def pilot(self) -> Estimate:
         if self._evaluation.is_replay:  # its first days are no sample of the rest
             return self.whole()
-        count = max(int(_PILOT_SHARE * self._count), _FEWEST_PILOT_EPISODES)
+        count = max(int(_PILOT_SHARE * self._count), _MIN_PILOT_EPISODES)
         return self._estimate(min(count, self._count))
 
     def whole(self) -> Estimate:
@@ -39,8 +44,12 @@ class BoundSample:
     def _estimate(self, count: int) -> Estimate:
         evaluation = self._evaluation
         if unread := evaluation.episodes[len(self.outcomes) : count]:
-            values = kept_values(self._bound, unread, partial(self._read, count))
-            self.outcomes, self.event_size = self.outcomes + values.outcomes, values.event_size
+            read, recipe = partial(self._read, count), self._bound.recipe
+            sources = [astuple(each) if isinstance(each, Episode) else each for each in unread]
+            inputs = recipe, self._bound.scenario.fingerprint, sources
+            values = cached_arrays("bound-values", inputs, read) if recipe else read()
+            self.outcomes += [EpisodeReward(*row) for row in values["outcomes"].tolist()]
+            self.event_size = float(values["event_size"])
         return estimate_score(
             evaluation.task,
             self.outcomes,
@@ -49,15 +58,15 @@ class BoundSample:
             per_episode=self._bound.holds_per_episode,
         )
 
-    def _read(self, count: int) -> BoundValues:
+    def _read(self, count: int) -> Arrays:
         task, start = self._evaluation.task, len(self.outcomes)
         work = EvaluateBound(task.scenario, self._label, self._evaluator)
         # Small batches let the few episodes of a slow bound reach every worker.
         size = min(max(min(self._bound.quick_episodes(), count) // 16, 1), EPISODES_PER_BATCH)
         outcomes = self._evaluation.run(f"Bounding by {self._label}", work, count, size, start)
-        if isinstance(self._evaluator, ConstantEvaluator):
-            return BoundValues(outcomes, 0.0)
-        return BoundValues(outcomes, self._bound.event_size(event_size(task, count)))
+        is_constant = isinstance(self._evaluator, ConstantEvaluator)
+        rare = 0.0 if is_constant else self._bound.event_size(event_size(task, count))
+        return {"outcomes": np.array(outcomes), "event_size": np.array(rare)}
 
     @cached_property
     def _evaluator(self) -> Evaluator:
@@ -103,4 +112,4 @@ def _episode_count(
         raise NotApplicable(f"{reason}; ask for it with --bound {label}")
     if evaluation.is_replay or (is_named and count_is_given):
         return count
-    return min(count, max(quick, FEWEST_EPISODES_OF_A_NAMED_BOUND if is_named else 0))
+    return min(count, max(quick, MIN_EPISODES_OF_A_NAMED_BOUND if is_named else 0))

@@ -34,9 +34,9 @@ _ROLLOUT_EFFORT = 2
 # Effort is counted in operations of about a nanosecond.
 _OPERATIONS_FOR_LEADS, _OPERATIONS_FOR_SCORE = 4e10, 4e9
 _PLAYOUTS_PER_FUTURE = 4  # at one decision, about, after elimination
-_FEWEST_DECISIONS, _MOST_DECISIONS = 200, 1000
-_FEWEST_EPISODES, _MOST_EPISODES = 10, 20_000
-_MOST_SAMPLED_EPISODES = 400
+_MIN_DECISIONS, _MAX_DECISIONS = 200, 1000
+_MIN_EPISODES, _MAX_EPISODES = 10, 20_000
+_MAX_SAMPLED_EPISODES = 400
 _BATCHES = 40
 
 
@@ -51,9 +51,9 @@ def estimate_optimum(evaluation: Evaluation, base: str | None = None) -> Estimat
     agent = Rollout(scenario, base=base, effort=_ROLLOUT_EFFORT)
     per_episode = operations_per_call(scenario) * (task.expected_calls + 1)
     per_decision = operations_per_playout(scenario) * agent.futures * _PLAYOUTS_PER_FUTURE
-    episodes = int(np.clip(_OPERATIONS_FOR_SCORE / per_episode, _FEWEST_EPISODES, _MOST_EPISODES))
-    sampled = min(episodes, _MOST_SAMPLED_EPISODES)
-    decisions = np.clip(_OPERATIONS_FOR_LEADS / per_decision, _FEWEST_DECISIONS, _MOST_DECISIONS)
+    episodes = int(np.clip(_OPERATIONS_FOR_SCORE / per_episode, _MIN_EPISODES, _MAX_EPISODES))
+    sampled = min(episodes, _MAX_SAMPLED_EPISODES)
+    decisions = np.clip(_OPERATIONS_FOR_LEADS / per_decision, _MIN_DECISIONS, _MAX_DECISIONS)
     per_call = 1 + (scenario.dispatch == "agent") + scenario.move_up
     stride = math.ceil(sampled * task.expected_calls * per_call / decisions)
     # The score and the leads come from different episodes, so their errors are independent.

@@ -21,7 +21,7 @@ from ems_gym.support.progress import showing_progress
 
 DEFAULT_EPISODES = 1000
 MAX_EPISODES = 1_000_000
-FEWEST_TRUSTED_CALLS = 30
+MIN_TRUSTED_CALLS = 30
 
 
 def grade(
@@ -94,7 +94,7 @@ def grade(
     sources: Sequence[int | Episode]
     if replay is None:
         sources = episode_keys(Purpose.GRADE, seed, count or DEFAULT_EPISODES)
-        if (calls := len(sources) * task.expected_calls) < FEWEST_TRUSTED_CALLS:
+        if (calls := len(sources) * task.expected_calls) < MIN_TRUSTED_CALLS:
             logging.getLogger("ems_gym").warning(
                 "these episodes hold about %.2g calls in all, too few for any score, bound or "
                 "interval below to be trusted; use more episodes or a longer horizon",

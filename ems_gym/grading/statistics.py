@@ -32,8 +32,8 @@ from ems_gym.envs.task import Task
 from ems_gym.grading.rare_events import UNSEEN_EVENTS
 
 _TAIL = 0.025
-_FEWEST_FOR_REGRESSION = 10
-_FEWEST_FOR_MORE_CONTROLS = 100
+_MIN_FOR_REGRESSION = 10
+_MIN_FOR_MORE_CONTROLS = 100
 _MAX_LEVERAGE = 0.9
 # A control whose average is this many standard errors from zero rests on events that were not
 # sampled, so the sample cannot tell its slope.
@@ -99,11 +99,11 @@ def estimate_score(
     sizes = np.array([outcome.replay_scale for outcome in outcomes], dtype=float)
     count, others = len(outcomes), np.array(controls, dtype=float).T
     sizes_vary = sizes.any() and (sizes != task.scale).any()
-    if is_replay or (per_episode and count < _FEWEST_FOR_REGRESSION and sizes_vary):
+    if is_replay or (per_episode and count < _MIN_FOR_REGRESSION and sizes_vary):
         estimate, total_size = ratio_of_sums(rewards, sizes), sizes.sum()
     else:
         values = (rewards - (others[0] if len(others) else 0)) / task.scale
-        others = others[: len(others) * (count >= _FEWEST_FOR_MORE_CONTROLS)]
+        others = others[: len(others) * (count >= _MIN_FOR_MORE_CONTROLS)]
         estimate = controlled_mean(values, max_rewards - task.mean_max_reward, *others)
         total_size = count * task.scale
     return replace(estimate, unseen_variance=UNSEEN_EVENTS * (event_size / total_size) ** 2)
@@ -120,7 +120,7 @@ def controlled_mean(values: np.ndarray, *controls: np.ndarray) -> Estimate:
     mean, weights = float(values.mean()), np.full(count, 1 / count)
     leverage = weights.copy()
     used: list[tuple[np.ndarray, float]] = []  # orthonormal centred controls, and their averages
-    for index, control in enumerate(controls if count >= _FEWEST_FOR_REGRESSION else ()):
+    for index, control in enumerate(controls if count >= _MIN_FOR_REGRESSION else ()):
         centred, average = control - control.mean(), float(control.mean())
         for unit, unit_average in used:
             slope = unit @ centred

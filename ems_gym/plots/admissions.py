@@ -23,7 +23,7 @@ CAPTION = (
 _SENT = LinearSegmentedColormap.from_list("sent", [ORANGE, "white", BLUE]).with_extremes(
     bad=LIGHT_GREY
 )
-_MOST_STATES_DOTTED = 2500
+_MAX_STATES_DOTTED = 2500
 
 
 def draw_admissions(grade: Grade, label: str, scenario: DispatchScenario) -> Figure | None:
@@ -45,7 +45,7 @@ def draw_admissions(grade: Grade, label: str, scenario: DispatchScenario) -> Fig
             axis.set_major_locator(MaxNLocator(integer=True))
         if optimum is not None:
             sends = getattr(optimum.policy, priority)[: scenario.als + 1]
-            if sends.size <= _MOST_STATES_DOTTED:
+            if sends.size <= _MAX_STATES_DOTTED:
                 axes.plot(*np.nonzero(sends), ".", color=BLACK, ms=3)
             axes.plot(*_switching_curve(sends), color=BLACK, lw=2)
     figure.colorbar(shading, ax=panels, label="Unit sent (% of the times asked)", shrink=0.9)

@@ -19,7 +19,7 @@ from ems_gym.scenario.table import Scenario
 from ems_gym.support.drawing import BLUE, GREY, VERMILION, literal, new_figure, series_style
 
 _BEHIND = LinearSegmentedColormap.from_list("behind", [BLUE, "white", VERMILION])
-_FEWEST_CALLS = 20
+_MIN_CALLS = 20
 
 
 def caption(reference: str, episodes: int) -> str:
@@ -40,7 +40,7 @@ def draw_losses(losses: Losses, scenario: Scenario) -> Figure:
     pairs = (losses.label, calls), (losses.reference, losses.reference_calls)
     for index, (_, each) in enumerate(pairs):
         counts = np.bincount(each.free, minlength=1)
-        free = np.flatnonzero(counts >= min(_FEWEST_CALLS, max(counts.max(), 1)))
+        free = np.flatnonzero(counts >= min(_MIN_CALLS, max(counts.max(), 1)))
         rewards = np.bincount(each.free, each.reward, 1)[free] / counts[free]
         earned.plot(free, rewards, ms=4, **series_style(index))
         found.plot(free, 100 * counts[free] / max(counts.sum(), 1), ms=4, **series_style(index))
@@ -71,9 +71,9 @@ def _draw_places(
     values = np.where(np.bincount(calls.place, minlength=size) > 0, values, np.nan)
     norm = CenteredNorm(halfrange=np.nanmax(np.abs(values), initial=0) or 1)
     if is_city:
-        city = CityMap(scenario, axes)
-        shading = city.shade(values, _BEHIND, norm)
-        city.mark_sites(6 if len(scenario.geography.bases) < 30 else 3)
+        city_map = CityMap(scenario, axes)
+        shading = city_map.shade(values, _BEHIND, norm)
+        city_map.mark_sites(6 if len(scenario.geography.bases) < 30 else 3)
     else:
         shading = axes.imshow(values.reshape(shape).T, _BEHIND, norm, origin="lower", aspect="auto")
         axes.set(xlabel="Busy ALS units that the call found", ylabel="Busy BLS units")

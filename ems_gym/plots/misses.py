@@ -27,9 +27,9 @@ def draw_misses(grade: Grade, label: str, scenario: RedeployScenario) -> Figure 
         (100 * missed / np.maximum(calls, 1), 100, "Calls missed (%)"),
     )
     for axes, (values, top, meaning) in zip(panels, scales, strict=True):
-        city = CityMap(scenario, axes)
-        shading = city.shade(np.where(calls > 0, values, np.nan), "YlOrBr", Normalize(0, top))
+        city_map = CityMap(scenario, axes)
+        shading = city_map.shade(np.where(calls > 0, values, np.nan), "YlOrBr", Normalize(0, top))
         figure.colorbar(shading, label=meaning, location="bottom", shrink=0.8)
-        sites = city.mark_sites(7 if len(scenario.geography.bases) < 30 else 4)
+        sites = city_map.mark_sites(7 if len(scenario.geography.bases) < 30 else 4)
     figure.legend(handles=sites, loc="outside upper center", ncols=2, frameon=False)
     return figure

@@ -34,7 +34,7 @@ _MISTAKES = {
     "dispatch": "The decisions that cost most in all, by the optimal value function. A state is "
     "(busy ALS units, busy BLS units plus queued calls):",
 }
-_LONGEST_DEFINITION = 200_000
+_MAX_DEFINITION = 200_000
 
 
 def write_report(
@@ -61,8 +61,8 @@ def write_report(
     if grade.scenario_fingerprint != scenario.fingerprint:
         raise InputError(f"this grade is not of {scenario.name} as given; pass the one graded")
     definition = scenario_text(scenario)
-    if len(definition) > _LONGEST_DEFINITION:
-        definition = definition[:_LONGEST_DEFINITION] + "\n# ... cut here: keep the file itself"
+    if len(definition) > _MAX_DEFINITION:
+        definition = definition[:_MAX_DEFINITION] + "\n# ... cut here: keep the file itself"
     texts = {
         "scenario": grade.scenario,
         "summary": formatting.summary(grade).capitalize() + ".",

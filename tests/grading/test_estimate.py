@@ -14,8 +14,8 @@ from ems_gym.grading.evaluation import Evaluation
 
 @pytest.fixture
 def little_effort(monkeypatch):
-    monkeypatch.setattr(optimum, "_MOST_DECISIONS", 200)
-    monkeypatch.setattr(optimum, "_MOST_EPISODES", 2000)
+    monkeypatch.setattr(optimum, "_MAX_DECISIONS", 200)
+    monkeypatch.setattr(optimum, "_MAX_EPISODES", 2000)
 
 
 def test_it_finds_the_exact_optimum_from_a_base_agent_that_never_declines():

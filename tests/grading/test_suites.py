@@ -5,8 +5,7 @@ import pytest
 
 import ems_gym
 from ems_gym.grading.suites import definition
-from ems_gym.grading.suites.definition import entries_of
-from ems_gym.grading.suites.stored_bounds import compute_bound, read_bounds, write_bounds
+from ems_gym.grading.suites.definition import compute_bound, entries_of, read_bounds, write_bounds
 
 SMALL_SUITE = """
 format = 1

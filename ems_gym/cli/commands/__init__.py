@@ -1,1 +1,1 @@
-"""One module a command. Each has a `register(app)` function."""
+"""Each command is a function, whose arguments are its flags. `app` lists them."""

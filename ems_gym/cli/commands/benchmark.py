@@ -58,7 +58,3 @@ def benchmark(
     console.print(f"{result.agent} on {result.suite}, with 95% intervals", soft_wrap=True)
     console.print("", listing)
     console.print("", *remarks, sep="\n", soft_wrap=True)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(benchmark)

@@ -110,7 +110,3 @@ def _print_tables(result: Grade) -> None:
     skipped = [f"Skipped {label}: {reason}" for label, reason in result.skipped.items()]
     if remarks := formatting.notes(result) + skipped:
         console.print("", *remarks, sep="\n", soft_wrap=True)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(grade)

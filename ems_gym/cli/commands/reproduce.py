@@ -39,7 +39,3 @@ def reproduce(
         melbourne=melbourne,
     )
     print(f"Wrote {index}")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(reproduce)

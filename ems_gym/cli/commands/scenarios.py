@@ -1,7 +1,5 @@
 """`ems-gym scenarios`."""
 
-import typer
-
 from ems_gym.cli.common import JsonOption, output, print_json, table
 from ems_gym.scenario.loading import describe_shipped
 
@@ -16,7 +14,3 @@ def scenarios(as_json: JsonOption = False) -> None:
     for name, entry in described.items():
         listing.add_row(name, entry["kind"], entry["description"])
     output().print(listing)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(scenarios)

@@ -14,15 +14,11 @@ from ems_gym.support.options import parse_assignments
 if TYPE_CHECKING:
     from ems_gym.solvers.dispatch import Solution
 
-_WIDEST_MAP = 90
-_MOST_ENTRIES_SHOWN = 150
+_MAX_MAP_WIDTH = 90
+_MAX_ENTRIES_SHOWN = 150
 
 
-def register(app: typer.Typer) -> None:
-    app.command("solve")(solve_command)
-
-
-def solve_command(
+def solve(
     scenario: ScenarioArgument,
     assignments: SetOption = None,
     discount: Annotated[
@@ -36,13 +32,13 @@ def solve_command(
     as_json: JsonOption = False,
 ) -> None:
     """Find the optimal policy of a dispatch scenario, with its values and service levels."""
-    from ems_gym.solvers.dispatch import solve, solve_horizon
+    from ems_gym.solvers import dispatch
     from ems_gym.solvers.dispatch.horizon import horizon_is_quick
 
     system = load_kind(DispatchScenario, scenario, parse_assignments(assignments or []))
     wanted = horizon_is_quick(system) if episode is None else episode
-    episode_reward = solve_horizon(system).reward_per_hour if wanted else None
-    solution = solve(system, discount=discount)
+    episode_reward = dispatch.solve_horizon(system).reward_per_hour if wanted else None
+    solution = dispatch.solve(system, discount=discount)
     if as_json:
         print_json(_document(solution, episode_reward))
     else:
@@ -94,7 +90,7 @@ def _print_states(solution: "Solution") -> None:
     console.print(f"Switching curve, the largest j {rule}, for i = 0 to {scenario.als}:")
     console.print(" ".join(map(str, solution.switching_curve)))
 
-    if max(solution.values.shape) <= _WIDEST_MAP:
+    if max(solution.values.shape) <= _MAX_MAP_WIDTH:
         policy = solution.policy
         symbols = np.where(policy.low, "#", ".")
         _print_map("Low", np.where(solution.has_choice, symbols, "-")[: scenario.als + 1])
@@ -102,7 +98,7 @@ def _print_states(solution: "Solution") -> None:
             symbols = np.where(policy.high, "#", ".")
             symbols[-1, -1] = "-"
             _print_map("High", symbols)
-    if solution.values.size > _MOST_ENTRIES_SHOWN:
+    if solution.values.size > _MAX_ENTRIES_SHOWN:
         console.print("\n--json gives the policy, values and stationary distribution by state.")
         return
     title = "Values" if solution.discount is not None else "Values, relative to the empty system"

@@ -25,7 +25,7 @@ from ems_gym.support.interrupts import INTERRUPTED
 from ems_gym.support.options import parse_assignments
 from ems_gym.support.progress import track
 
-MOST_GENERATED = 10_000
+MAX_GENERATED = 10_000
 _SCENARIOS_HELP = "Shipped scenarios' names, or TOML files. Scores are logged for the first."
 _GENERATED_HELP = "Also learn from the generated cities of seeds 0 to N - 1."
 _START_HELP = "Start from the network of `generalist`, or of a saved agent's folder."
@@ -92,11 +92,11 @@ def train(
 
 
 def _scenarios(names: list[str], generated: int, assignments: list[str]) -> tuple[Scenario, ...]:
-    seeds = range(whole_number("--generated", generated, 0, MOST_GENERATED))
+    seeds = range(whole_number("--generated", generated, 0, MAX_GENERATED))
     if not names and not seeds:
         raise InputError("name a SCENARIO to train on, or pass --generated N")
-    cities = [generate_city(seed) for seed in track(seeds, "Generating cities")] if seeds else []
-    return load_scenarios([*names, *cities], parse_assignments(assignments))
+    drawn = [generate_city(seed) for seed in track(seeds, "Generating cities")] if seeds else []
+    return load_scenarios([*names, *drawn], parse_assignments(assignments))
 
 
 def _say_how_to_resume(scenario_arguments: list[str], out: Path, flags: list[str]) -> None:
@@ -105,7 +105,3 @@ def _say_how_to_resume(scenario_arguments: list[str], out: Path, flags: list[str
             ["ems-gym", "train", *scenario_arguments, "--out", str(out), "--resume", *flags]
         )
         print(f"Stopped. Go on from the last checkpoint with:\n  {command}", file=sys.stderr)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(train)

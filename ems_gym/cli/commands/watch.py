@@ -38,7 +38,3 @@ def watch(
         loaded, out, agent, seed=seed, frames=frames, wrappers=wrappers, allow_pickle=allow_pickle
     )
     output().print(f"Wrote {out}", soft_wrap=True)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(watch)

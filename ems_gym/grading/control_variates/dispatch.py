@@ -21,7 +21,7 @@ from ems_gym.solvers.dispatch.mdp import Mdp
 
 # Where V_n takes more entries than this, its last row stands for every larger n. The mean is zero
 # for any V.
-_MOST_VALUES = 10_000_000
+_MAX_VALUES = 10_000_000
 
 
 class DispatchControls:
@@ -29,7 +29,7 @@ class DispatchControls:
         self.is_solved = horizon_is_quick(scenario)
         if self.is_solved:
             self._mdp = mdp = Mdp(scenario)
-            steps = islice(backward_induction(mdp), _MOST_VALUES // mdp.size)
+            steps = islice(backward_induction(mdp), _MAX_VALUES // mdp.size)
             self._values = np.array([step.relative for step in steps])
             self._expected = np.array(
                 [mdp.backup(row, np.maximum(mdp.advantage(row), 0)) for row in self._values]

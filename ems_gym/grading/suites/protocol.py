@@ -7,9 +7,14 @@ import numpy as np
 from ems_gym.grading.batches import illegal_fraction
 from ems_gym.grading.selection import by_label, select_agents
 from ems_gym.grading.statistics import Estimate
-from ems_gym.grading.suites.definition import DEFAULT_SUITE, Entry, entries_of
+from ems_gym.grading.suites.definition import (
+    DEFAULT_SUITE,
+    Entry,
+    StoredBound,
+    entries_of,
+    read_bounds,
+)
 from ems_gym.grading.suites.results import Aggregate, Benchmark, ScenarioResult
-from ems_gym.grading.suites.stored_bounds import StoredBound, read_bounds
 from ems_gym.grading.workers import BatchMap, job_count, workers
 from ems_gym.support.errors import InputError
 from ems_gym.support.progress import showing_progress, track

@@ -1,7 +1,8 @@
-"""Which wrappers an agent plays behind, and what is said when they cannot be the right ones."""
+"""Which wrappers and observation an agent gets, and what is said when they cannot be right."""
 
 import logging
 import pickle
+import re
 from collections.abc import Mapping
 from os import PathLike
 from os.path import lexists
@@ -11,6 +12,7 @@ from typing import Any
 from ems_gym.agents._sb3_zip import ZippedModel
 from ems_gym.agents.base import Agent, space_mismatch
 from ems_gym.envs.registry import env_for
+from ems_gym.envs.scenario_set import OBSERVATIONS, arguments_for
 from ems_gym.grading.adapter import AgentAdapter
 from ems_gym.grading.generators import preserving_global_generators
 from ems_gym.grading.wrappers.layers import (
@@ -20,9 +22,8 @@ from ems_gym.grading.wrappers.layers import (
     layers_of,
     out_of_reach,
 )
-from ems_gym.grading.wrappers.observations import env_arguments, named_arguments
 from ems_gym.grading.wrappers.playing import ScoredEpisode, Wrap, WrappedAgent, wrapped
-from ems_gym.grading.wrappers.vectors import FirstRow, is_sb3
+from ems_gym.grading.wrappers.vectors import FirstRow, is_sb3, single_spaces
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError, NotApplicable, brief, import_extra, suggestion
 from ems_gym.support.options import import_attribute
@@ -50,14 +51,14 @@ def with_wrappers(
     """The agent behind the `given` wrappers, or with None, behind those of its model's env."""
     is_model = isinstance(agent, AgentAdapter | ZippedModel)
     listed = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
-    named = named_arguments(listed[0]) if listed else None
+    named = _named_arguments(listed[0]) if listed else None
     if named:  # by itself it says nothing of the wrappers
         given = listed[1:] or None
     wraps = [] if given is None else _functions(given, allow_pickle)
     if given is None and model_env is not None:
         wraps = [WrapperCopies(model_env)]
     policy = agent.policy if isinstance(agent, AgentAdapter | ZippedModel) else agent
-    arguments = env_arguments(named, policy, model_env, wraps)
+    arguments = _shown_arguments(policy, model_env, wraps) | (named or {})
     wraps = [each for each in wraps if not isinstance(each, WrapperCopies) or each.classes]
     if not (is_model or wraps or arguments):
         return agent
@@ -117,7 +118,7 @@ def _functions(given: Any, allow_pickle: bool) -> list[Wrap]:
         return [wrap for each in given for wrap in _functions(each, allow_pickle)]
     if isinstance(given, str) and given == "none":
         return []
-    if named_arguments(given):
+    if _named_arguments(given):
         raise InputError(
             f"{given!r} picks the observation, so it must be the first of its wrappers"
         )
@@ -156,3 +157,28 @@ def _saved_normalizer(path: Path, allow_pickle: bool) -> Any:
     if not is_sb3(loaded, "VecNormalize"):
         raise InputError(f"{path}: not a file that VecNormalize saved; it gave {brief(loaded)}")
     return loaded
+
+
+def _named_arguments(wrapper: Any) -> dict[str, Any] | None:
+    """The environment's arguments, if a wrapper is `"features"` or `"features:ROWS"`."""
+    if not (isinstance(wrapper, str) and (match := re.fullmatch(r"features(?::(\d+))?", wrapper))):
+        return None
+    return {"observation": "features"} | ({"max_actions": int(match[1])} if match[1] else {})
+
+
+def _shown_arguments(policy: Any, model_env: Any, wraps: list[Any]) -> dict[str, Any]:
+    """Those that an agent declares, or else those of the innermost space that it trained on."""
+    declared = getattr(policy, "observation", None)
+    if isinstance(declared, str):  # else it may be a method, or the last observation
+        if declared not in OBSERVATIONS:
+            raise InputError(
+                f"its observation is {declared!r}; {suggestion(declared, OBSERVATIONS)}"
+            )
+        rows = getattr(policy, "max_actions", None)
+        return {} if declared == "flat" else {"observation": declared, "max_actions": rows}
+    is_copied = wraps and isinstance(wraps[0], WrapperCopies)
+    if is_copied and (arguments := arguments_for(wraps[0].spaces[0])):
+        return arguments
+    if model_env is not None:
+        return arguments_for(single_spaces(layers_of(model_env)[0])[0])
+    return arguments_for(getattr(policy, "observation_space", None))

@@ -1,7 +1,15 @@
-"""The layers of a wrapped environment, and copies of them around another environment."""
+"""The layers of a wrapped environment, and copies of them around another environment.
 
+Many wrappers keep a function that reads their environment. `copy.deepcopy` would leave it reading
+the original, so functions are copied too, with the variables that they enclose.
+"""
+
+import copy
 import inspect
 import re
+from contextlib import suppress
+from dataclasses import dataclass
+from types import CellType, FunctionType
 from typing import Any
 
 import gymnasium
@@ -9,9 +17,11 @@ import numpy as np
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorWrapper
 
 from ems_gym.envs.scenario_set import size_of
-from ems_gym.grading.wrappers.copying import Link, copied_state
+from ems_gym.grading.generators import copy_memo
 from ems_gym.grading.wrappers.vectors import RepeatedRows, is_sb3, single_spaces, vector_of
 from ems_gym.support.errors import NotApplicable
+
+Memo = dict[Any, Any]  # as in `copy.deepcopy`: what replaces an object, by its id
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.")
 # These record or check, and change nothing that an agent sees or does. Some hold open files.
@@ -67,7 +77,7 @@ def isolate(env: Any) -> None:
     layers = layers_of(env)
     memo = {id(each): each for each in [*layers, *(getattr(layers[0], part) for part in _PARTS)]}
     for layer in filter(is_active, layers):
-        vars(layer).update(copied_state(_state_of(layer), memo))
+        vars(layer).update(_copied_state(_state_of(layer), memo))
         for switch in ("training", "_update_running_mean"):
             if vars(layer).get(switch) is True:
                 setattr(layer, switch, False)
@@ -88,7 +98,7 @@ class WrapperCopies:
         self._wrappers: dict[int, tuple[type, dict[str, Any], int]] = {}
         for depth, layer in enumerate(layers):
             if is_active(layer):
-                state = copied_state(_state_of(layer), links)
+                state = _copied_state(_state_of(layer), links)
                 if is_sb3(layer, "VecNormalize"):  # one that was saved lacks these
                     state |= {"venv": Link(depth - 1), "returns": np.zeros(layer.num_envs)}
                 rows = 0 if isinstance(layer, gymnasium.Env) else layer.num_envs
@@ -116,7 +126,7 @@ class WrapperCopies:
             if rows and rows != env.num_envs:
                 env = RepeatedRows(env, rows)
             layers[depth - 1], env = env, layers[depth]
-            vars(env).update(copied_state(state, {"layers": layers}))
+            vars(env).update(_copied_state(state, {"layers": layers}))
             if for_sb3:
                 env.class_attributes = dict(inspect.getmembers(kind))
             elif not rows:
@@ -126,3 +136,57 @@ class WrapperCopies:
 
 def _state_of(layer: Any) -> dict[str, Any]:
     return {name: value for name, value in vars(layer).items() if name not in _NOT_COPIED}
+
+
+@dataclass(frozen=True)
+class Link:
+    """Stands for a layer, or an attribute of one. Its copy is that of the memo's `"layers"`."""
+
+    depth: int
+    attribute: str | None = None
+
+    def __deepcopy__(self, memo: Memo) -> Any:
+        layer = memo["layers"][self.depth]
+        return layer if self.attribute is None else getattr(layer, self.attribute)
+
+
+def _copied_state(state: dict[str, Any], replacements: Memo) -> dict[str, Any]:
+    """A copy of an object's attributes. Those that do not copy, such as open files, are shared."""
+    memo = copy_memo() | replacements
+    return {name: _copied(value, memo, replacements) for name, value in state.items()}
+
+
+def _copied(value: Any, memo: Memo, replacements: Memo) -> Any:
+    if id(value) in memo:
+        return memo[id(value)]
+    if inspect.isfunction(value):
+        return _copied_function(value, memo, replacements)
+    if inspect.ismethod(value) and isinstance(owner := memo.get(id(value.__self__)), Link):
+        return Link(owner.depth, value.__name__)
+    attempt = dict(memo)  # a failure would leave half-made copies in it
+    try:
+        result = copy.deepcopy(value, attempt)
+    except Exception:
+        return value
+    memo.update(attempt)
+    return result
+
+
+def _copied_function(function: Any, memo: Memo, replacements: Memo) -> Any:
+    names = function.__globals__
+    linked = {
+        name: _copied(names[name], memo, replacements)
+        for name in function.__code__.co_names
+        if name in names and (isinstance(names[name], Link) or id(names[name]) in replacements)
+    }
+    if not (linked or function.__closure__ or function.__defaults__):
+        return function
+    originals = function.__closure__ or ()
+    cells = tuple(memo.setdefault(id(cell), CellType()) for cell in originals)
+    result = FunctionType(function.__code__, names | linked if linked else names, closure=cells)
+    memo[id(function)], result.__kwdefaults__ = result, function.__kwdefaults__
+    result.__defaults__ = tuple(_copied(v, memo, replacements) for v in function.__defaults__ or ())
+    for cell, original in zip(cells, originals, strict=True):
+        with suppress(ValueError):  # the variable is not yet assigned
+            cell.cell_contents = _copied(original.cell_contents, memo, replacements)
+    return result

@@ -16,7 +16,7 @@ from ems_gym.grading.wrappers.vectors import FirstRow, each_leaf, vector_of
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError, brief
 
-MOST_STEPS_A_DECISION = 1000
+MAX_STEPS_A_DECISION = 1000
 Wrap = Callable[[Any], Any]
 
 
@@ -108,7 +108,7 @@ class WrappedAgent(Agent):
         episode.has_begun = True
         observation, info = env.reset(seed)
         takes_masks, stalled = getattr(agent, "takes_masks", False), 0
-        while stalled < MOST_STEPS_A_DECISION:
+        while stalled < MAX_STEPS_A_DECISION:
             masks, decisions = env.action_masks(), episode.decisions
             if takes_masks or not np.array_equal(masks, episode.action_masks()):
                 info = {**info, "action_mask": masks}

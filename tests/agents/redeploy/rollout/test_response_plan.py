@@ -179,8 +179,8 @@ def test_on_tiered_city_it_chooses_the_class_and_declines():
 
 def test_the_estimate_is_in_units_of_reward(monkeypatch):
     # The optimum grows in proportion to the weights, and may pass 1.
-    monkeypatch.setattr(optimum, "_MOST_DECISIONS", 100)
-    monkeypatch.setattr(optimum, "_MOST_EPISODES", 500)
+    monkeypatch.setattr(optimum, "_MAX_DECISIONS", 100)
+    monkeypatch.setattr(optimum, "_MAX_EPISODES", 500)
     estimates = []
     for weight in (1, 8):
         priorities = [{"name": "all", "share": 1, "weight": weight}]

@@ -5,7 +5,7 @@ import pytest
 import ems_gym
 from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.registry import task_for
-from ems_gym.grading import batches, bound_values
+from ems_gym.grading import batches, bound_estimates
 from ems_gym.support import cache
 
 
@@ -24,7 +24,7 @@ def evaluated(monkeypatch, tmp_path):
             return cache.cached_arrays(*arguments)
 
     monkeypatch.setattr(batches.EvaluateBound, "__call__", counting)
-    monkeypatch.setattr(bound_values, "cached_arrays", in_an_empty_folder)
+    monkeypatch.setattr(bound_estimates, "cached_arrays", in_an_empty_folder)
     return seen
 
 
