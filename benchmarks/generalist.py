@@ -13,7 +13,7 @@ import numpy as np
 
 import ems_gym
 from benchmarks.timing import report
-from ems_gym.envs.registry import task_for
+from ems_gym.model.task import task_for
 from ems_gym.scenario.loading import shipped_scenarios
 from ems_gym.support.options import parse_assignments
 

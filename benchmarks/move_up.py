@@ -9,11 +9,11 @@ import sys
 
 import ems_gym
 from ems_gym.agents.base import Agent
-from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.registry import task_for
 from ems_gym.grading.batches import Batch, EvaluateBound, PlayAgent
 from ems_gym.grading.formatting import interval, ranked_agents
 from ems_gym.grading.statistics import Estimate, estimate_score
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.task import task_for
 
 EPISODES = 4000
 CHOOSING_EPISODES = 1000

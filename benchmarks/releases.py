@@ -8,7 +8,7 @@ import sys
 import tarfile
 from pathlib import Path
 
-FIRST_RELEASE = "3d52cd6"
+FIRST_RELEASE, LAST_RELEASE = "3d52cd6", "97df1dc"
 _CHECKOUT = Path(__file__).parents[1]
 _MAPPED = ("agents", "bounds", "configs")
 

@@ -14,9 +14,9 @@ import numpy as np
 import ems_gym
 from ems_gym.agents.base import Agent
 from ems_gym.agents.redeploy.rollout import Rollout
-from ems_gym.envs.registry import task_for
 from ems_gym.grading.formatting import interval
 from ems_gym.grading.statistics import controlled_mean
+from ems_gym.model.task import task_for
 from ems_gym.support.options import parse_assignments
 
 BASE_EPISODES = 1000

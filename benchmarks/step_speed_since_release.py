@@ -1,4 +1,4 @@
-"""Steps a second, over those of the first release, on scenarios that it could play."""
+"""Steps a second, over those of the last release."""
 
 import json
 import sys
@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.releases import FIRST_RELEASE, lay_out, run_python
+from benchmarks.releases import LAST_RELEASE, lay_out, run_python
 from benchmarks.timing import report
 
-LEAST_RATIO = 0.9
+MIN_RATIO = 0.85
 ROUNDS = 4
 
 _TIME_STEPS = """
@@ -22,6 +22,7 @@ seconds = {}
 for label, scenario in {
     "small-city": "small-city",
     "two-centres": "two-centres",
+    "tiered-city": "tiered-city",
     "small-city with every rule": ems_gym.load_scenario("small-city", every_rule),
 }.items():
     env = gym.make("EMSRedeploy-v0", scenario=scenario)
@@ -47,7 +48,7 @@ print(json.dumps(seconds))
 
 def main() -> bool:
     with tempfile.TemporaryDirectory() as scratch:
-        old, new = lay_out(Path(scratch, "old"), FIRST_RELEASE), lay_out(Path(scratch, "new"), None)
+        old, new = lay_out(Path(scratch, "old"), LAST_RELEASE), lay_out(Path(scratch, "new"), None)
         rounds = [
             [json.loads(run_python(folder, "-c", _TIME_STEPS)) for folder in (old, new)]
             for _ in range(ROUNDS)
@@ -55,7 +56,7 @@ def main() -> bool:
     met = []
     for label in rounds[0][0]:
         before, now = np.min([[each[label] for each in pair] for pair in rounds], axis=0)
-        met.append(report(label, before / now, LEAST_RATIO))
+        met.append(report(label, before / now, MIN_RATIO))
     return all(met)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ems_gym.bounds.proved_keys import unproved_keys
-from ems_gym.envs.registry import task_for
+from ems_gym.model.task import task_for
 from ems_gym.scenario.loading import KINDS, ScenarioLike, load_scenario
 from ems_gym.support.catalogue import check_options, class_named, names_in
 from ems_gym.support.errors import InputError, NotApplicable, suggestion

@@ -25,15 +25,15 @@ if TYPE_CHECKING:
     from ems_gym.agents.base import make_agent as make_agent
     from ems_gym.agents.saved import load_agent as load_agent
     from ems_gym.bounds.base import make_bound as make_bound
-    from ems_gym.envs.dispatch.layout import DispatchLayout as DispatchLayout
-    from ems_gym.envs.episode_files import load_episodes as load_episodes
-    from ems_gym.envs.episode_files import save_episodes as save_episodes
-    from ems_gym.envs.redeploy.layout import RedeployLayout as RedeployLayout
     from ems_gym.grading.protocol import grade as grade
     from ems_gym.grading.results import Grade as Grade
     from ems_gym.grading.results import load_grade as load_grade
     from ems_gym.grading.suites.definition import suite_scenarios as suite_scenarios
     from ems_gym.grading.suites.protocol import benchmark as benchmark
+    from ems_gym.model.dispatch.view import DispatchLayout as DispatchLayout
+    from ems_gym.model.episode_files import load_episodes as load_episodes
+    from ems_gym.model.episode_files import save_episodes as save_episodes
+    from ems_gym.model.redeploy.layout import RedeployLayout as RedeployLayout
     from ems_gym.plots.animation import watch as watch
     from ems_gym.plots.report import write_report as write_report
     from ems_gym.scenario.dispatch import DispatchScenario as DispatchScenario
@@ -48,12 +48,12 @@ if TYPE_CHECKING:
     from ems_gym.support.errors import NotApplicable as NotApplicable
 
 _MODULE_OF = {
-    "DispatchLayout": "envs.dispatch.layout",
+    "DispatchLayout": "model.dispatch.view",
     "DispatchScenario": "scenario.dispatch",
     "Grade": "grading.results",
     "InputError": "support.errors",
     "NotApplicable": "support.errors",
-    "RedeployLayout": "envs.redeploy.layout",
+    "RedeployLayout": "model.redeploy.layout",
     "RedeployScenario": "scenario.redeploy",
     "Scenario": "scenario.table",
     "benchmark": "grading.suites.protocol",
@@ -61,12 +61,12 @@ _MODULE_OF = {
     "grade": "grading.protocol",
     "graph_table": "scenario.graph",
     "load_agent": "agents.saved",
-    "load_episodes": "envs.episode_files",
+    "load_episodes": "model.episode_files",
     "load_grade": "grading.results",
     "load_scenario": "scenario.loading",
     "make_agent": "agents.base",
     "make_bound": "bounds.base",
-    "save_episodes": "envs.episode_files",
+    "save_episodes": "model.episode_files",
     "save_scenario": "scenario.saving",
     "solve": "solvers.dispatch",
     "suite_scenarios": "grading.suites.definition",

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from ems_gym._version import VERSION
 from ems_gym.agents._ppo.network import weight_shapes
 from ems_gym.envs.features import Features, features_for
-from ems_gym.envs.registry import task_for
+from ems_gym.model.task import task_for
 from ems_gym.scenario.messages import explain
 from ems_gym.scenario.table import Count, Scenario
 from ems_gym.support.documents import read_document

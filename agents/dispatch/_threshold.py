@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ems_gym.agents.base import Agent
-from ems_gym.envs.dispatch.layout import DispatchLayout
-from ems_gym.envs.dispatch.rules import Decision
+from ems_gym.model.dispatch.rules import Decision
+from ems_gym.model.dispatch.view import DispatchLayout
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.solvers.dispatch.heuristics import (
     QUICK_SEARCH_WORK,

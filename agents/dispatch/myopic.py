@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ems_gym.agents.base import Agent
-from ems_gym.envs.dispatch.layout import DispatchLayout
+from ems_gym.model.dispatch.view import DispatchLayout
 from ems_gym.scenario.dispatch import DispatchScenario
 
 

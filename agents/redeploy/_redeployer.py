@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ems_gym.agents.base import Agent
-from ems_gym.envs.redeploy.layout import RedeployLayout
-from ems_gym.envs.redeploy.state import Decision
+from ems_gym.model.redeploy.layout import RedeployLayout
+from ems_gym.model.redeploy.state import Decision
+from ems_gym.model.redeploy.view import Decoder, closest_seen
 from ems_gym.scenario.redeploy import RedeployScenario
-from ems_gym.support.compiled import inlined
 
 
 class Redeployer(Agent):
@@ -37,18 +37,18 @@ class Redeployer(Agent):
 
     def __init__(self, scenario: RedeployScenario) -> None:
         self.layout = RedeployLayout(scenario)
+        self._view_of = Decoder(scenario)
         self._only_redeploys = self.layout.action_count == self.layout.first_ambulance
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
-        layout = self.layout
-        decision = Decision.REDEPLOY if self._only_redeploys else layout.decision_of(observation)
-        if decision == Decision.DISPATCH:
-            available = info["action_mask"][layout.first_ambulance :]
-            closest = closest_of(observation[layout.to_call], observation[layout.base], available)
-            return layout.first_ambulance + closest
-        if decision == Decision.MOVE_WHO:
+        if self._only_redeploys:
+            return self.choose_base(observation)
+        view = self._view_of(observation)
+        if view.decision == Decision.DISPATCH:
+            return closest_seen(view, info["action_mask"])
+        if view.decision == Decision.MOVE_WHO:
             mover = self.choose_mover(observation)
-            return layout.pass_action if mover is None else layout.first_ambulance + mover
+            return self.layout.pass_action if mover is None else self.layout.first_ambulance + mover
         return self.choose_base(observation)
 
     @abstractmethod
@@ -72,15 +72,3 @@ class Redeployer(Agent):
             The index of an idle ambulance, or None to leave them all where they are.
         """
         return None
-
-
-@inlined
-def closest_of(travel: np.ndarray, base: np.ndarray, available: np.ndarray) -> int:
-    """The ambulance that `dispatch = "closest"` would send."""
-    best = -1
-    for each in range(len(travel)):
-        if available[each] and (
-            best < 0 or (travel[each], base[each]) < (travel[best], base[best])
-        ):
-            best = each
-    return best

@@ -16,6 +16,7 @@ import numpy as np
 from ems_gym.agents.redeploy.mexclp import Mexclp
 from ems_gym.agents.redeploy.mexclp.policy import Parameters, coverage_map
 from ems_gym.agents.redeploy.mexclp.search import MOVE_COSTS, SuccessiveHalving
+from ems_gym.model.redeploy.view import Decoder
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
 
@@ -42,7 +43,7 @@ class DiscountedMexclp(Mexclp):
     name = "discounted-mexclp"
 
     def __init__(self, scenario: RedeployScenario) -> None:
-        self.city = coverage_map(scenario)
+        self._cover, self._view_of = coverage_map(scenario), Decoder(scenario)
         found = cached_arrays(
             self.name, scenario.fingerprint, lambda: {"best": np.array(_tune(scenario))}
         )

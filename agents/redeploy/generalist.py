@@ -8,8 +8,8 @@ from ems_gym.agents._ppo.network import NetworkAgent
 from ems_gym.agents._ppo.shipped import generalist_folder
 from ems_gym.agents._ppo.storage import read_metadata, read_network
 from ems_gym.agents.redeploy.mexclp import Mexclp
-from ems_gym.envs.redeploy.layout import RedeployLayout
-from ems_gym.envs.redeploy.state import MOVE_WHO
+from ems_gym.model.redeploy.layout import RedeployLayout
+from ems_gym.model.redeploy.state import MOVE_WHO
 from ems_gym.scenario.redeploy import RedeployScenario
 
 # Of the rule that picks a mover, chosen on generated cities. The cost is that of a drive as long as
@@ -43,9 +43,9 @@ class Generalist(NetworkAgent):
         if scenario.move_up and scenario.en_route_dispatch:
             cost = _MOVE_COST / scenario.ambulances / max(scenario.thresholds[0], 1.0)
             self._mover_rule = Mexclp(scenario, rho=_RHO, alpha=0.0, move_cost=cost)
-            self._asks_mover = RedeployLayout(scenario).decision.start + MOVE_WHO
+            self._layout = RedeployLayout(scenario)
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
-        if self._mover_rule is not None and observation[self._asks_mover] == 1:
+        if self._mover_rule is not None and self._layout.decision_of(observation) == MOVE_WHO:
             return self._mover_rule(observation, info)
         return super().__call__(observation, info)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ems_gym.agents.redeploy._redeployer import Redeployer
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
 
@@ -24,7 +24,7 @@ class Home(Redeployer):
 
     def __init__(self, scenario: RedeployScenario) -> None:
         super().__init__(scenario)
-        self._home = city_of(scenario).home
+        self._home = city_of(scenario).fleet.home
 
     def choose_base(self, observation: np.ndarray) -> int:
-        return int(self._home[observation[self.layout.status].argmax()])
+        return int(self._home[self._view_of(observation).subject])

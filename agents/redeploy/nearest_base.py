@@ -21,4 +21,4 @@ class NearestBase(Redeployer):
     name = "nearest-base"
 
     def choose_base(self, observation: np.ndarray) -> int:
-        return int(observation[self.layout.travel].argmin())
+        return int(self._view_of(observation).bases["drive"].argmin())

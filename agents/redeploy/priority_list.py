@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.agents.redeploy._base_search import BaseSearch
-from ems_gym.agents.redeploy._base_search.kernels import Reading, first_vacancy
+from ems_gym.agents.redeploy._base_search import BaseSearch, Reading, first_vacancy
 from ems_gym.agents.redeploy.home import Home
-from ems_gym.envs.redeploy.city import City, city_of
+from ems_gym.model.redeploy.city import City, city_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
 
@@ -67,8 +66,7 @@ class PriorityList(Home):
     def choose_base(self, observation: np.ndarray) -> int:
         if self._plays_home:
             return super().choose_base(observation)
-        shares = observation[self.layout.idle] + observation[self.layout.incoming]
-        return int(first_vacancy(self._order, np.rint(shares * len(self._order))))
+        return int(first_vacancy(self._order, self._view_of(observation).placed))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -78,13 +76,13 @@ class PriorityList(Home):
 def _tune(search: BaseSearch, city: City) -> dict[str, np.ndarray]:
     order = search.best(Reading.PRIORITY_LIST, _homes_by_coverage(city))
     of_list = search.validate(Reading.PRIORITY_LIST, order[None])[0]
-    of_home = search.validate(Reading.RETURN_BASES, city.home[None])[0]
+    of_home = search.validate(Reading.RETURN_BASES, city.fleet.home[None])[0]
     return {"order": order, "home_is_better": of_home > of_list}
 
 
 def _homes_by_coverage(city: City) -> np.ndarray:
     """The home bases, each next the one that adds the most expected coverage."""
-    (covers, demand), left, order = city.demand_groups, city.home.tolist(), []
+    (covers, demand), left, order = city.demand_groups, city.fleet.home.tolist(), []
     while left:
         order.append(left.pop(int((demand @ covers)[left].argmax())))
         demand = np.where(covers[:, order[-1]], demand * _BUSY_FRACTION, demand)

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.agents.redeploy._base_search import BaseSearch
-from ems_gym.agents.redeploy._base_search.kernels import Reading
+from ems_gym.agents.redeploy._base_search import BaseSearch, Reading
 from ems_gym.agents.redeploy._redeployer import Redeployer
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
@@ -44,7 +43,7 @@ class Static(Redeployer):
         return False  # its tuning would add seconds to every default grade
 
     def choose_base(self, observation: np.ndarray) -> int:
-        return int(self._bases[observation[self.layout.status].argmax()])
+        return int(self._bases[self._view_of(observation).subject])
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -79,5 +78,5 @@ def _tuned(scenario: RedeployScenario, reading: Reading, effort: float) -> np.nd
     return cached_arrays(
         "static",
         (scenario.fingerprint, reading.name, search.episodes_per_round),
-        lambda: {"bases": search.best(reading, city_of(scenario).home)},
+        lambda: {"bases": search.best(reading, city_of(scenario).fleet.home)},
     )["bases"]

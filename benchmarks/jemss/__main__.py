@@ -20,12 +20,12 @@ from scipy.spatial import KDTree
 import ems_gym
 from benchmarks.jemss.cities import island, province
 from benchmarks.jemss.road_simulator import Call, Place, Roads, Run, Service
-from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.importers.jemss import import_jemss
 from ems_gym.importers.jemss.configuration import SimConfig
 from ems_gym.importers.jemss.density import read_density
 from ems_gym.importers.maps.earth import KM_PER_MILE
 from ems_gym.importers.report import Report
+from ems_gym.model.redeploy.episode import RedeployEpisode
 
 CALLS = 20_000
 BATCHES = 20

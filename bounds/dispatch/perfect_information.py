@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.bounds.base import Bound, Budget, Evaluator
-from ems_gym.envs.dispatch.dynamics import kind_among
-from ems_gym.envs.dispatch.episode import DispatchEpisode
-from ems_gym.envs.dispatch.task import DispatchTask
+from ems_gym.model.dispatch.dynamics import kind_among
+from ems_gym.model.dispatch.episode import DispatchEpisode
+from ems_gym.model.dispatch.task import DispatchTask
 from ems_gym.solvers.dispatch.horizon import MAX_WORK
 from ems_gym.solvers.dispatch.mdp import Mdp, size_refusal, state_count
 from ems_gym.support.compiled import inlined, kernel

@@ -15,7 +15,7 @@ import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
 from ems_gym.bounds.dispatch.perfect_information import DispatchInnerProblem, PerfectInformation
-from ems_gym.envs.dispatch.rules import grid_shape
+from ems_gym.model.dispatch.rules import grid_shape
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.solvers.dispatch import solve
 from ems_gym.solvers.dispatch.horizon import backward_induction, estimated_steps

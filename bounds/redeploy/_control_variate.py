@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.randomness import Purpose, key_at, random_bits
-from ems_gym.envs.redeploy.episode import CALL, RedeployEpisode
-from ems_gym.envs.redeploy.sampler import CallProcess, sample_calls
+from ems_gym.model.randomness import Purpose, key_at, random_bits
+from ems_gym.model.redeploy.episode import CALL, RedeployEpisode
+from ems_gym.model.redeploy.sampler import CallProcess, sample_calls
 from ems_gym.support.compiled import kernel
 
 _FRESH_EPISODES = 1000

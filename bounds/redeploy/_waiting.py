@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import plan_of
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import City
+from ems_gym.model.redeploy.ticks import INSTANT
 
 _WAIT_STEPS = 1024
 
@@ -14,12 +13,11 @@ def coverage_after_waiting(city: City, priority: int = 0) -> tuple[np.ndarray, n
 
     A wait includes the call's dispatch delay.
     """
-    plan = plan_of(city)
-    slack = plan.threshold[priority] - plan.rolling_chute + 2 * INSTANT
+    slack = city.objective.threshold[priority] - city.fleet.rolling_chute + 2 * INSTANT
     if slack < 0:
         return np.zeros(1), np.zeros(1)
     waits, coverage = np.linspace(0, slack, _WAIT_STEPS + 1), np.zeros(_WAIT_STEPS + 1)
-    for drives in plan.travel[plan.mode[priority]]:
+    for drives in city.travel.between_for(priority):
         first_late = waits.searchsorted(slack - drives, side="right")
         late_demand = np.bincount(first_late, city.demand, len(waits) + 1).cumsum()[:-1]
         coverage = np.maximum(coverage, 1 - late_demand)

@@ -11,11 +11,11 @@ import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
 from ems_gym.bounds.proved_keys import PLAN_KEYS
-from ems_gym.bounds.redeploy._responses import least_responses, plan_of
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import call_process_of
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.bounds.redeploy._responses import least_responses
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.ticks import INSTANT
 
 
 class Coverage(Bound):
@@ -44,15 +44,20 @@ class Coverage(Bound):
 
     def event_size(self, usual: float) -> float:
         city = city_of(self.scenario)
-        plan = plan_of(city)
-        reachable = least_responses(city)[:, city.demand > 0] <= plan.threshold[:, None] + INSTANT
+        reachable = (
+            least_responses(city)[:, city.demand > 0] <= city.objective.threshold[:, None] + INSTANT
+        )
         is_always_the_most = reachable.all() and not self.scenario.dispatch_delay_minutes
         return 0.0 if is_always_the_most else usual
 
     def prepare(self) -> Evaluator:
         city = city_of(self.scenario)
-        plan = plan_of(city)
-        return partial(_coverable_reward, least_responses(city), plan.threshold, plan.best_reward)
+        return partial(
+            _coverable_reward,
+            least_responses(city),
+            city.objective.threshold,
+            city.objective.best_reward,
+        )
 
 
 def _coverable_reward(

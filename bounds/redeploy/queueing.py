@@ -21,9 +21,9 @@ from ems_gym.bounds.redeploy._bounding_system import MultiserverBound
 from ems_gym.bounds.redeploy._bounding_system.service_times import ServiceLaws
 from ems_gym.bounds.redeploy._bounding_system.system import BoundingSystem, bounding_system
 from ems_gym.bounds.redeploy._waiting import coverage_after_waiting
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.support.compiled import compiled
 
 

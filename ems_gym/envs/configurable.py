@@ -10,9 +10,9 @@ from gymnasium import Wrapper
 from gymnasium.vector import VectorWrapper
 
 from ems_gym.envs.scenario_set import ScenarioSet
-from ems_gym.envs.simulator import Simulator
 from ems_gym.envs.spec import serializable
-from ems_gym.envs.task import Task
+from ems_gym.model.simulator import Simulator
+from ems_gym.model.task import Task
 from ems_gym.scenario.loading import load_kind, load_scenarios
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError, suggestion
@@ -88,7 +88,7 @@ class Configurable:
 
     def _expose(self, scenarios: ScenarioSet, index: int, *names: str) -> None:
         """Make these attributes those of one scenario."""
-        simulator: Any = scenarios.simulators[index]
+        simulator = scenarios.simulators[index]
         parts = {"task": scenarios.tasks[index], "layout": simulator.layout, "simulator": simulator}
         for name in names:  # not through `vars`, which slows every later read of an attribute
             super().__setattr__(name, parts[name])

@@ -1,16 +1,15 @@
 """A batch whose worlds each play a scenario of their own, which a Python loop steps.
 
-It does what `batch.step_worlds` does, which needs one model, and states of one size.
+It does what `step_worlds` does, which needs one model, and states of one size.
 """
 
 from typing import Any
 
 import numpy as np
 
-from ems_gym.envs.batch import NEXT_STEP, RESET_ONLY, SAME_STEP, BatchOutputs
-from ems_gym.envs.randomness import Purpose, episode_key
 from ems_gym.envs.scenario_set import ScenarioSet, unpadded_action
-from ems_gym.envs.simulator import START
+from ems_gym.model.randomness import Purpose, episode_key
+from ems_gym.model.simulator import NEXT_STEP, RESET_ONLY, SAME_STEP, START, BatchOutputs
 from ems_gym.support.compiled import specialised
 
 

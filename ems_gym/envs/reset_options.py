@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ems_gym.envs.scenario_set import ScenarioSet
-from ems_gym.envs.task import Episode, Task
+from ems_gym.model.task import Episode, Task
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError, brief
 

@@ -8,13 +8,13 @@ import numpy as np
 from gymnasium.spaces import Box, Dict, Discrete
 
 from ems_gym.envs.features import features_for
-from ems_gym.envs.simulator import check_state_size
-from ems_gym.envs.task import Task
+from ems_gym.model.simulator import check_state_size
+from ems_gym.model.task import Task
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError, NotApplicable, brief, suggestion
 
 OBSERVATIONS = ("flat", "features")
-MOST_ACTIONS = 100_000
+MAX_ACTIONS = 100_000
 _COPIES_OF_AN_OBSERVATION = 4  # a batch's space holds its limits, and a step its result
 
 _features_of = lru_cache(maxsize=4)(features_for)  # a grade makes an environment for each batch
@@ -72,7 +72,7 @@ class ScenarioSet:
         largest = max(self.simulators, key=lambda simulator: simulator.action_count)
         if max_actions is None:
             return int(largest.action_count)
-        if whole_number("max_actions", max_actions, 1, MOST_ACTIONS) < largest.action_count:
+        if whole_number("max_actions", max_actions, 1, MAX_ACTIONS) < largest.action_count:
             raise NotApplicable(
                 f"{largest.scenario.name} has {largest.action_count} actions, and the features "
                 f"have rows for {max_actions}; make the environment, and train in it, with "

@@ -9,12 +9,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ems_gym.envs.configurable import Configurable
-from ems_gym.envs.display import Display
-from ems_gym.envs.randomness import Purpose, episode_key, root_of
+from ems_gym.envs.rendering import Display
 from ems_gym.envs.reset_options import chosen_episode
 from ems_gym.envs.scenario_set import unpadded_action
-from ems_gym.envs.simulator import LOADED_EPISODE, START
-from ems_gym.envs.task import Task
+from ems_gym.model.randomness import Purpose, episode_key, root_of
+from ems_gym.model.simulator import LOADED_EPISODE, START
+from ems_gym.model.task import Task
 from ems_gym.support.compiled import specialised
 from ems_gym.support.errors import InputError, brief, suggestion
 

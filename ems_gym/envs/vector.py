@@ -8,21 +8,21 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space, iterate
 
-from ems_gym.envs import batch
 from ems_gym.envs.configurable import Configurable
 from ems_gym.envs.mixed_batch import MixedBatch, observed
-from ems_gym.envs.randomness import root_of
 from ems_gym.envs.reset_options import options_named
 from ems_gym.envs.scenario_set import ScenarioSet
-from ems_gym.envs.task import Task
+from ems_gym.model.randomness import root_of
+from ems_gym.model.simulator import CURSOR, NEXT_STEP, RESET_ONLY, SAME_STEP, BatchOutputs
+from ems_gym.model.task import Task
 from ems_gym.support.checks import whole_number
 from ems_gym.support.compiled import specialised
 from ems_gym.support.errors import InputError, brief
 
 _MODES = {
-    AutoresetMode.NEXT_STEP: batch.NEXT_STEP,
-    AutoresetMode.SAME_STEP: batch.SAME_STEP,
-    AutoresetMode.DISABLED: batch.NEXT_STEP,  # `step` refuses to go on where that would reset
+    AutoresetMode.NEXT_STEP: NEXT_STEP,
+    AutoresetMode.SAME_STEP: SAME_STEP,
+    AutoresetMode.DISABLED: NEXT_STEP,  # `step` refuses to go on where that would reset
 }
 
 
@@ -66,7 +66,7 @@ class NativeVectorEnv(Configurable, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._mode = _MODES[mode]
-        self._cursors = np.zeros(self.num_envs, batch.CURSOR)
+        self._cursors = np.zeros(self.num_envs, CURSOR)
         self._masks = np.ones((self.num_envs, self._scenarios.action_count), np.int8)
         self._all_worlds = np.ones(self.num_envs, bool)
         self._started = False
@@ -128,7 +128,7 @@ class NativeVectorEnv(Configurable, VectorEnv):
         waiting = self._cursors["needs_reset"] & ~chosen
         self._cursors["needs_reset"] = chosen
         self._started = True
-        out, _ = self._advance(batch.RESET_ONLY, np.zeros(self.num_envs, np.int64))
+        out, _ = self._advance(RESET_ONLY, np.zeros(self.num_envs, np.int64))
         self._cursors["needs_reset"] = waiting
         return self._shown(out)
 
@@ -161,7 +161,7 @@ class NativeVectorEnv(Configurable, VectorEnv):
                 f"whole numbers from 0 to {self._scenarios.action_count - 1}"
             )
         observations, info = self._shown(out)
-        if ended and self._mode == batch.SAME_STEP:
+        if ended and self._mode == SAME_STEP:
             done = out.terminated
             info["illegal_action"] = out.illegal & ~done
             info["final_obs"], info["_final_obs"] = self._final(out, played), done.copy()
@@ -197,10 +197,10 @@ class NativeVectorEnv(Configurable, VectorEnv):
             self._generator_in_use = self.np_random
             self._cursors["root"] = self.np_random.integers(2**63, size=self.num_envs)
 
-    def _advance(self, mode: int, actions: np.ndarray) -> tuple[batch.BatchOutputs, int]:
+    def _advance(self, mode: int, actions: np.ndarray) -> tuple[BatchOutputs, int]:
         worlds = self.num_envs
-        finals = worlds if mode == batch.SAME_STEP else 0
-        out = batch.BatchOutputs(
+        finals = worlds if mode == SAME_STEP else 0
+        out = BatchOutputs(
             np.empty((worlds, self._flat_size), np.float32),
             self._masks,
             np.empty(worlds),
@@ -220,12 +220,12 @@ class NativeVectorEnv(Configurable, VectorEnv):
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_step_many": None}
 
-    def _shown(self, out: batch.BatchOutputs) -> tuple[Any, dict[str, Any]]:
+    def _shown(self, out: BatchOutputs) -> tuple[Any, dict[str, Any]]:
         observations = observed(self._scenarios, self._indices, out.observations, self._masks)
         info = self._info(self._masks.copy(), out.illegal, self._indices, self._all_worlds)
         return observations, info
 
-    def _final(self, out: batch.BatchOutputs, indices: np.ndarray) -> np.ndarray:
+    def _final(self, out: BatchOutputs, indices: np.ndarray) -> np.ndarray:
         """The last observations. Features come as in Gymnasium's vectors: a dict or None each."""
         if not self._scenarios.features:
             return out.final_observations

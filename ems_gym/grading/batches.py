@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 from ems_gym.agents.base import Agent
 from ems_gym.bounds.base import Evaluator
-from ems_gym.envs.registry import task_for
-from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.adapter import AgentAdapter
 from ems_gym.grading.generators import preserving_global_generators, seed_global_generators
 from ems_gym.grading.wrappers.playing import ScoredEpisode, WrappedAgent, env_of_agent
+from ems_gym.model.task import Episode, Task, task_for
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.cache import digest
 from ems_gym.support.errors import InputError, NotApplicable, brief

@@ -11,11 +11,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from ems_gym.bounds.base import Bound, ConstantEvaluator, Evaluator, refusal_of
-from ems_gym.envs.task import Episode
 from ems_gym.grading.batches import EpisodeReward, EvaluateBound
 from ems_gym.grading.evaluation import EPISODES_PER_BATCH, Evaluation
 from ems_gym.grading.rare_events import event_size
 from ems_gym.grading.statistics import Estimate, estimate_score
+from ems_gym.model.task import Episode
 from ems_gym.support.cache import Arrays, cached_arrays
 from ems_gym.support.errors import NotApplicable
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ems_gym.agents.base import Agent
-from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.batches import PlayAgent, PlayedEpisode, episode_of, illegal_fraction
 from ems_gym.grading.control_variates import controls_of
 from ems_gym.grading.rare_events import event_size
@@ -22,6 +21,7 @@ from ems_gym.grading.results import (
 )
 from ems_gym.grading.statistics import Estimate, estimate_score, lowest_of
 from ems_gym.grading.workers import BatchMap
+from ems_gym.model.task import Episode, Task
 from ems_gym.support.progress import stage, track
 
 EPISODES_PER_BATCH = 25

@@ -20,12 +20,13 @@ import numpy as np
 from ems_gym.agents.redeploy.rollout import Rollout
 from ems_gym.agents.redeploy.rollout.playouts import operations_per_call, operations_per_playout
 from ems_gym.bounds.base import make_bound
-from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
 from ems_gym.grading.bound_estimates import BoundSample
 from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.results import EstimatedOptimum
 from ems_gym.grading.statistics import controlled_mean
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.task import task_for
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import digest
 from ems_gym.support.errors import NotApplicable

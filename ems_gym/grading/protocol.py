@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
-from ems_gym.envs.episode_files import load_episodes
-from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.registry import task_for
-from ems_gym.envs.task import Episode, Task
 from ems_gym.grading.bound_estimates import estimate_bounds
 from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.results import EstimatedOptimum, Grade
 from ems_gym.grading.selection import select_agents, select_bounds
 from ems_gym.grading.workers import job_count, workers
+from ems_gym.model.episode_files import load_episodes
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.task import Episode, Task, task_for
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError, NotApplicable, brief

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.envs.task import Task
+from ems_gym.model.task import Task
 from ems_gym.scenario.durations import Duration
 
 UNSEEN_EVENTS = 3
@@ -44,7 +44,9 @@ def _in_city(task: Any, tail: float) -> float:
     reward = tail_mean(scenario.timely_rewards.max(axis=1), priorities / priorities.sum(), tail)
     minutes = np.append(0.0, np.geomspace(1e-5, 1, _GRID_POINTS) * scenario.horizon_hours * 60)
     # Each stage of a call is a distribution: its values in minutes, and their probabilities.
-    round_trip = (city.outbound.min(axis=1) + city.inbound.min(axis=1)) * city.tick_minutes
+    round_trip = (
+        city.travel.outbound.min(axis=1) + city.travel.inbound.min(axis=1)
+    ) * city.tick_minutes
     stages = [(round_trip, city.demand), (minutes, _on_grid(scenario.scene_minutes, minutes))]
     if scenario.hospitals is not None:
         laws = scenario.hospitals.handovers

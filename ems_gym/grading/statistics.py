@@ -28,8 +28,8 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from ems_gym.envs.task import Task
 from ems_gym.grading.rare_events import UNSEEN_EVENTS
+from ems_gym.model.task import Task
 
 _TAIL = 0.025
 _MIN_FOR_REGRESSION = 10

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ems_gym.envs.episode_files import save_episodes
 from ems_gym.importers.calibration.check import save_comparison
 from ems_gym.importers.calibration.layout import Inputs, lay_out
 from ems_gym.importers.calibration.steps import FittedScenario, fit_scenario
@@ -17,6 +16,7 @@ from ems_gym.importers.log.rows import read_rows
 from ems_gym.importers.log.sites import read_sites, read_zones, usable_sites
 from ems_gym.importers.options import DEFAULT_NODES, FitOptions, LogOptions
 from ems_gym.importers.report import Report
+from ems_gym.model.episode_files import save_episodes
 from ems_gym.scenario.dispatch import DispatchScenario, Rewards
 from ems_gym.scenario.saving import save_scenario, scenario_files
 from ems_gym.support.errors import InputError

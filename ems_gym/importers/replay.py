@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ems_gym.envs.episode_files import load_episodes, save_episodes
-from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.importers.fitting.rates import hours_logged
 from ems_gym.importers.log.calls import calls_of
 from ems_gym.importers.log.days import (
@@ -23,6 +21,8 @@ from ems_gym.importers.log.sites import read_zones
 from ems_gym.importers.maps.earth import miles_per_degree
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
+from ems_gym.model.episode_files import load_episodes, save_episodes
+from ems_gym.model.redeploy.episode import RedeployEpisode
 from ems_gym.scenario.loading import ScenarioLike, load_kind, scenario_inputs
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError

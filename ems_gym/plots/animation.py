@@ -6,13 +6,13 @@ from typing import Any
 
 from PIL import Image
 
-from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.registry import task_for
-from ems_gym.envs.viewer import viewer_of
+from ems_gym.envs.rendering import viewer_of
 from ems_gym.grading.batches import PlayAgent
 from ems_gym.grading.generators import preserving_global_generators
 from ems_gym.grading.selection import select_agents
 from ems_gym.grading.wrappers.playing import env_of_agent
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.task import task_for
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError

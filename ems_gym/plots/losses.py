@@ -8,12 +8,12 @@ from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ems_gym.envs.dispatch.rules import grid_shape
 from ems_gym.envs.redeploy.city_map import CityMap
-from ems_gym.envs.viewer import clock
+from ems_gym.envs.rendering import clock
 from ems_gym.grading.formatting import Rows
 from ems_gym.grading.losses import Losses
 from ems_gym.grading.losses.review import Calls, Mistake
+from ems_gym.model.dispatch.rules import grid_shape
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.drawing import BLUE, GREY, VERMILION, literal, new_figure, series_style

@@ -13,19 +13,30 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 from ems_gym.support.cache import cache_folder, digest
-
-try:
-    from ems_gym.support import quick_numba
-except (ImportError, AttributeError):  # a numba with other internals: compile the ordinary way
-    quick_numba = None  # type: ignore[assignment]
+from ems_gym.support.progress import say_once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _PART_OPTIONS = {**_OPTIONS, "forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+
+
+class _CompilationNotice(event.Listener):
+    """Explains the wait, where progress is shown. Loading a stored kernel raises no event."""
+
+    def on_start(self, started: event.Event) -> None:
+        if str(started.data["dispatcher"].py_func.__module__).startswith("ems_gym."):
+            say_once("Compiling to machine code. This happens once, and later runs are quicker.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())
 
 
 def compiled(function: Function) -> Function:
@@ -43,7 +54,12 @@ def inlined(function: Function) -> Function:
 
     Called from Python, it runs as plain Python.
     """
-    return _part(function, _PART_OPTIONS)
+    return register_jitable(**_PART_OPTIONS)(function)
+
+
+def allocating(function: Function) -> Function:
+    """Like `inlined`, for a part that creates arrays. Only `compiled` code may call it."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def vectorised(function: Function) -> Function:
@@ -51,7 +67,7 @@ def vectorised(function: Function) -> Function:
 
     Its results can differ in the last digits from one processor to another.
     """
-    return _part(function, {**_PART_OPTIONS, "fastmath": {"reassoc", "contract", "nsz"}})
+    return register_jitable(**_PART_OPTIONS, fastmath={"reassoc", "contract", "nsz"})(function)
 
 
 def specialised(function: Function, *example: Any) -> Function:
@@ -64,16 +80,8 @@ def specialised(function: Function, *example: Any) -> Function:
     return cast(Function, function.compile(tuple(map(numba.typeof, example))))
 
 
-def _part(function: Function, options: dict[str, Any]) -> Function:
-    if quick_numba:
-        quick_numba.register_part(function, options)
-    # numba turns to this, its ordinary path, where the short cut fails.
-    return register_jitable(**options)(function)
-
-
 def _compile(function: Function, **options: bool) -> Function:
-    pipeline = {"pipeline_class": quick_numba.KernelCompiler} if quick_numba else {}
-    jit = numba.njit(nogil=True, **pipeline, **_OPTIONS, **options)
+    jit = numba.njit(nogil=True, **_OPTIONS, **options)
     dispatcher = jit(function)
     if not hasattr(dispatcher, "enable_caching"):  # NUMBA_DISABLE_JIT is set
         return function

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -13,6 +14,7 @@ Item = TypeVar("Item")
 
 _SECONDS_BETWEEN_LOG_LINES = 10.0
 _display: ContextVar[Progress | None] = ContextVar("display", default=None)
+_said: WeakKeyDictionary[Progress, set[str]] = WeakKeyDictionary()
 
 
 @contextmanager
@@ -64,6 +66,15 @@ def stage(description: str, total: int | None = None) -> Iterator[Callable[[int]
         yield advance
     finally:
         display.remove_task(task)
+
+
+def say_once(message: str) -> None:
+    """Show a remark among the progress, unless it has been shown there already."""
+    if (display := _display.get()) is not None and message not in (
+        said := _said.setdefault(display, set())
+    ):
+        said.add(message)
+        display.console.print(message, soft_wrap=True)
 
 
 def track(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:

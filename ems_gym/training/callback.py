@@ -11,13 +11,14 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
 from ems_gym.agents.base import Agent, space_mismatch
-from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
 from ems_gym.grading.batches import EpisodeReward, PlayAgent, episode_reward
 from ems_gym.grading.protocol import grade
 from ems_gym.grading.selection import select_agents
 from ems_gym.grading.statistics import estimate_score
 from ems_gym.grading.wrappers.layers import is_active, layers_of
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.task import task_for
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
-from ems_gym.envs.registry import task_for
 from ems_gym.envs.vector import NativeVectorEnv
+from ems_gym.model.task import task_for
 from ems_gym.scenario.loading import ScenarioLike, load_scenarios
 from ems_gym.support.errors import InputError
 

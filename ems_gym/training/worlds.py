@@ -6,9 +6,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from ems_gym.envs.features import Features
-from ems_gym.envs.redeploy.rewards import coverage_refusal
-from ems_gym.envs.registry import task_for
 from ems_gym.envs.vector import NativeVectorEnv
+from ems_gym.model.redeploy.rewards import coverage_refusal
+from ems_gym.model.redeploy.view import encoding_of
+from ems_gym.model.task import task_for
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.table import Scenario
 
@@ -49,7 +50,7 @@ class ScenarioWorlds:
         self._env = NativeVectorEnv(task, count, AutoresetMode.SAME_STEP, **arguments)
         self._is_city = scenario.kind == "redeploy"
         if self._is_city:
-            self._busy_times = task.city.horizon / self._env.layout.scales.typical_busy_time
+            self._busy_times = task.city.horizon / encoding_of(task.scenario).typical_busy_time
         self.load = task.expected_calls / self._busy_times
 
     def reset(self, seed: int, generator: np.random.Generator) -> None:

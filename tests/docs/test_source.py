@@ -81,6 +81,27 @@ def test_no_class_name_is_used_three_times():
     assert {name: modules for name, modules in homes.items() if len(modules) > 2} == {}
 
 
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"outbound_by_mode", "between_by_mode", "toward_node"},
+        {"on_call"},
+        {"time_left_at", "status_at", "status_size", "travel_scale", "busy_time", "to_call_at"},
+    ],
+    ids=["travel", "fleet", "view"],
+)
+def test_only_the_model_reads_what_its_owners_keep(fields):
+    """Bounds may too, since each lists the keys that its proof covers."""
+    allowed = "ems_gym.model.", "ems_gym.bounds.", "ems_gym.envs.redeploy.response_plan"
+    readers = {
+        module
+        for module in SOURCES
+        if any(node.attr in fields for node in nodes_of(module, ast.Attribute))
+    }
+    assert readers
+    assert [module for module in readers if not module.startswith(allowed)] == []
+
+
 def test_no_modules_import_each_other_in_a_circle():
     """import-linter compares siblings, so it misses a circle through a package's `__init__`."""
     imports = defaultdict(set)

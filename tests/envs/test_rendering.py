@@ -11,8 +11,8 @@ from gymnasium.utils.env_checker import check_env
 from PIL import Image, ImageColor
 
 import ems_gym
-from ems_gym.envs.redeploy.layout import Status
-from ems_gym.envs.viewer import viewer_of
+from ems_gym.envs.rendering import viewer_of
+from ems_gym.model.redeploy.view import Status
 from ems_gym.support import drawing
 from tests.envs.registered import ENV_IDS, legal_actions, rollout
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city

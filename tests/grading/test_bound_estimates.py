@@ -3,9 +3,9 @@
 import pytest
 
 import ems_gym
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import task_for
 from ems_gym.grading import batches, bound_estimates
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 from ems_gym.support import cache
 
 

@@ -5,10 +5,11 @@ import pytest
 
 import ems_gym
 from ems_gym.agents.base import Agent, agent_names
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
 from ems_gym.grading.control_variates import controls_of
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.task import task_for
 from ems_gym.solvers.dispatch import solve_horizon
 from tests.helpers.cities import tiny_city, with_response_plan
 from tests.helpers.play import play

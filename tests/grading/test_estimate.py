@@ -6,10 +6,10 @@ from html import unescape
 import pytest
 
 import ems_gym
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import task_for
 from ems_gym.grading import optimum
 from ems_gym.grading.evaluation import Evaluation
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from gymnasium.wrappers import FlattenObservation
 
 import ems_gym
 from ems_gym.agents.base import Agent
-from ems_gym.envs.registry import task_for
+from ems_gym.model.task import task_for
 
 CITY = ems_gym.load_scenario("small-city", {"horizon_hours": 8})
 DAYS = [task_for(CITY).episode(key) for key in range(4)]

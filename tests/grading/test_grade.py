@@ -12,8 +12,9 @@ import pytest
 
 import ems_gym
 from ems_gym.bounds.base import bound_names
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 from tests.grading import user_agents
 from tests.helpers.play import play
 

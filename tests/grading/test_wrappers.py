@@ -10,7 +10,8 @@ from gymnasium.spaces import Box
 from gymnasium.wrappers import vector
 
 import ems_gym
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.task import task_for
 from tests.grading import user_agents
 
 TOY = ems_gym.load_scenario("toy")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ems_gym.envs.redeploy.episode import FIELDS, RedeployEpisode
+from ems_gym.model.redeploy.episode import FIELDS, RedeployEpisode
 
 
 def play(env, agent, episode):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ems_gym.envs.redeploy.episode import FIELDS
-from ems_gym.envs.registry import task_for
 from ems_gym.importers.maps.earth import to_miles
 from ems_gym.importers.replay import read_replay
+from ems_gym.model.redeploy.episode import FIELDS
+from ems_gym.model.task import task_for
 from ems_gym.support.errors import InputError
 from tests.helpers.logs import EVENTS, true_calls
 

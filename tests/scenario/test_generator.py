@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ems_gym import InputError, generate_city, load_scenario, save_scenario
-from ems_gym.envs.redeploy.city import city_of, offered_load
+from ems_gym.model.redeploy.city import city_of, offered_load
 from ems_gym.scenario.loading import load_scenarios
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ems_gym
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 from ems_gym.scenario.loading import shipped_scenarios
 
 HEAD = shipped_scenarios()["toy"].read_text().partition("[grid]")[0]
@@ -24,9 +24,9 @@ def test_travel_times_are_networkx_shortest_paths(kind):
         network.add_edge(int(start), int(end), minutes=rng.choice([0, 1.5, 2, 7]))
     city = city_of(on_graph(network, [3, 11], time_step_minutes=None, when_all_busy="queue"))
     expected = nx.floyd_warshall_numpy(network, weight="minutes")
-    assert city.travel == pytest.approx(expected)
-    assert city.outbound == pytest.approx(expected[[3, 11]].T)
-    assert city.inbound == pytest.approx(expected[:, [3, 11]])
+    assert city.travel.between == pytest.approx(expected)
+    assert city.travel.outbound == pytest.approx(expected[[3, 11]].T)
+    assert city.travel.inbound == pytest.approx(expected[:, [3, 11]])
 
 
 def test_grid_drawn_as_a_graph_grades_the_same():
@@ -75,7 +75,7 @@ def test_city_of_5000_nodes_and_100_ambulances_plays():
     bases = [[row, column] for row in range(2, 50, 5) for column in range(5, 100, 10)]
     keys = {"grid.demand": [[1] * 100] * 50, "grid.bases": bases, "ambulances": 100}
     scenario = ems_gym.load_scenario("small-city", {**keys, "home_bases": None})
-    assert sorted(city_of(scenario).home) == list(range(100))
+    assert sorted(city_of(scenario).fleet.home) == list(range(100))
     covered = city_of(scenario).covers.any(axis=1).mean()
     home = ems_gym.grade(scenario, ["home"], [], episodes=20).agents["home"]
     assert covered - 0.06 < home.mean < covered + 0.03

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ems_gym import load_scenario
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 from ems_gym.scenario.saving import save_scenario
 from ems_gym.solvers.deployment.objective import reward_table
 from ems_gym.studies import deploy

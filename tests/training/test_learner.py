@@ -13,7 +13,8 @@ import ems_gym
 from ems_gym.agents._ppo.network import NetworkAgent
 from ems_gym.agents.base import make_agent
 from ems_gym.envs.features import features_for
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.task import task_for
 from ems_gym.training.learner import PpoLearner
 from ems_gym.training.settings import changed_settings, default_settings
 from ems_gym.training.worlds import ScenarioWorlds

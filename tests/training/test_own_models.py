@@ -14,8 +14,9 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import ems_gym
 from ems_gym.agents.saved import load_agent
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 from ems_gym.support.errors import InputError
 from ems_gym.training import GapCallback, NativeVecEnv
 from tests.helpers.play import play

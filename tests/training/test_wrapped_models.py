@@ -20,8 +20,9 @@ from stable_baselines3.common.vec_env import (
 )
 
 import ems_gym
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 from ems_gym.training import GapCallback, NativeVecEnv
 
 CITY = ems_gym.load_scenario("small-city", {"horizon_hours": 8})

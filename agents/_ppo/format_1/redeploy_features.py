@@ -1,22 +1,81 @@
-"""What a redeployment agent of format 1 sees. Times are in busy times."""
+"""What a redeployment agent of format 1 sees.
+
+Times are in busy times: the mean time that a call keeps an ambulance, travel left out.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.agents._ppo.format_1.redeploy_constants import (
-    DISTANCE_UNITS,
-    WEIGHT_UNITS,
-    CityConstants,
-    city_constants,
-)
 from ems_gym.envs.features import Features
-from ems_gym.envs.redeploy.features.tables import WORK_STEPS
-from ems_gym.envs.redeploy.layout import RedeployLayout
-from ems_gym.envs.redeploy.observation import IN_QUESTION, ON_CALL, TO_BASE
+from ems_gym.envs.redeploy.features.demand import systematic_sample
+from ems_gym.envs.redeploy.features.forecasts import time_left_on_call
+from ems_gym.envs.redeploy.features.tables import mean_residual_work
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.layout import RedeployLayout
+from ems_gym.model.redeploy.objective import cover_groups
+from ems_gym.model.redeploy.state import DISPATCH
+from ems_gym.model.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.view import (
+    IN_QUESTION,
+    ON_CALL,
+    TO_BASE,
+    View,
+    decode,
+    encoding_of,
+    new_view,
+)
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import compiled, inlined
+
+# Sums over demand are in whole numbers, which the compiler may add several at a time.
+WEIGHT_UNITS = 2**16
+DISTANCE_UNITS = 2**12
+_MAX_DEMAND_POINTS = 512
+
+
+class CityTables(NamedTuple):
+    """With N nodes, B bases, P demand points, and G groups of points that the same bases cover."""
+
+    formats: np.ndarray  # of the scenario's `Encoding`
+    horizon: float
+    tick: float
+    far: float  # the travel time that an observation shows as 1
+    timely_travel: float  # the longest that is timely
+    peak_load: float  # calls in a busy time, in the busiest hour
+    residual_work: np.ndarray  # see `mean_residual_work`
+    nearness: np.ndarray  # (N, B) exp(-travel to the base)
+    point_weight: np.ndarray  # (P,) in WEIGHT_UNITS
+    distance: np.ndarray  # (B, P) in DISTANCE_UNITS of the longest
+    group_demand: np.ndarray  # (G,)
+    covered: np.ndarray  # base b covers the groups covered[first_covered[b]:first_covered[b + 1]]
+    first_covered: np.ndarray  # (B + 1,)
+
+
+def city_tables(scenario: RedeployScenario) -> CityTables:
+    city, encoding = city_of(scenario), encoding_of(scenario)
+    busy_ticks = encoding.typical_busy_time
+    points, weights = systematic_sample(city.demand, _MAX_DEMAND_POINTS)
+    covers, group_demand = cover_groups(city.covers[points], weights)
+    distance = city.travel.outbound[points].T / max(city.travel.outbound[points].max(), INSTANT)
+    longest_timely = city.objective.threshold[0] - city.fleet.chute
+    return CityTables(
+        formats=encoding.formats,
+        horizon=city.horizon / busy_ticks,
+        tick=1 / busy_ticks,
+        far=encoding.far / busy_ticks,
+        timely_travel=(longest_timely + 1e-6 * encoding.far) / busy_ticks,
+        peak_load=max(scenario.hourly_rates) * busy_ticks * city.tick_minutes / 60,
+        residual_work=mean_residual_work(scenario, city, busy_ticks * city.tick_minutes),
+        nearness=np.exp(-city.travel.inbound / busy_ticks).astype(np.float32),
+        point_weight=np.rint(weights * WEIGHT_UNITS).astype(np.int32),
+        distance=np.ascontiguousarray(np.rint(distance * DISTANCE_UNITS), np.int32),
+        group_demand=group_demand,
+        covered=np.nonzero(covers.T)[1].astype(np.uint32),
+        first_covered=np.append(0, covers.sum(axis=0).cumsum()).astype(np.uint32),
+    )
+
 
 LOOK_AHEAD = (0.0, 0.3, 0.6, 1.2)  # in busy times
 FORECASTS, DEPTHS = len(LOOK_AHEAD), 3
@@ -45,13 +104,13 @@ class RedeployFeatures(Features):
 
     def __init__(self, scenario: RedeployScenario) -> None:
         layout = RedeployLayout(scenario)
-        self._city = city_constants(scenario)
+        self._tables = city_tables(scenario)
         self.action_count, self.observation_size = layout.action_count, int(layout.size)
 
     def _fill(
         self, observations: np.ndarray, masks: np.ndarray, actions: np.ndarray, shared: np.ndarray
     ) -> None:
-        _fill_batch(self._city, observations, actions, shared)
+        _fill_batch(self._tables, observations, actions, shared)
 
 
 class Scratch(NamedTuple):
@@ -67,86 +126,76 @@ class Scratch(NamedTuple):
 
 @compiled
 def _fill_batch(
-    city: CityConstants, observations: np.ndarray, rows: np.ndarray, shared: np.ndarray
+    tables: CityTables, observations: np.ndarray, rows: np.ndarray, shared: np.ndarray
 ) -> None:
-    groups = len(city.group_demand)
+    view, groups = new_view(tables.formats), len(tables.group_demand)
     scratch = Scratch(
-        np.empty(city.ambulances, np.int64),
-        np.empty(city.ambulances),
-        np.empty(len(city.point_weight), np.int32),
+        np.empty(len(view.ambulances), np.int64),
+        np.empty(len(view.ambulances)),
+        np.empty(len(tables.point_weight), np.int32),
         np.empty(groups, np.int64),
         np.empty((groups, FORECASTS)),
         np.empty(FORECASTS),
     )
     for index in range(len(observations)):
-        _fill_one(city, scratch, observations, rows, shared, index)
+        decode(tables.formats, observations[index], view)
+        _fill_one(tables, scratch, view, rows[index], shared[index])
 
 
 @inlined
 def _fill_one(
-    city: CityConstants,
-    scratch: Scratch,
-    observations: np.ndarray,
-    all_rows: np.ndarray,
-    all_shared: np.ndarray,
-    index: int,
+    tables: CityTables, scratch: Scratch, view: View, rows: np.ndarray, shared: np.ndarray
 ) -> None:
-    seen, rows, shared, at = observations[index], all_rows[index], all_shared[index], city.at
-    shared[TIME_LEFT] = seen[0]
-    shared[END_IS_NEAR] = math.exp(-seen[0] * city.horizon / 2)
-    shared[CALL_RATE] = seen[at.call_rate] if at.call_rate >= 0 else 1.0
-    if at.decision >= 0:
-        for flag in range(3):
-            shared[DECISION + flag] = seen[at.decision + 1 + flag]
-    _forecast(city, scratch, _read_fleet(city, scratch, seen, rows, shared), shared)
-    bases = len(city.distance)
+    now, bases = view.situation[0], len(view.bases)
+    shared[TIME_LEFT], shared[CALL_RATE] = now.time_left, now.call_rate
+    shared[END_IS_NEAR] = math.exp(-now.time_left * tables.horizon / 2)
+    for flag in range(3):
+        shared[DECISION + flag] = now.decision == DISPATCH + flag
+    _forecast(tables, scratch, _read_fleet(tables, scratch, view.ambulances, rows, shared), shared)
     for base in range(bases):
-        _fill_base(city, scratch, base, rows[base])
-        _fill_trip(city, seen[at.travel + base], rows[base])
+        _fill_base(tables, scratch, base, rows[base])
+        _fill_trip(tables, view.bases[base].drive * tables.tick, rows[base])
         shared[BEST_GAIN] = max(shared[BEST_GAIN], rows[base, AT_DEPTH])
-    if len(rows) > bases:
-        for ambulance in range(city.ambulances):
-            row, base = rows[bases + ambulance], _to_index(seen[at.base + ambulance], bases - 1)
-            for column in range(ROW_SIZE):
-                row[column] = rows[base, column]
-            row[IS_AMBULANCE] = 1.0
-            if at.to_call >= 0 and shared[DECISION]:
-                _fill_trip(city, seen[at.to_call + ambulance], row)
+    for index in range(len(view.ambulances) if len(rows) > bases else 0):
+        row, seen = rows[bases + index], view.ambulances[index]
+        for column in range(ROW_SIZE):
+            row[column] = rows[seen.base, column]
+        row[IS_AMBULANCE] = 1.0
+        if now.decision == DISPATCH:
+            _fill_trip(tables, seen.to_call * tables.tick, row)
 
 
 @inlined
 def _read_fleet(
-    city: CityConstants, scratch: Scratch, seen: np.ndarray, rows: np.ndarray, shared: np.ndarray
+    tables: CityTables,
+    scratch: Scratch,
+    ambulances: np.ndarray,
+    rows: np.ndarray,
+    shared: np.ndarray,
 ) -> int:
     """List the idle and incoming ambulances, and return their number. Sum up the busy ones."""
-    at, (nodes, bases), available = city.at, city.nearness.shape, 0
-    for ambulance in range(city.ambulances):
-        status = _to_index(seen[at.status + ambulance], IN_QUESTION)
-        trip = seen[at.trip + ambulance] * city.travel_unit
-        if status == ON_CALL:
-            squashed = seen[at.busy_time + ambulance]
-            busy = squashed / max(1.0 - squashed, 1e-6)
-            worked = max(busy - trip, 0.0)
-            residual = city.residual_work[_to_index(worked / (worked + 1), WORK_STEPS)]
-            left = max(trip - busy, 0.0) + residual
-            soon, node = math.exp(-left), _to_index(seen[at.place + ambulance], nodes - 1)
+    available = 0
+    for seen in ambulances:
+        if seen.status == ON_CALL:
+            soon = math.exp(
+                -time_left_on_call(tables.residual_work, (seen.busy - seen.trip) * tables.tick)
+            )
             shared[SOON_FREE] += soon
             shared[VERY_SOON_FREE] += soon * soon * soon
-            for base in range(bases):
-                relief = soon * city.nearness[node, base]
+            for base in range(len(tables.distance)):
+                relief = soon * tables.nearness[seen.place, base]
                 rows[base, RELIEF] += relief
                 rows[base, QUICK_RELIEF] += relief * relief * relief
-        elif status != IN_QUESTION:
-            base = _to_index(seen[at.base + ambulance], bases - 1)
-            rows[base, INCOMING_HERE if status == TO_BASE else IDLE_HERE] += 1.0
-            shared[INCOMING_COUNT if status == TO_BASE else IDLE_COUNT] += 1.0
-            scratch.base[available], scratch.arrival[available] = base, trip
+        elif seen.status != IN_QUESTION:
+            rows[seen.base, INCOMING_HERE if seen.status == TO_BASE else IDLE_HERE] += 1.0
+            shared[INCOMING_COUNT if seen.status == TO_BASE else IDLE_COUNT] += 1.0
+            scratch.base[available], scratch.arrival[available] = seen.base, seen.trip * tables.tick
             available += 1
     return available
 
 
 @inlined
-def _forecast(city: CityConstants, scratch: Scratch, available: int, shared: np.ndarray) -> None:
+def _forecast(tables: CityTables, scratch: Scratch, available: int, shared: np.ndarray) -> None:
     """Forecast coverage at each look-ahead time.
 
     An available ambulance receives the calls that it is closest to, at some rate. After waiting
@@ -157,56 +206,50 @@ def _forecast(city: CityConstants, scratch: Scratch, available: int, shared: np.
         closest[point] = DISTANCE_UNITS + 1
     for base in scratch.base[:available]:
         for point in range(len(closest)):
-            closest[point] = min(closest[point], city.distance[base, point])
+            closest[point] = min(closest[point], tables.distance[base, point])
     for group in range(len(uncovered)):
         scratch.depth[group] = 0
         for ahead in range(FORECASTS):
-            uncovered[group, ahead] = city.group_demand[group]
+            uncovered[group, ahead] = tables.group_demand[group]
     for index in range(available):
         base, share = scratch.base[index], 0
         for point in range(len(closest)):
-            share += city.point_weight[point] * (city.distance[base, point] == closest[point])
-        rate = city.peak_load * shared[CALL_RATE] * share / WEIGHT_UNITS
+            share += tables.point_weight[point] * (tables.distance[base, point] == closest[point])
+        rate = tables.peak_load * shared[CALL_RATE] * share / WEIGHT_UNITS
         for ahead in range(FORECASTS):
             waited = LOOK_AHEAD[ahead] - scratch.arrival[index]
             arrived = min(max(1.0 + waited / LOOK_AHEAD[1], 0.0), 1.0)
             scratch.absent[ahead] = 1.0 - arrived / (1.0 + rate * max(waited, 0.0))
-        for group in city.covered[city.first_covered[base] : city.first_covered[base + 1]]:
+        for group in tables.covered[tables.first_covered[base] : tables.first_covered[base + 1]]:
             scratch.depth[group] += 1
             for ahead in range(FORECASTS):
                 uncovered[group, ahead] *= scratch.absent[ahead]
     for ahead in range(FORECASTS):
         covered = 0.0
         for group in range(len(uncovered)):
-            covered += city.group_demand[group] - uncovered[group, ahead]
+            covered += tables.group_demand[group] - uncovered[group, ahead]
         shared[COVERAGE + ahead] = covered
 
 
 @inlined
-def _fill_base(city: CityConstants, scratch: Scratch, base: int, row: np.ndarray) -> None:
+def _fill_base(tables: CityTables, scratch: Scratch, base: int, row: np.ndarray) -> None:
     share = saved = 0
     for point in range(len(scratch.closest)):
-        nearer_by = max(scratch.closest[point] - city.distance[base, point], 0)
-        share += city.point_weight[point] * (nearer_by > 0)
-        saved += city.point_weight[point] * nearer_by
+        nearer_by = max(scratch.closest[point] - tables.distance[base, point], 0)
+        share += tables.point_weight[point] * (nearer_by > 0)
+        saved += tables.point_weight[point] * nearer_by
     row[CLOSEST_SHARE] = share / WEIGHT_UNITS
     row[TRAVEL_SAVED] = saved / (WEIGHT_UNITS * DISTANCE_UNITS)
-    for group in city.covered[city.first_covered[base] : city.first_covered[base + 1]]:
+    for group in tables.covered[tables.first_covered[base] : tables.first_covered[base + 1]]:
         if scratch.depth[group] < DEPTHS:
-            row[AT_DEPTH + scratch.depth[group]] += city.group_demand[group]
+            row[AT_DEPTH + scratch.depth[group]] += tables.group_demand[group]
         for ahead in range(FORECASTS):
             row[GAIN + ahead] += scratch.uncovered[group, ahead]
 
 
 @inlined
-def _fill_trip(city: CityConstants, observed: float, row: np.ndarray) -> None:
-    row[TRAVEL] = observed
-    row[NEARNESS] = 1.0 / (1.0 + observed * city.travel_unit) ** 2
-    row[TIMELY] = observed <= city.timely_travel
+def _fill_trip(tables: CityTables, drive: float, row: np.ndarray) -> None:
+    row[TRAVEL] = drive / tables.far
+    row[NEARNESS] = 1.0 / (1.0 + drive) ** 2
+    row[TIMELY] = drive <= tables.timely_travel
     row[NEAR_GAIN] = row[NEARNESS] * row[AT_DEPTH]
-
-
-@inlined
-def _to_index(scaled: float, most: int) -> int:
-    """Undo a scaling to [0, 1]. Whatever a caller passes, the result is a safe index."""
-    return int(min(scaled, 1.0) * most + 0.5) if scaled > 0.0 else 0

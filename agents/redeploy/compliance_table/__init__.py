@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ems_gym.agents.redeploy._redeployer import Redeployer
-from ems_gym.envs.redeploy.city import city_of, offered_load
-from ems_gym.envs.redeploy.layout import Status
+from ems_gym.model.redeploy.city import city_of, offered_load
+from ems_gym.model.redeploy.view import IDLE
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
 from ems_gym.support.errors import NotApplicable
@@ -19,7 +19,6 @@ from ems_gym.support.progress import stage
 _QUICK_SIZE = 600
 _QUICK_SIZE_WITH_MOVE_UP = 5_000
 MAX_SIZE = 50_000
-_MOST_KNOWN_FLEETS = 2_000
 
 
 class ComplianceTable(Redeployer):
@@ -63,30 +62,25 @@ class ComplianceTable(Redeployer):
         with stage("Solving for the compliance table"):
             table = cached_arrays("nested-table", inputs, lambda: {"order": nested_order(*inputs)})
         self._order = table["order"]
-        self._between_bases = city.inbound[city.base_node]
-        self._known_gaps: dict[bytes, np.ndarray] = {}  # by the idle and incoming at each base
+        self._between_bases = city.travel.between_bases
 
     def choose_base(self, observation: np.ndarray) -> int:
-        fleet = observation[self.layout.idle.start : self.layout.incoming.stop].tobytes()
-        if (gaps := self._known_gaps.get(fleet)) is None:
-            gaps = np.flatnonzero(self._shortfall(observation, extra=1) > 0)
-            if len(self._known_gaps) < _MOST_KNOWN_FLEETS:
-                self._known_gaps[fleet] = gaps
-        return int(gaps[observation[self.layout.travel][gaps].argmin()]) if len(gaps) else 0
+        view = self._view_of(observation)
+        is_gap = self._shortfall(view.placed, extra=1) > 0
+        return int(np.where(is_gap, view.bases["drive"], np.inf).argmin())
 
     def choose_mover(self, observation: np.ndarray) -> int | None:
-        shortfall, seen = self._shortfall(observation, extra=0), self.layout.decode(observation)
-        spare = (seen.status == Status.IDLE) & (shortfall[seen.base] < 0)
+        view = self._view_of(observation)
+        shortfall, base = self._shortfall(view.placed, extra=0), view.ambulances["base"]
+        spare = (view.ambulances["status"] == IDLE) & (shortfall[base] < 0)
         if not spare.any():
             return None
-        to_nearest_gap = self._between_bases[seen.base][:, shortfall > 0].min(axis=1)
+        to_nearest_gap = self._between_bases[base][:, shortfall > 0].min(axis=1)
         return int(np.where(spare, to_nearest_gap, np.inf).argmin())
 
-    def _shortfall(self, observation: np.ndarray, extra: int) -> np.ndarray:
+    def _shortfall(self, placed: np.ndarray, extra: int) -> np.ndarray:
         """What each base lacks of the table's row, with `extra` more ambulances to place."""
-        shares = observation[self.layout.idle] + observation[self.layout.incoming]
-        placed = np.rint(shares * len(self._order))
-        return np.bincount(self._order[: int(placed.sum()) + extra], minlength=len(placed)) - placed
+        return np.bincount(self._order[: placed.sum() + extra], minlength=len(placed)) - placed
 
     @property
     def settings(self) -> dict[str, Any]:

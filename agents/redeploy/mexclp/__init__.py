@@ -11,6 +11,7 @@ import numpy as np
 from ems_gym.agents.base import Agent
 from ems_gym.agents.redeploy.mexclp.policy import choose_action, coverage_map
 from ems_gym.agents.redeploy.mexclp.search import tuned_parameters
+from ems_gym.model.redeploy.view import Decoder
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import real_number
 
@@ -45,7 +46,7 @@ class Mexclp(Agent):
         alpha: float | None = None,
         move_cost: float | None = None,
     ) -> None:
-        self.city = coverage_map(scenario)
+        self._cover, self._view_of = coverage_map(scenario), Decoder(scenario)
         self.parameters = tuned_parameters(
             scenario,
             None if rho is None else real_number("rho", rho, 0.001, 0.999),
@@ -54,8 +55,8 @@ class Mexclp(Agent):
         )
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
-        marginal = np.empty(len(self.city.demand))
-        return choose_action(self.city, self.parameters, observation, info["action_mask"], marginal)
+        view, marginal = self._view_of(observation), np.empty(len(self._cover.demand))
+        return choose_action(self._cover, self.parameters, view, info["action_mask"], marginal)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -8,7 +8,6 @@ the search always gives the same result.
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -18,14 +17,13 @@ from ems_gym.agents.redeploy.mexclp.policy import (
     choose_action,
     coverage_map,
 )
-from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.kernels import Model, step_one
-from ems_gym.envs.redeploy.rewards import coverage_refusal
-from ems_gym.envs.redeploy.sampler import call_process_of, sample_calls
-from ems_gym.envs.redeploy.simulator import RedeploySimulator
-from ems_gym.envs.redeploy.state import State
-from ems_gym.envs.simulator import START
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.redeploy.dynamics import advance, decide, start
+from ems_gym.model.redeploy.rewards import coverage_refusal
+from ems_gym.model.redeploy.sampler import call_process_of, sample_calls
+from ems_gym.model.redeploy.simulator import Model, RedeploySimulator
+from ems_gym.model.redeploy.state import NONE, State
+from ems_gym.model.redeploy.view import View, look, new_view, write_mask
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
 from ems_gym.support.compiled import kernel
@@ -36,11 +34,11 @@ MOVE_COSTS = (math.inf, 0.064, 0.032, 0.016, 0.008, 0.004, 0.002, 0.001, 0.0005,
 
 # Effort is counted in operations of about a nanosecond.
 _EFFORT_PER_ROUND = 1e9
-_MOST_EFFORT_FOR_FULL_GRID = 1.5e10
-_MOST_EFFORT_PER_EPISODE = 1e8
-_MOST_EPISODES = 3000
-_MOST_CALLS_PER_EPISODE = 2000
-_MOST_EFFORT_FOR_COVERAGE = 5000
+_MAX_EFFORT_FOR_FULL_GRID = 1.5e10
+_MAX_EFFORT_PER_EPISODE = 1e8
+_MAX_EPISODES = 3000
+_MAX_CALLS_PER_EPISODE = 2000
+_MAX_EFFORT_FOR_COVERAGE = 5000
 
 
 def tuned_parameters(
@@ -61,23 +59,23 @@ def tuned_parameters(
 
 class SuccessiveHalving:
     def __init__(self, scenario: RedeployScenario) -> None:
-        self.city = coverage_map(scenario)
+        self.cover, self.ambulances = coverage_map(scenario), scenario.ambulances
         per_call = self._effort_per_call(0.0 if scenario.move_up else math.inf)
-        most_calls = min(_MOST_CALLS_PER_EPISODE, _MOST_EFFORT_PER_EPISODE / per_call)
+        most_calls = min(_MAX_CALLS_PER_EPISODE, _MAX_EFFORT_PER_EPISODE / per_call)
         shortening = most_calls / call_process_of(scenario).expected_calls
         hours = max(scenario.horizon_hours * shortening, len(scenario.hourly_rates))
         if hours < scenario.horizon_hours:
             scenario = scenario.replace(horizon_hours=hours)
         # The coverage reward has the score's mean and less noise, but costs time on large maps.
-        affordable = len(self.city.demand) * scenario.ambulances <= _MOST_EFFORT_FOR_COVERAGE
-        by_coverage = affordable and coverage_refusal(city_of(scenario)) is None
+        affordable = len(self.cover.demand) * scenario.ambulances <= _MAX_EFFORT_FOR_COVERAGE
+        by_coverage = affordable and coverage_refusal(scenario) is None
         reward = "coverage" if by_coverage else "timely"
         self.simulator = RedeploySimulator(scenario, 1, reward=reward)
-        self.keys = episode_keys(Purpose.TUNE, 0, _MOST_EPISODES)
+        self.keys = episode_keys(Purpose.TUNE, 0, _MAX_EPISODES)
 
     def run(self, rho: float | None, alpha: float | None, move_cost: float | None) -> Parameters:
         def best_on_grid(cost: float) -> Parameters:
-            affordable = len(GRID) ** 2 * 2 * self._effort(cost) <= _MOST_EFFORT_FOR_FULL_GRID
+            affordable = len(GRID) ** 2 * 2 * self._effort(cost) <= _MAX_EFFORT_FOR_FULL_GRID
             grid = GRID if affordable else GRID[::3]
             rhos, alphas = (grid if given is None else [given] for given in (rho, alpha))
             return self.best_varying(Parameters(0.0, 0.0, cost), rho=rhos, alpha=alphas)
@@ -96,8 +94,8 @@ class SuccessiveHalving:
         return self._best_of([start._replace(**point) for point in points])
 
     def _effort_per_call(self, move_cost: float) -> float:
-        passes = 2 + (self.city.ambulances / 2 if move_cost < math.inf else 0)
-        return 200 + passes * len(self.city.groups) + 30 * self.city.ambulances
+        passes = 2 + (self.ambulances / 2 if move_cost < math.inf else 0)
+        return 200 + passes * len(self.cover.groups) + 30 * self.ambulances
 
     def _effort(self, move_cost: float) -> float:
         """The operations that one episode takes."""
@@ -105,16 +103,16 @@ class SuccessiveHalving:
 
     def _best_of(self, candidates: Sequence[Parameters]) -> Parameters:
         simulator, episodes = self.simulator, 1
-        observation = np.empty(simulator.observation_size, np.float32)
-        mask = np.empty(simulator.action_count, np.int8)
-        world = simulator.model, simulator.state, observation, mask, np.empty(len(self.city.demand))
+        view = new_view(simulator.model.encoding.formats)
+        mask, marginal = np.empty(simulator.action_count, np.int8), np.empty(len(self.cover.demand))
+        world = simulator.model, simulator.state, view, mask, marginal
         while len(candidates) > 1:
             effort = sum(self._effort(candidate.move_cost) for candidate in candidates)
-            episodes = min(max(int(_EFFORT_PER_ROUND / effort), 3 * episodes - 1), _MOST_EPISODES)
+            episodes = min(max(int(_EFFORT_PER_ROUND / effort), 3 * episodes - 1), _MAX_EPISODES)
             table, scores = np.array(candidates, float), np.zeros(len(candidates))
             for key in track(self.keys[:episodes], f"Tuning mexclp on {episodes} episodes"):
                 sample_calls(simulator.source, key, simulator.state.calls[0])
-                _add_rewards(*world, self.city, table, scores)
+                _add_rewards(*world, self.cover, table, scores)
             ranking = np.argsort(-scores, kind="stable")
             candidates = [candidates[index] for index in ranking[: max(len(ranking) // 4, 1)]]
         return candidates[0]
@@ -124,21 +122,26 @@ class SuccessiveHalving:
 def _add_rewards(
     model: Model,
     state: State,
-    observation: np.ndarray,
+    view: View,
     mask: np.ndarray,
     marginal: np.ndarray,
-    city: CoverageMap,
+    cover: CoverageMap,
     candidates: np.ndarray,
     scores: np.ndarray,
 ) -> None:
     """Let each row of `candidates` play the calls in `state`, and add its reward to its score."""
+    city, rewards, encoding = model
+    world, ambulances, calls = state.worlds[0], state.ambulances[0], state.calls[0]
     for index in range(len(candidates)):
         row = candidates[index]
-        action: Any = np.int64(START)  # for a constant, numba would compile `step_one` again
         parameters = Parameters(row[0], row[1], row[2], row[3], row[4], row[5])
+        start(city.travel, city.fleet.home, world, ambulances)
         while True:
-            reward, ended, _ = step_one(model, state, action, observation, mask)
-            scores[index] += reward
-            if ended:
+            advance(city, rewards, world, ambulances, calls, np.inf)
+            if world.decision == NONE:
                 break
-            action = choose_action(city, parameters, observation, mask, marginal)
+            look(city, encoding, world, ambulances, view)
+            write_mask(city, world, ambulances, mask)
+            action = choose_action(cover, parameters, view, mask, marginal)
+            decide(city, rewards, world, ambulances, calls, action)
+        scores[index] += world.step_reward

@@ -1,9 +1,8 @@
 """`rollout`: improve on a base agent by playing each action forward on common futures.
 
 This is one step of policy iteration, with the base agent's action values found by simulation.
-`choice` decides which actions to play and which to take, `playouts` sizes the simulations, and
-`kernels` runs them, with `coverage` to lessen their noise. `ems_gym.envs.redeploy.futures` draws
-the futures from the observation alone.
+`choice` decides which actions to play and which to take, and `playouts` simulates them, with
+`coverage` to lessen their noise. The futures are drawn from the agent's view alone.
 """
 
 from typing import Any
@@ -24,9 +23,9 @@ from ems_gym.agents.redeploy.rollout.playouts import (
     operations_per_playout,
 )
 from ems_gym.agents.redeploy.value_greedy import ValueGreedy
-from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.redeploy.sampler import call_process_of
-from ems_gym.envs.redeploy.state import Decision
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.state import Decision
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
 from ems_gym.support.checks import real_number
@@ -41,9 +40,9 @@ _WINDOWS_TO_MEASURE = 1.5  # further than a choice looks, to charge it for what 
 # Effort is counted in operations of about a nanosecond.
 MAX_OPERATIONS_PER_PLAYOUT = 5e6
 _OPERATIONS_PER_ACTION = 4e6
-_FEWEST_FUTURES, _MOST_FUTURES = 32, 128
+_MIN_FUTURES, _MAX_FUTURES = 32, 128
 _OPERATIONS_TO_VALIDATE = 1e9
-_MOST_VALIDATION_EPISODES = 10_000
+_MAX_VALIDATION_EPISODES = 10_000
 
 
 class Rollout(Agent):
@@ -83,7 +82,9 @@ class Rollout(Agent):
             )
         self.base = _base_agent(base or _best_base(scenario), scenario)
         self.playouts = Playouts(scenario, self.base)
-        futures = min(max(_OPERATIONS_PER_ACTION / operations, _FEWEST_FUTURES), _MOST_FUTURES)
+        names = scenario.class_names
+        self._classes = np.array([names.index(name) for name in scenario.ambulance_classes or ()])
+        futures = min(max(_OPERATIONS_PER_ACTION / operations, _MIN_FUTURES), _MAX_FUTURES)
         self.futures = max(round(effort * futures), FIRST_ROUND)
         self.reset(0)
 
@@ -96,19 +97,18 @@ class Rollout(Agent):
 
     def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> int:
         playouts, action = self.playouts, self.base(observation, info)
-        if playouts.layout.decision_of(observation) == Decision.NONE:
+        if (view := playouts.view_of(observation)).decision == Decision.NONE:
             return action
-        present = playouts.present(observation)
-        kinds = kinds_of_action(playouts.layout, observation)
+        present, kinds = playouts.present(view), kinds_of_action(self._classes, view)
         return best_by_elimination(
-            shortlist(playouts.policy, observation, info["action_mask"], action, kinds),
+            shortlist(playouts.policy, view, info["action_mask"], action, kinds),
             lambda actions, count: playouts.of_actions(present, actions, self.new_keys(count)),
             self.futures,
         )
 
     def lead(self, observation: np.ndarray, first: int, second: int) -> float:
         """How much more reward one action earns than another, judged on new futures."""
-        present = self.playouts.present(observation, _WINDOWS_TO_MEASURE)
+        present = self.playouts.present(self.playouts.view_of(observation), _WINDOWS_TO_MEASURE)
         keys = self.new_keys(_FUTURES_TO_MEASURE)
         scores = self.playouts.of_actions(present, np.array([first, second]), keys).mean(axis=1)
         return float(scores[0] - scores[1])
@@ -136,7 +136,7 @@ def _best_base(scenario: RedeployScenario) -> str:
 
     def validate() -> dict[str, np.ndarray]:
         operations = operations_per_call(scenario) * (call_process_of(scenario).expected_calls + 1)
-        count = int(min(max(_OPERATIONS_TO_VALIDATE / operations, 1), _MOST_VALIDATION_EPISODES))
+        count = int(min(max(_OPERATIONS_TO_VALIDATE / operations, 1), _MAX_VALIDATION_EPISODES))
         keys = np.array(episode_keys(Purpose.VALIDATE, 0, count))
         scores = [
             Playouts(scenario, _base_agent(name, scenario)).of_episodes(keys).mean()

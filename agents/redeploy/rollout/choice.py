@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ems_gym.agents.redeploy.mexclp.policy import choose_action
-from ems_gym.agents.redeploy.rollout.kernels import BasePolicy
-from ems_gym.envs.redeploy.layout import RedeployLayout
-from ems_gym.envs.redeploy.state import Decision
+from ems_gym.agents.redeploy.rollout.playouts import BasePolicy
+from ems_gym.model.redeploy.state import Decision
+from ems_gym.model.redeploy.view import ON_CALL, View
 
 FIRST_ROUND = 16  # futures
 _SHORTLIST = 6
@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-9
 
 def shortlist(
     policy: BasePolicy,
-    observation: np.ndarray,
+    view: View,
     mask: np.ndarray,
     base_action: int,
     kinds: np.ndarray,
@@ -32,32 +32,31 @@ def shortlist(
 
     `kinds` has a label for each action. The rule's first choice of each kind comes before others.
     """
-    city, parameters = policy
-    left, passing = mask.copy(), len(city.base_node) + city.ambulances
+    cover, parameters = policy
+    left, passing = mask.copy(), len(view.bases) + len(view.ambulances)
     actions = [base_action]
     if passing < len(mask) and mask[passing]:
         parameters = parameters._replace(move_cost=0.0)  # try any move that adds coverage
         actions += [passing] * (base_action != passing)
     left[actions] = 0
-    marginal = np.empty(len(city.demand))
+    marginal = np.empty(len(cover.demand))
     while left.any() and len(actions) < _SHORTLIST:
-        untried = left * (kinds != kinds[actions, None]).all(axis=0)
+        untried = left * (kinds != kinds[actions, None]).all(axis=0)[: len(mask)]
         allowed = untried if untried.any() else left
-        if not left[action := choose_action(city, parameters, observation, allowed, marginal)]:
+        if not left[action := choose_action(cover, parameters, view, allowed, marginal)]:
             break
         actions.append(action)
         left[action] = 0
     return np.array(actions)
 
 
-def kinds_of_action(layout: RedeployLayout, observation: np.ndarray) -> np.ndarray:
-    """At a dispatch, ambulances differ in kind by their class, and by the call that they leave."""
-    kinds = np.full(layout.action_count, -1)
-    if layout.decision_of(observation) == Decision.DISPATCH:
-        parts = [observation[layout.ambulance_class], observation[layout.call_priority]]
-        if shown := [part for part in parts if part.size]:
-            labels = np.unique(shown, axis=1, return_inverse=True)[1]
-            kinds[layout.first_ambulance : layout.pass_action] = labels.ravel()
+def kinds_of_action(classes: np.ndarray, view: View) -> np.ndarray:
+    """At a dispatch, ambulances differ in kind by their class and by the call that they leave."""
+    bases, seen = len(view.bases), view.ambulances
+    kinds = np.full(bases + len(seen) + 1, -1)
+    if view.decision == Decision.DISPATCH:
+        leaves = np.where(seen["status"] == ON_CALL, seen["priority"] + 1, 0)
+        kinds[bases:-1] = leaves + (leaves.max() + 1) * (classes if classes.size else 0)
     return kinds
 
 

@@ -10,26 +10,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.candidates import last_node_toward_call
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.fleet import is_available, is_idle, last_node_passed
-from ems_gym.envs.redeploy.response_plan import ResponsePlan
-from ems_gym.envs.redeploy.ticks import INSTANT
-from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.model.redeploy.city import City
+from ems_gym.model.redeploy.fleet import is_candidate, position_of
+from ems_gym.model.redeploy.objective import alike_rows
 from ems_gym.support.compiled import inlined
 
 # Sums of whole numbers are vectorised, and those of floats are not.
 _DEMAND_UNITS, _REWARD_UNITS = 2**30, 255
 
 
-class CoverTable(NamedTuple):
-    """Sites are the B bases and then, if an ambulance on the road can be sent, the N nodes.
+class CoverGroups(NamedTuple):
+    """Positions are the B bases and, if an ambulance on the road can be sent, the N nodes.
 
-    There are P priorities and A ambulances. For each priority, the nodes that the same sites reach
-    are merged, which gives G groups in all.
+    There are P priorities and A ambulances. For each priority, the nodes that the same positions
+    reach are merged, which gives G groups in all.
     """
 
-    reaches: np.ndarray  # (sites, G) all bits set if the site reaches the group in time, else 0
+    reaches: np.ndarray  # (positions, G) all bits set if it reaches the group in time, else 0
     group: np.ndarray  # (P, N)
     first_group: np.ndarray  # (P + 1,) where each priority's groups start
     demand: np.ndarray  # (G,) the share of its priority's calls, in `_DEMAND_UNITS`
@@ -38,68 +35,45 @@ class CoverTable(NamedTuple):
     reward: np.ndarray  # (P, A) as a share of the best, in `_REWARD_UNITS`
 
 
-def cover_table(scenario: RedeployScenario, city: City) -> CoverTable:
-    plan, tables, groups, demands, first_group = city.plan, [], [], [], [0]
-    for priority, covers in enumerate(city.covers_by_priority):
-        if city.en_route or scenario.diversion:
-            covers = np.hstack([covers, _covers_from_nodes(city, priority)])
-        rows = np.packbits(covers & (city.demand > 0)[:, None], axis=1)
-        _, first, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-        tables.append(np.unpackbits(rows[first], axis=1, count=covers.shape[1]))
-        groups.append(first_group[-1] + group.ravel())
-        demands.append(np.bincount(group.ravel(), city.demand))
+def cover_groups_of(city: City) -> CoverGroups:
+    objective, tables, groups, demands, first_group = city.objective, [], [], [], [0]
+    for priority in range(len(objective.share)):
+        covers = city.covers_for(priority, on_the_road=city.fleet.en_route or city.fleet.diverts)
+        covers &= (city.demand > 0)[:, None]
+        first, group = alike_rows(covers)
+        tables.append(covers[first])
+        groups.append(first_group[-1] + group)
+        demands.append(np.bincount(group, city.demand))
         first_group.append(first_group[-1] + len(first))
-    rewards = scenario.timely_rewards
-    best = rewards.max(axis=1)
-    return CoverTable(
+    best = objective.best_reward
+    relative = objective.reward / np.where(best, best, 1)[:, None]
+    return CoverGroups(
         np.ascontiguousarray(np.vstack(tables).T) * np.uint8(_REWARD_UNITS),
         np.array(groups),
         np.array(first_group),
         np.rint(np.concatenate(demands) * _DEMAND_UNITS).astype(np.int32),
-        np.ones(1) if plan is None else plan.share,
+        objective.share,
         best,
-        np.rint(rewards / np.where(best, best, 1)[:, None] * _REWARD_UNITS).astype(np.uint8),
+        np.rint(relative * _REWARD_UNITS).astype(np.uint8),
     )
-
-
-def _covers_from_nodes(city: City, priority: int) -> np.ndarray:
-    """(N, N): whether an ambulance on the road at the column's node reaches the row's in time."""
-    if (plan := city.plan) is None:
-        return city.threshold + INSTANT - city.chute >= city.travel.T
-    allowed = plan.threshold[priority] + INSTANT - plan.mean_delay - plan.rolling_chute
-    return allowed >= plan.travel[plan.mode[priority]].T
-
-
-@inlined
-def _site(city: City, plan: ResponsePlan | None, world: Any, ambulance: Any, priority: int) -> int:
-    """Where it would start from for a call of this priority, or -1 if it is no candidate."""
-    if is_idle(world, ambulance):
-        return ambulance.base
-    if is_available(city, world, ambulance):
-        return len(city.base_node) + last_node_passed(city, world, ambulance)
-    if plan is None:
-        return -1
-    on_its_way = ambulance.on_call and ambulance.since + ambulance.response > world.now + INSTANT
-    if on_its_way and plan.may_divert[ambulance.priority, priority]:
-        return len(city.base_node) + last_node_toward_call(plan, world, ambulance)
-    return -1
 
 
 @inlined
 def covered_reward(
-    city: City, table: CoverTable, world: Any, fleet: np.ndarray, call: Any
+    city: City, table: CoverGroups, world: Any, ambulances: np.ndarray, call: Any
 ) -> float:
     priority, most = call.priority, 0
-    for index in range(len(fleet)):
-        site = _site(city, city.plan, world, fleet[index], priority)
-        if site >= 0 and table.reaches[site, table.group[priority, call.node]]:
-            most = max(most, table.reward[priority, index])
+    for index in range(len(ambulances)):
+        if is_candidate(city.fleet, world, ambulances[index], priority):
+            position = position_of(city.travel, world, ambulances[index])
+            if table.reaches[position, table.group[priority, call.node]]:
+                most = max(most, table.reward[priority, index])
     return table.best_reward[priority] * (most / _REWARD_UNITS)
 
 
 @inlined
 def mean_covered_reward(
-    city: City, table: CoverTable, world: Any, fleet: np.ndarray, scratch: np.ndarray
+    city: City, table: CoverGroups, world: Any, ambulances: np.ndarray, scratch: np.ndarray
 ) -> float:
     """`scratch` has a byte for each group."""
     mean = 0.0
@@ -108,10 +82,10 @@ def mean_covered_reward(
         most, demand = scratch[first:last], table.demand[first:last]
         for group in range(len(most)):
             most[group] = 0
-        for index in range(len(fleet)):
-            site = _site(city, city.plan, world, fleet[index], priority)
-            if site >= 0:
-                row, reward = table.reaches[site, first:last], table.reward[priority, index]
+        for index in range(len(ambulances)):
+            if is_candidate(city.fleet, world, ambulances[index], priority):
+                position = position_of(city.travel, world, ambulances[index])
+                row, reward = table.reaches[position, first:last], table.reward[priority, index]
                 for group in range(len(most)):
                     most[group] = max(most[group], np.uint8(row[group] & reward))
         units = 0

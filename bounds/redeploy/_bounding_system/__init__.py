@@ -17,7 +17,7 @@ The source is Maxwell et al. (2014), as section 4.3 of Chong (2016) describes it
 """
 
 from ems_gym.bounds.base import Bound
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
 MAX_NODE_SITE_PAIRS = 30_000_000

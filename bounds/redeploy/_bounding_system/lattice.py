@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City, city_of
-from ems_gym.envs.redeploy.sampler import call_process_of
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import City, city_of
+from ems_gym.model.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.scenario.durations import Duration
 from ems_gym.scenario.redeploy import RedeployScenario
 
@@ -46,12 +46,12 @@ def service_lattice(
     """
     city, process = city_of(scenario), call_process_of(scenario)
     nodes = city.demand > 0
-    back = city.inbound.min(axis=1) * trip_back
+    back = city.travel.inbound.min(axis=1) * trip_back
     onward = np.column_stack([back, process.to_hospital + back[process.hospital_node]])[nodes]
     shares = np.diff(process.hospital_cdf[nodes], axis=1, prepend=0.0)
     transported = process.transport_probability
     chance = np.column_stack([np.full(len(shares), 1 - transported), transported * shares])
-    response = city.chute + drive[nodes]
+    response = city.fleet.chute + drive[nodes]
     handovers = scenario.hospitals.handovers if scenario.hospitals else ()
 
     longest = response.max() + onward.max() + _tail_start(city, scenario.scene_minutes)

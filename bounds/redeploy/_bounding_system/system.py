@@ -6,9 +6,9 @@ import numpy as np
 
 from ems_gym.bounds.redeploy._bounding_system.lattice import chance_below, service_lattice
 from ems_gym.bounds.redeploy._bounding_system.service_times import ServiceLaws, service_laws
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.location.covering import covering_bounds
 from ems_gym.support.cache import Arrays, cached_arrays
@@ -55,8 +55,8 @@ def bounding_system(
     drive to the nearest base.
     """
     city = city_of(scenario)
-    drive = city.travel.T if anywhere else city.outbound
-    covers = city.chute + drive <= city.threshold + INSTANT
+    drive = city.travel.between.T if anywhere else city.travel.outbound
+    covers = city.fleet.chute + drive <= city.objective.threshold[0] + INSTANT
 
     def solve_covering() -> Arrays:
         with stage("Bounding coverage"):

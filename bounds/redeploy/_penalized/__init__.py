@@ -27,7 +27,7 @@ from ems_gym.bounds.redeploy._penalized.coefficients import (
 )
 from ems_gym.bounds.redeploy._penalized.penalty import PenaltyPeriods
 from ems_gym.bounds.redeploy.perfect_information.problem_size import ProblemSize
-from ems_gym.envs.registry import task_for
+from ems_gym.model.task import task_for
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
 from ems_gym.support.checks import whole_number

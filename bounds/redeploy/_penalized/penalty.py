@@ -19,9 +19,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City, city_of
-from ems_gym.envs.redeploy.sampler import call_process_of
-from ems_gym.envs.redeploy.ticks import to_ticks
+from ems_gym.model.redeploy.city import City, city_of
+from ems_gym.model.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.ticks import to_ticks
 from ems_gym.scenario.redeploy import RedeployScenario
 
 

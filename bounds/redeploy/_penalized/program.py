@@ -26,7 +26,7 @@ from ems_gym.bounds.redeploy.perfect_information.network import (
     timely_rewards,
 )
 from ems_gym.bounds.redeploy.perfect_information.presolve import greedy_arcs
-from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.episode import RedeployEpisode
 
 
 class PenalizedProgram:

@@ -12,8 +12,8 @@ from ems_gym.bounds.redeploy._penalized.bundle import minimize_convex
 from ems_gym.bounds.redeploy._penalized.penalty import PenaltyPeriods
 from ems_gym.bounds.redeploy._penalized.program import PenalizedProgram
 from ems_gym.bounds.redeploy.perfect_information.problem_size import utilization
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.task import Task
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import Task
 from ems_gym.support.progress import stage
 
 _TOLERANCE = 2e-5  # in timely fraction
@@ -63,7 +63,7 @@ class _SampleAverage:
         self._programs = [PenalizedProgram(periods, each) for each in task.episodes(purpose, count)]
         self._covered, self._advance = periods.covered_calls, advance
         self._tolerance = _TOLERANCE * task.scale
-        idle = (1 - utilization(task.scenario)) * len(periods.city.home) / len(periods.rho)
+        idle = (1 - utilization(task.scenario)) * periods.city.ambulances / len(periods.rho)
         self._control = idle * np.sum([each.surplus_calls() for each in self._programs], 0)
 
     def mean_bound(self, gamma: np.ndarray) -> tuple[float, np.ndarray]:

@@ -15,8 +15,8 @@ from functools import reduce
 import numpy as np
 
 from ems_gym.bounds.redeploy.exact.statuses import StatusSpace
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.progress import track
 
@@ -54,21 +54,21 @@ class _BellmanOperator:
 
     def __init__(self, scenario: RedeployScenario) -> None:
         city, statuses = city_of(scenario), StatusSpace(scenario)
-        self.shape = (statuses.count,) * len(city.home)
-        self.start = tuple(statuses.idle[city.home])
+        self.shape = (statuses.count,) * city.ambulances
+        self.start = tuple(statuses.idle[city.fleet.home])
         self._idle, self._due = statuses.idle, statuses.due
         self._later = reduce(
             lambda states, status: np.add.outer(states * statuses.count, status),
-            [statuses.after_one_step()] * len(city.home),
+            [statuses.after_one_step()] * city.ambulances,
         )
         self._returns = statuses.after_departure(statuses.end_nodes)
-        self._moves = statuses.after_departure(city.base_node) if city.move_up else None
+        self._moves = statuses.after_departure(city.travel.base_node) if city.move_up else None
         self._transitions = statuses.dispatch_transitions()
         self._tail = np.maximum(1 - np.asarray(self._transitions.sum(axis=1)), 0.0)
         self._timely = city.covers[statuses.call_nodes].reshape(-1, 1)
         self._demand = city.demand[statuses.call_nodes]
         self._may_decline = city.agent_dispatch
-        self._index_dispatches(city.outbound[statuses.call_nodes])
+        self._index_dispatches(city.travel.outbound[statuses.call_nodes])
 
     def _index_dispatches(self, outbound: np.ndarray) -> None:
         """Find the states with an idle ambulance, and where each dispatch's value will stand."""

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ems_gym.envs.redeploy.city import City, city_of
-from ems_gym.envs.redeploy.sampler import call_process_of
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import City, city_of
+from ems_gym.model.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.scenario.durations import Duration
 from ems_gym.scenario.redeploy import RedeployScenario
 
@@ -37,12 +37,14 @@ class StatusSpace:
         self.longest_duration = max(map(len, [self._scene, *self._handovers])) - 1
 
         self.end_nodes = np.union1d(self.call_nodes, self._hospitals).astype(int)
-        starts = np.union1d(self.end_nodes, city.base_node) if city.move_up else self.end_nodes
-        longest_trips = city.inbound[starts].max(axis=0)
+        starts = (
+            np.union1d(self.end_nodes, city.travel.base_node) if city.move_up else self.end_nodes
+        )
+        longest_trips = city.travel.inbound[starts].max(axis=0)
         steps = np.concatenate([longest_trips, self._longest_calls()[self.end_nodes]])
         lengths = np.minimum(steps, self.horizon).astype(int) + 1
         self.count = int(lengths.sum())
-        self.idle, self.due = np.split(np.cumsum(lengths) - lengths, [len(city.base_node)])
+        self.idle, self.due = np.split(np.cumsum(lengths) - lengths, [city.bases])
 
     @property
     def outcome_count(self) -> int:
@@ -58,7 +60,7 @@ class StatusSpace:
 
     def after_departure(self, nodes: np.ndarray) -> np.ndarray:
         """(nodes, bases) the status of an ambulance that leaves each node for each base."""
-        return self.idle + np.minimum(self._city.inbound[nodes], self.horizon).astype(int)
+        return self.idle + np.minimum(self._city.travel.inbound[nodes], self.horizon).astype(int)
 
     def dispatch_transitions(self) -> sparse.csr_matrix:
         """(call nodes x bases, statuses) the probabilities after a dispatch, less the tail."""
@@ -66,7 +68,12 @@ class StatusSpace:
         rows, columns, probabilities = [], [], []
         for index, node in enumerate(self.call_nodes):
             for end_node, drive, work in self._endings(int(node)):
-                steps = city.chute + city.outbound[node][:, None] + drive + np.arange(len(work))
+                steps = (
+                    city.fleet.chute
+                    + city.travel.outbound[node][:, None]
+                    + drive
+                    + np.arange(len(work))
+                )
                 due = self.due[np.searchsorted(self.end_nodes, end_node)]
                 columns.append(due + np.minimum(steps, self.horizon).astype(int).ravel())
                 rows.append(np.repeat(index * bases + np.arange(bases), len(work)))
@@ -89,7 +96,9 @@ class StatusSpace:
         """(nodes,) the most steps from a dispatch to the end of a call that ends at each node."""
         city, nodes = self._city, self.call_nodes
         longest = np.zeros(len(city.demand))
-        leaving_scene = city.chute + city.outbound[nodes].max(axis=1) + len(self._scene) - 1
+        leaving_scene = (
+            city.fleet.chute + city.travel.outbound[nodes].max(axis=1) + len(self._scene) - 1
+        )
         longest[nodes] = leaving_scene
         for hospital, node in enumerate(self._hospitals):
             arrival = (leaving_scene + self._process.to_hospital[nodes, hospital]).max()

@@ -53,7 +53,7 @@ from ems_gym.bounds.redeploy.hidden_locations.control_variate import control_var
 from ems_gym.bounds.redeploy.hidden_locations.limits import episode_seconds, size_refusal
 from ems_gym.bounds.redeploy.hidden_locations.model import relaxed_model
 from ems_gym.bounds.redeploy.hidden_locations.revealed import revealed_times
-from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.episode import RedeployEpisode
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import whole_number
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ems_gym.bounds.redeploy import _control_variate
 from ems_gym.bounds.redeploy.hidden_locations.model import RelaxedModel
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
 _SHARE_OF_BEST = 0.95  # roughly what the relaxed problem covers, next to the best idle set
@@ -24,7 +24,7 @@ def control_variate(
     proxy = _control_variate.ProxySystem(
         _SHARE_OF_BEST * model.best_coverage,
         model.releases.mean_driving[model.best_districts[-1]].sum(),
-        city.chute + float(shares @ handovers) / city.tick_minutes,
+        city.fleet.chute + float(shares @ handovers) / city.tick_minutes,
         counts_handover=False,
     )
     return _control_variate.control_variate(process, proxy, episode)

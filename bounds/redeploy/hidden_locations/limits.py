@@ -6,8 +6,8 @@ from scipy.special import binom
 
 from ems_gym.bounds.redeploy.hidden_locations.busy_states import MAX_BUSY_STATES
 from ems_gym.bounds.redeploy.hidden_locations.releases import endings_of
-from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import city_of, mean_work_minutes
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
 MAX_BASES = 100
@@ -49,7 +49,7 @@ def _busy_states_per_call(scenario: RedeployScenario) -> float:
     """About the number of multisets of the calls that come while an ambulance may be away."""
     city, process = city_of(scenario), call_process_of(scenario)
     endings = endings_of(city, process)
-    driving = city.outbound[city.demand > 0].max(axis=1, keepdims=True) + endings.onward
+    driving = city.travel.outbound[city.demand > 0].max(axis=1, keepdims=True) + endings.onward
     away = driving[endings.chance > 0].max() + mean_work_minutes(scenario) / city.tick_minutes / 2
     calls = min(process.rate.max() * away, process.expected_calls)
     return float(binom(calls + scenario.ambulances, scenario.ambulances))

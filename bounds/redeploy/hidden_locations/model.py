@@ -9,8 +9,8 @@ from ems_gym.bounds.redeploy.hidden_locations.districts import find_districts
 from ems_gym.bounds.redeploy.hidden_locations.releases import ReleaseLaws, endings_of
 from ems_gym.bounds.redeploy.hidden_locations.set_tables import SortedIdleSets, sorted_idle_sets
 from ems_gym.bounds.redeploy.hidden_locations.tail import TailMaxima, tail_maxima
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.idle_sets import rank_of
 
@@ -38,7 +38,10 @@ def relaxed_model(scenario: RedeployScenario) -> RelaxedModel:
     """Each process builds its own, which is quicker than to store it or send it to a worker."""
     city = city_of(scenario)
     has_demand = city.demand > 0
-    outbound, endings = city.outbound[has_demand], endings_of(city, call_process_of(scenario))
+    outbound, endings = (
+        city.travel.outbound[has_demand],
+        endings_of(city, call_process_of(scenario)),
+    )
     districts = find_districts(outbound, scenario.ambulances - 1, endings.chance.shape[1])
     covered_demand = (city.demand[:, None] * city.covers)[has_demand]
     sets = sorted_idle_sets(districts, covered_demand, scenario.ambulances)
@@ -51,5 +54,5 @@ def relaxed_model(scenario: RedeployScenario) -> RelaxedModel:
         best_districts=[each.table.district[:, each.table.coverage.argmax()] for each in sets],
         nearest_districts=districts.smallest,
         releases=ReleaseLaws(outbound, endings, districts),
-        home=int(np.argmax(sets[-1].rank == rank_of(city.home))),
+        home=int(np.argmax(sets[-1].rank == rank_of(city.fleet.home))),
     )

@@ -13,9 +13,9 @@ import numpy as np
 
 from ems_gym.bounds.redeploy.hidden_locations.districts import Districts
 from ems_gym.bounds.redeploy.hidden_locations.revealed import RevealedTimes
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.sampler import CallProcess
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import City
+from ems_gym.model.redeploy.sampler import CallProcess
+from ems_gym.model.redeploy.ticks import INSTANT
 
 
 class CallEndings(NamedTuple):
@@ -35,7 +35,7 @@ class _DrivingLaw(NamedTuple):
 
 
 def endings_of(city: City, process: CallProcess) -> CallEndings:
-    back = city.inbound.min(axis=1)
+    back = city.travel.inbound.min(axis=1)
     transported = process.transport_probability
     shares = np.diff(process.hospital_cdf, axis=1, prepend=0.0)
     chance = np.column_stack([np.full(len(back), 1 - transported), transported * shares])

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.durations import draw_minutes
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import DRAWS_PER_CALL, HANDOVER, call_process_of
-from ems_gym.envs.redeploy.ticks import to_ticks
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.durations import draw_minutes
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import DRAWS_PER_CALL, HANDOVER, call_process_of
+from ems_gym.model.redeploy.ticks import to_ticks
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
 
@@ -26,7 +26,7 @@ def revealed_times(scenario: RedeployScenario, episode: RedeployEpisode) -> Reve
     handovers = np.zeros((len(episode), len(process.distributions)))
     if len(process.hospital_node):
         _draw_handovers(process.distributions, process.listed_minutes, episode.key, handovers)
-    on_scene = episode.time + city_of(scenario).chute + episode.scene
+    on_scene = episode.time + city_of(scenario).fleet.chute + episode.scene
     return RevealedTimes(episode.time, on_scene[:, None] + to_ticks(scenario, handovers))
 
 

@@ -35,9 +35,9 @@ from ems_gym.bounds.redeploy._defaults import superseded_on_small_city
 from ems_gym.bounds.redeploy.hypercube.backward import BaseSets, base_sets, relaxed_value
 from ems_gym.bounds.redeploy.hypercube.control_variate import control_variate
 from ems_gym.bounds.redeploy.hypercube.revealed import RevealedCalls
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
 MAX_BASES = 20
@@ -88,7 +88,7 @@ class Hypercube(Bound):
 
     def prepare(self) -> Evaluator:
         city = city_of(self.scenario)
-        lattice = service_lattice(self.scenario, city.outbound, trip_back=True)
+        lattice = service_lattice(self.scenario, city.travel.outbound, trip_back=True)
         return HypercubeEvaluator(self.scenario, lattice, base_sets(city))
 
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.bounds.redeploy.hypercube.revealed import RevealedCalls
-from ems_gym.envs.redeploy.city import City
+from ems_gym.model.redeploy.city import City
 from ems_gym.support.compiled import kernel
 
 _MANY_LOST = 16  # from this m on, the whole fleet may be idle
@@ -37,18 +37,20 @@ class BaseSets(NamedTuple):
 
 def base_sets(city: City) -> BaseSets:
     """The tables of a city."""
-    nodes, bits = city.demand > 0, 1 << np.arange(len(city.base_node))
+    nodes, bits = city.demand > 0, 1 << np.arange(city.bases)
     size = np.zeros(1, np.uint8)
     for _ in bits:
         size = np.append(size, size + 1)
     missed = np.empty(len(size))
     _weigh_subsets(~city.covers[nodes] @ bits, city.demand[nodes], missed)
     coverage = np.maximum(1 - missed, 0.0)
-    best = np.array([coverage[size <= count].max() for count in range(len(city.home) + 1)])
+    best = np.array([coverage[size <= count].max() for count in range(city.ambulances + 1)])
     # A stable sort gives ties to the lowest base, as dispatch does.
-    rank = city.outbound[nodes].argsort(axis=1, kind="stable").argsort(axis=1)
+    rank = city.travel.outbound[nodes].argsort(axis=1, kind="stable").argsort(axis=1)
     farther = [np.delete(rank > rank[:, [b]], b, axis=1) @ bits[:-1] for b in range(len(bits))]
-    return BaseSets(size, coverage, best, np.array(farther), int(bits[np.unique(city.home)].sum()))
+    return BaseSets(
+        size, coverage, best, np.array(farther), int(bits[np.unique(city.fleet.home)].sum())
+    )
 
 
 def relaxed_value(sets: BaseSets, calls: RevealedCalls) -> float:

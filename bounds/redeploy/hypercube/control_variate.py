@@ -7,10 +7,10 @@ corrected for its number of calls less the expected number, which adds no bias e
 
 import numpy as np
 
-from ems_gym.envs.randomness import Purpose, key_at, random_bits
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.episode import CALL, FIELDS, RedeployEpisode
-from ems_gym.envs.redeploy.sampler import CallProcess, call_process_of, sample_calls
+from ems_gym.model.randomness import Purpose, key_at, random_bits
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.episode import CALL, FIELDS, RedeployEpisode
+from ems_gym.model.redeploy.sampler import CallProcess, call_process_of, sample_calls
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
 
@@ -22,7 +22,9 @@ def control_variate(
 ) -> float:
     """How much higher the proxy is on this episode than on an average one."""
     city, process = city_of(scenario), call_process_of(scenario)
-    legs = np.array([city.chute + city.outbound.min(axis=1), city.inbound.min(axis=1)])
+    legs = np.array(
+        [city.fleet.chute + city.travel.outbound.min(axis=1), city.travel.inbound.min(axis=1)]
+    )
     calls = np.zeros(max(process.max_calls, len(episode)), CALL)
     for name in FIELDS:
         calls[name][: len(episode)] = getattr(episode, name)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ems_gym.bounds.redeploy._bounding_system.lattice import Lattice
 from ems_gym.bounds.redeploy.loss_system import release_calls
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.city import City
+from ems_gym.model.redeploy.episode import RedeployEpisode
 
 
 class RevealedCalls:
@@ -19,14 +19,14 @@ class RevealedCalls:
         self._lattice = lattice
         self._driving = lattice.response.min(axis=1)[:, None] + lattice.onward
         self._end = lattice.care_cdf.shape[1]
-        response = city.chute + city.outbound[episode.node].min(axis=1)
-        onward = episode.transport + city.inbound[episode.end_node].min(axis=1)
+        response = city.fleet.chute + city.travel.outbound[episode.node].min(axis=1)
+        onward = episode.transport + city.travel.inbound[episode.end_node].min(axis=1)
         parts = np.array([response, onward, episode.scene, episode.handover])
         self.service = np.floor(parts / lattice.step).sum(axis=0).clip(max=self._end).astype(int)
         self.release = release_calls(episode.time, lattice.step * self.service[:, None])[:, 0]
         calls = np.arange(len(episode))
         released = np.sort(self.release).searchsorted(calls, side="right")
-        self.most_idle = len(city.home) - calls + released
+        self.most_idle = city.ambulances - calls + released
 
     def node_chances(self, call: int) -> np.ndarray:
         """p_k over the nodes that have demand, by Bayes' rule."""

@@ -56,7 +56,6 @@ from ems_gym.bounds.base import Bound, Budget, Evaluator
 from ems_gym.bounds.proved_keys import PLAN_KEYS
 from ems_gym.bounds.redeploy._control_variate import ProxySystem, control_variate
 from ems_gym.bounds.redeploy._defaults import superseded_on_small_city
-from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy.lagrangian.limits import episode_seconds, size_refusal
 from ems_gym.bounds.redeploy.lagrangian.prices import (
     USUAL_STEPS,
@@ -65,9 +64,9 @@ from ems_gym.bounds.redeploy.lagrangian.prices import (
     lowest_dual_value,
 )
 from ems_gym.bounds.redeploy.lagrangian.timing import timing_of
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import whole_number
 
@@ -142,9 +141,12 @@ def _proxy_system(scenario: RedeployScenario) -> ProxySystem:
     for _ in range(scenario.ambulances):
         uncovered[covers[:, (uncovered @ covers).argmax()]] = 0.0
         reward.append(1 - uncovered.sum())
-    driving = city.outbound.min(axis=1) + city.inbound.min(axis=1) * (not city.en_route)
+    driving = city.travel.outbound.min(axis=1) + city.travel.inbound.min(axis=1) * (
+        not city.fleet.en_route
+    )
     if len(process.hospital_node):
         driving = driving + process.transport_probability * process.to_hospital.min(axis=1)
-    plan = plan_of(city)
-    worth = plan.best_reward, float(plan.share @ plan.best_reward)
-    return ProxySystem(np.array(reward), float(city.demand @ driving), city.chute, True, *worth)
+    worth = city.objective.best_reward, float(city.objective.share @ city.objective.best_reward)
+    return ProxySystem(
+        np.array(reward), float(city.demand @ driving), city.fleet.chute, True, *worth
+    )

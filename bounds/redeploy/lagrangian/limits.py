@@ -5,11 +5,10 @@ All follow from the scenario alone, so a bound never depends on the machine.
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy.lagrangian.model import ROUTE_STEPS_A_PERIOD, Resolution
 from ems_gym.bounds.redeploy.lagrangian.positions import longest_responses
-from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import city_of, mean_work_minutes
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
 MAX_CALLS = 5_000
@@ -58,7 +57,9 @@ def search_resolution(scenario: RedeployScenario, detail: int) -> Resolution:
 
 def _finest_period(scenario: RedeployScenario) -> float:
     city = city_of(scenario)
-    busy = mean_work_minutes(scenario) / city.tick_minutes + city.demand @ city.outbound.min(axis=1)
+    busy = mean_work_minutes(scenario) / city.tick_minutes + city.demand @ city.travel.outbound.min(
+        axis=1
+    )
     # In a quiet city, the stages between two calls must not be too many.
     gap = city.horizon / max(call_process_of(scenario).expected_calls, 1)
     return float(max(busy / _PERIODS_A_CALL, gap / 1000, 1e-3))
@@ -70,15 +71,21 @@ def _whole(scenario: RedeployScenario, ticks: float) -> float:
 
 def _stages(scenario: RedeployScenario, period: float) -> float:
     city = city_of(scenario)
-    span = city.horizon + plan_of(city).threshold.max() * city.queue
+    span = city.horizon + city.objective.threshold.max() * city.queue
     return span / period + call_process_of(scenario).expected_calls
 
 
 def _trip_work(scenario: RedeployScenario, period: float) -> float:
     """The trips of an episode, each counted once more for every call that it is available for."""
     city = city_of(scenario)
-    calls_on_trip = call_process_of(scenario).expected_calls / city.horizon * city.inbound.mean()
-    return _stages(scenario, period) * city.inbound.size * (1 + city.en_route * calls_on_trip)
+    calls_on_trip = (
+        call_process_of(scenario).expected_calls / city.horizon * city.travel.inbound.mean()
+    )
+    return (
+        _stages(scenario, period)
+        * city.travel.inbound.size
+        * (1 + city.fleet.en_route * calls_on_trip)
+    )
 
 
 def _diversion_work(scenario: RedeployScenario, period: float) -> float:
@@ -86,10 +93,14 @@ def _diversion_work(scenario: RedeployScenario, period: float) -> float:
     if not scenario.diversion:
         return 0.0
     city, calls = city_of(scenario), call_process_of(scenario).expected_calls
-    plan = plan_of(city)
     starts = len(city.demand) + (calls + city.queue * _stages(scenario, period)) / 2
     calls_on_way = calls * np.minimum(longest_responses(city) / city.horizon, 1)
-    return float(starts * calls * (plan.share * plan.may_divert.any(axis=1)) @ (1 + calls_on_way))
+    return float(
+        starts
+        * calls
+        * (city.objective.share * city.fleet.may_divert.any(axis=1))
+        @ (1 + calls_on_way)
+    )
 
 
 def _classes(scenario: RedeployScenario) -> int:
@@ -100,9 +111,11 @@ def size_refusal(scenario: RedeployScenario) -> str | None:
     """Why the scenario is too large, if it is."""
     city, calls = city_of(scenario), call_process_of(scenario).expected_calls
     nodes, period = len(city.demand), valid_resolution(scenario).period
-    route_steps = city.en_route * ROUTE_STEPS_A_PERIOD * city.inbound.max() / period
-    plan, classes = plan_of(city), _classes(scenario)
-    timely_drive = min(plan.threshold.max(), max(plan.outbound.max(), plan.travel.max(initial=0)))
+    route_steps = city.fleet.en_route * ROUTE_STEPS_A_PERIOD * city.travel.inbound.max() / period
+    classes = _classes(scenario)
+    drives = city.travel.outbound_by_mode, city.travel.between_by_mode
+    longest = max(table[mode].max(initial=0) for table in drives for mode in city.travel.mode)
+    timely_drive = min(city.objective.threshold.max(), longest)
     shorter, coarser = "shorten horizon_hours", "use a coarser map"
     either = f"{shorter} or {coarser}"
     for size, limit, what, cure in (
@@ -115,7 +128,7 @@ def size_refusal(scenario: RedeployScenario) -> str | None:
         ),
         (calls * nodes, MAX_PRICES, "prices (calls x nodes)", either),
         (_stages(scenario, period) * nodes, MAX_TABLE_SIZE, "values (periods x nodes)", either),
-        (route_steps * city.inbound.size, MAX_TABLE_SIZE, "places along routes", coarser),
+        (route_steps * city.travel.inbound.size, MAX_TABLE_SIZE, "places along routes", coarser),
         (
             classes * _trip_work(scenario, period),
             MAX_TRIP_WORK,
@@ -137,16 +150,16 @@ def size_refusal(scenario: RedeployScenario) -> str | None:
 def episode_seconds(scenario: RedeployScenario, steps: int) -> float:
     """A rough fit to measured times."""
     city, search = city_of(scenario), search_resolution(scenario, 1)
-    nodes, bases = city.inbound.shape
-    on_road = city.en_route or bool(scenario.diversion)
+    nodes, bases = city.travel.inbound.shape
+    on_road = city.fleet.en_route or bool(scenario.diversion)
     positions = bases + on_road * min(nodes, search.road_positions)
-    covered = plan_of(city).share @ city.covers_by_priority.sum(axis=(1, 2))
+    covered = city.objective.share @ city.covers_by_priority.sum(axis=(1, 2))
     pairs = covered * positions / bases + search.near_bases * nodes
     a_pair = 20 if scenario.diversion else 12
     a_call = 4 * _SEARCH_TRIP_WORK_A_CALL + 100 * nodes + a_pair * pairs
     a_step = 2e5 + a_call * call_process_of(scenario).expected_calls
     a_step += 20 * _diversion_work(scenario, search.period)
     period = valid_resolution(scenario).period
-    last = _trip_work(scenario, period) * (14 if city.en_route else 4)
+    last = _trip_work(scenario, period) * (14 if city.fleet.en_route else 4)
     last += 20 * _diversion_work(scenario, period)
     return float(1e-9 * (steps * a_step + last)) * _classes(scenario)

@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy._waiting import coverage_after_waiting
 from ems_gym.bounds.redeploy.lagrangian.positions import (
     drives_from_positions,
@@ -15,9 +14,9 @@ from ems_gym.bounds.redeploy.lagrangian.positions import (
 )
 from ems_gym.bounds.redeploy.lagrangian.responses import Responses, joined, responses_of
 from ems_gym.bounds.redeploy.lagrangian.routes import Routes, routes_from
-from ems_gym.envs.redeploy.city import City, city_of
-from ems_gym.envs.redeploy.sampler import call_process_of
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import City, city_of
+from ems_gym.model.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.scenario.redeploy import RedeployScenario
 
 # In ticks. It is far above both the environment's instant and any rounding error in a time.
@@ -96,7 +95,7 @@ def class_models(model: AmbulanceModel) -> list[AmbulanceModel]:
 def ambulance_model(scenario: RedeployScenario, resolution: Resolution) -> AmbulanceModel:
     """The model of a scenario at a resolution."""
     city, period = city_of(scenario), resolution.period
-    nodes, bases = np.flatnonzero(city.demand), len(city.base_node)
+    nodes, bases = np.flatnonzero(city.demand), city.bases
     if city.discrete:
         earliest, latest, route_step = 0.0, period - 1, max(period // ROUTE_STEPS_A_PERIOD, 1.0)
     else:
@@ -107,33 +106,33 @@ def ambulance_model(scenario: RedeployScenario, resolution: Resolution) -> Ambul
         if resolution.zones < len(nodes):
             start_node = zone_centres(scenario, city, resolution.zones)
     sites = np.union1d(
-        call_process_of(scenario).hospital_node, city.base_node[: bases * city.move_up]
+        call_process_of(scenario).hospital_node, city.travel.base_node[: bases * city.move_up]
     )
     start_node[sites] = sites
     origins = np.unique(start_node[np.union1d(nodes, sites)])
     origin_of = origins.searchsorted(start_node)
     routes, road_nodes = routes_from(city, origins, route_step)
-    plan, stop_node = plan_of(city), road_nodes[routes.stop_position]
-    if diversion := bool(plan.may_divert.any()):
+    stop_node = road_nodes[routes.stop_position]
+    if diversion := bool(city.fleet.may_divert.any()):
         road_nodes = np.arange(len(city.demand))
     position = road_positions(city, road_nodes, resolution.road_positions)
     merged = len(road_nodes) > resolution.road_positions and resolution.zones is None
-    timely_drive = plan.threshold - plan.rolling_chute + 2 * INSTANT
+    timely_drive = city.objective.threshold - city.fleet.rolling_chute + 2 * INSTANT
     responses = []
-    for mode, longest in zip(plan.mode, timely_drive, strict=True):
+    for mode, longest in zip(city.travel.mode, timely_drive, strict=True):
         travel = drives_from_positions(city, mode, road_nodes, position)
         closest = np.sort(np.vstack([travel[:bases], np.full(len(nodes), np.inf)]), axis=0)
         closest = closest[: resolution.near_bases]
         responses.append(responses_of(travel, longest, closest, city.demand[nodes], period))
-    unit = float(plan.reward.max()) or 1.0
-    fleet, reward = _classes(city, plan.reward / unit)
+    unit = float(city.objective.reward.max()) or 1.0
+    fleet, reward = _classes(city, city.objective.reward / unit)
     waiting_is_seen = diversion and city.queue and city.agent_dispatch
     return AmbulanceModel(
         period,
         earliest,
         latest,
         resolution.knots,
-        city.en_route,
+        city.fleet.en_route,
         city.move_up,
         city.queue,
         city.agent_dispatch,
@@ -145,13 +144,13 @@ def ambulance_model(scenario: RedeployScenario, resolution: Resolution) -> Ambul
         reward,
         fleet[0],
         reward[0],
-        plan.rolling_chute,
+        city.fleet.rolling_chute,
         timely_drive,
         longest_responses(city) + MARGIN,
-        _displacing(plan.may_divert),
+        _displacing(city.fleet.may_divert),
         city.demand[nodes],
         origin_of,
-        origin_of[city.base_node],
+        origin_of[city.travel.base_node],
         routes._replace(stop_position=position[road_nodes.searchsorted(stop_node)]),
         joined(responses),
         *_cover_after_waiting(city, waiting_is_seen),
@@ -160,8 +159,8 @@ def ambulance_model(scenario: RedeployScenario, resolution: Resolution) -> Ambul
 
 def _classes(city: City, reward: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rewards, of_ambulance = np.unique(reward.T, axis=0, return_inverse=True)
-    fleets = np.zeros((len(rewards), len(city.base_node)))
-    np.add.at(fleets, (of_ambulance.ravel(), city.home), 1)
+    fleets = np.zeros((len(rewards), city.bases))
+    np.add.at(fleets, (of_ambulance.ravel(), city.fleet.home), 1)
     order = np.argsort(-fleets.sum(axis=1), kind="stable")
     return fleets[order], np.ascontiguousarray(rewards[order])
 
@@ -175,7 +174,7 @@ def _displacing(directly: np.ndarray) -> Displacing:
 
 def _cover_after_waiting(city: City, waiting_is_seen: bool) -> tuple[np.ndarray, np.ndarray]:
     """`wait_step` and `wait_cover`."""
-    priorities = len(plan_of(city).mode)
+    priorities = len(city.travel.mode)
     if not city.queue:
         return np.full(priorities, MARGIN), np.zeros((priorities, 1))
     tables = [coverage_after_waiting(city, priority) for priority in range(priorities)]

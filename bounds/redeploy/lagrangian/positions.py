@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import plan_of
-from ems_gym.envs.redeploy.city import City
+from ems_gym.model.redeploy.city import City
 from ems_gym.scenario.redeploy import RedeployScenario
 
 _MOST_ZONE_CANDIDATES = 500
@@ -28,7 +27,7 @@ def road_positions(city: City, road_nodes: np.ndarray, most: int) -> np.ndarray:
         return np.arange(len(road_nodes), dtype=np.uint32)
     position, distance = np.zeros(len(road_nodes), int), np.full(len(road_nodes), np.inf)
     for centre in range(most):
-        from_centre = city.travel[road_nodes[distance.argmax()], road_nodes]
+        from_centre = city.travel.between[road_nodes[distance.argmax()], road_nodes]
         position[from_centre < distance] = centre
         distance = np.minimum(distance, from_centre)
     return np.unique(position, return_inverse=True)[1].astype(np.uint32)
@@ -38,18 +37,21 @@ def drives_from_positions(
     city: City, mode: int, road_nodes: np.ndarray, position: np.ndarray
 ) -> np.ndarray:
     """In ticks, from the bases and then the positions on the road, to each node with demand."""
-    plan, nodes = plan_of(city), np.flatnonzero(city.demand)
-    from_bases = plan.outbound[mode].T[:, nodes] + (city.chute - plan.rolling_chute)
+    nodes = np.flatnonzero(city.demand)
+    from_bases = city.travel.outbound_by_mode[mode].T[:, nodes] + (
+        city.fleet.chute - city.fleet.rolling_chute
+    )
     from_road = np.full((len(np.unique(position)), len(nodes)), np.inf)
     for node, each in zip(road_nodes, position, strict=True):
-        from_road[each] = np.minimum(from_road[each], plan.travel[mode, node, nodes])
+        from_road[each] = np.minimum(
+            from_road[each], city.travel.between_by_mode[mode, node, nodes]
+        )
     return np.vstack([from_bases, from_road])
 
 
 def longest_responses(city: City) -> np.ndarray:
     """The longest chute plus drive to a call of each priority, in ticks."""
-    plan = plan_of(city)
-    drives = plan.outbound.max(axis=2)
-    if plan.travel.size:
-        drives = np.maximum(drives, plan.travel.max(axis=1))
-    return city.chute + drives[:, city.demand > 0].max(axis=1)[plan.mode]
+    drives = city.travel.outbound_by_mode.max(axis=2)
+    if city.travel.between_by_mode.size:
+        drives = np.maximum(drives, city.travel.between_by_mode.max(axis=1))
+    return city.fleet.chute + drives[:, city.demand > 0].max(axis=1)[city.travel.mode]

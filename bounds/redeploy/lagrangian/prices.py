@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import least_responses, plan_of
+from ems_gym.bounds.redeploy._responses import least_responses
 from ems_gym.bounds.redeploy.lagrangian.counts import empty_flows
 from ems_gym.bounds.redeploy.lagrangian.flows import follow
 from ems_gym.bounds.redeploy.lagrangian.limits import search_resolution, valid_resolution
@@ -23,10 +23,10 @@ from ems_gym.bounds.redeploy.lagrangian.program import fleet_value
 from ems_gym.bounds.redeploy.lagrangian.stages import Stages, stages_of
 from ems_gym.bounds.redeploy.lagrangian.timing import Timing, timing_of
 from ems_gym.bounds.redeploy.lagrangian.values import Prices, empty_values, smoothing_of
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.ticks import INSTANT
-from ems_gym.envs.registry import task_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.ticks import INSTANT
+from ems_gym.model.task import task_for
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
 from ems_gym.support.progress import stage
@@ -127,7 +127,7 @@ def fit_starting_prices(scenario: RedeployScenario) -> StartingPrices:
 
 def _fit(scenario: RedeployScenario) -> dict[str, np.ndarray]:
     task, city = task_for(scenario), city_of(scenario)
-    reward = plan_of(city).best_reward
+    reward = city.objective.best_reward
     guess = 0.6 * city.covers_by_priority[:, city.demand > 0].max(axis=2)
     if scenario.diversion:  # ambulances that may be anywhere would rush to any cheap node
         guess[:] = 0.9
@@ -163,7 +163,7 @@ def lowest_dual_value(
     coarse = ambulance_model(scenario, search_resolution(scenario, 1))
     city, priority = city_of(scenario), timing.priority
     response = least_responses(city)[:, city.demand > 0][priority] + timing.delay[:, None]
-    in_reach = response <= plan_of(city).threshold[priority, None] + 2 * INSTANT
+    in_reach = response <= city.objective.threshold[priority, None] + 2 * INSTANT
     most = in_reach * _best_rewards(model, priority)[:, None]
     lowest = float(_mean_prices(model, most).sum()) * model.reward_unit
     for step, prices in enumerate(islice(_search(scenario, timing, start(timing)), steps + 1)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City
+from ems_gym.model.redeploy.city import City
 
 
 class Routes(NamedTuple):
@@ -27,7 +27,7 @@ def routes_from(city: City, origins: np.ndarray, resolution: float) -> tuple[Rou
     base, origin = np.unravel_index(order, trips.shape)
     length = trips[base, origin]
     stop_at, stop_node = np.empty((0, 0)), np.empty(0, int)
-    if city.en_route:
+    if city.fleet.en_route:
         steps = int(length[-1] / resolution) + 2
         stop_at, stop_node = _stops(city, origins[origin], base, resolution, steps)
     road_nodes, stop_position = np.unique(stop_node, return_inverse=True)
@@ -48,9 +48,9 @@ def _soonest_arrivals(city: City) -> np.ndarray:
     An ambulance that reaches a base just as the last waiting call is dispatched may move on at
     once. That can be quicker than the direct trip, since travel times need not be a metric.
     """
-    inbound = city.inbound
-    if city.move_up and city.queue and not city.en_route:
-        for via, node in enumerate(city.base_node):
+    inbound = city.travel.inbound
+    if city.move_up and city.queue and not city.fleet.en_route:
+        for via, node in enumerate(city.travel.base_node):
             inbound = np.minimum(inbound, inbound[:, [via]] + inbound[node])
     return inbound
 
@@ -66,10 +66,10 @@ def _stops(
         stop_route.append(route)
         stop_node.append(node)
         reached[np.minimum(np.ceil(passed / resolution), steps).astype(int), route] += 1
-        goes_on = node != city.base_node[base[route]]
+        goes_on = node != city.travel.base_node[base[route]]
         route = route[goes_on]
-        node = city.next_hop[base[route], node[goes_on]]
-        passed = np.maximum(passed[goes_on], city.travel[start[route], node])
+        node = city.travel.toward_base[base[route], node[goes_on]]
+        passed = np.maximum(passed[goes_on], city.travel.between[start[route], node])
     np.cumsum(reached, axis=0, out=reached)
     first_stop = reached[-1].cumsum(dtype=np.uint32) - reached[-1]
     reached += first_stop

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import plan_of
-from ems_gym.envs.randomness import uniform
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.durations import draw_minutes
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import (
+from ems_gym.model.randomness import uniform
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.durations import draw_minutes
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import (
     DRAWS_PER_CALL,
     HANDOVER,
     HOSPITAL,
@@ -17,7 +16,7 @@ from ems_gym.envs.redeploy.sampler import (
     CallProcess,
     call_process_of,
 )
-from ems_gym.envs.redeploy.ticks import to_ticks
+from ems_gym.model.redeploy.ticks import to_ticks
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
 
@@ -36,7 +35,7 @@ def timing_of(scenario: RedeployScenario, episode: RedeployEpisode) -> Timing:
     """The episode's own hospital and handover betray the node, so they come from its key."""
     city, process = city_of(scenario), call_process_of(scenario)
     nodes = np.flatnonzero(city.demand)
-    work = np.repeat(plan_of(city).rolling_chute + episode.scene[:, None], len(nodes), axis=1)
+    work = np.repeat(city.fleet.rolling_chute + episode.scene[:, None], len(nodes), axis=1)
     end_node = np.tile(nodes, (len(episode), 1))
     if hospitals := len(process.hospital_node):
         draws, handover = np.empty((len(episode), 2)), np.empty((len(episode), hospitals))

@@ -19,8 +19,8 @@ from ems_gym.bounds.base import Evaluator
 from ems_gym.bounds.redeploy._bounding_system import MultiserverBound
 from ems_gym.bounds.redeploy._bounding_system.system import BoundingSystem, bounding_system
 from ems_gym.bounds.redeploy.loss_system.admission import best_admission
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.ticks import INSTANT
 
 
 class LossSystem(MultiserverBound):

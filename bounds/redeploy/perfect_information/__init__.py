@@ -22,13 +22,12 @@ import numpy as np
 
 from ems_gym.bounds.base import Bound, Budget, Evaluator
 from ems_gym.bounds.proved_keys import PLAN_KEYS
-from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy.perfect_information.problem_size import (
     ProblemSize,
     class_count,
     utilization,
 )
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
 MAX_ARCS = 30_000_000
@@ -83,9 +82,9 @@ class PerfectInformation(Bound):
         calls, city = size.expected_calls, city_of(scenario)
         classes = class_count(scenario)
         if scenario.needs_all_pairs:
-            assigning = (classes + 2 if classes > 1 else 1) * (calls + len(city.home)) ** 2 / 1e7
+            assigning = (classes + 2 if classes > 1 else 1) * (calls + city.ambulances) ** 2 / 1e7
             return 1e-3 + calls * len(city.demand) / 5e7 + assigning
-        covering_bases = np.tensordot(plan_of(city).share, city.covers_by_priority.sum(axis=2), 1)
+        covering_bases = np.tensordot(city.objective.share, city.covers_by_priority.sum(axis=2), 1)
         timely_pairs = classes * calls * float(city.demand @ covering_bases)
         solving = calls * timely_pairs * utilization(scenario) * (1 + scenario.move_up) / 6e5
         return 2e-3 + size.expected_arcs / 4e7 + solving

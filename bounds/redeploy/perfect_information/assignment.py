@@ -22,17 +22,16 @@ such sequence for each ambulance can hold is an assignment problem. The proof is
 """
 
 from dataclasses import dataclass
-from functools import reduce
 from typing import Self
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csgraph
 
-from ems_gym.bounds.redeploy._responses import least_responses, plan_of
+from ems_gym.bounds.redeploy._responses import least_responses
 from ems_gym.bounds.redeploy.perfect_information.classes import reward_classes
-from ems_gym.envs.redeploy.city import City, city_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.city import City, city_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
 from ems_gym.support.compiled import compiled, inlined
@@ -63,7 +62,7 @@ class AssignmentRelaxation:
         does, and each class adds its surplus over that on calls of its own choice.
         """
         can_follow = self._can_follow(episode)
-        class_of, class_reward = reward_classes(plan_of(self.city).reward)
+        class_of, class_reward = reward_classes(self.city.objective.reward)
         rewards, fleet = class_reward[episode.priority], np.arange(len(class_of))
         as_best = _best_sequences(can_follow, rewards.max(axis=1), fleet)
         if class_reward.shape[1] == 1:
@@ -77,20 +76,22 @@ class AssignmentRelaxation:
 
     def _can_follow(self, episode: RedeployEpisode) -> np.ndarray:
         """(calls + ambulances, calls): whether a call can be timely after a call, or from home."""
-        city, plan, calls = self.city, plan_of(self.city), len(episode)
+        city, calls = self.city, len(episode)
         priority, in_order = episode.priority, _served_in_order(city, episode)
-        allowed = plan.threshold[priority] - episode.delay
+        allowed = city.objective.threshold[priority] - episode.delay
         response = self.least_responses[priority, episode.node]
         if in_order:
             nodes, end_nodes = episode.node.astype(np.int64), episode.end_node.astype(np.int64)
-            drive = _least_travel(city, plan.travel, plan.mode[priority], nodes, end_nodes)
-            response = np.maximum(response, plan.rolling_chute + drive)
-        free_at = np.append(episode.time + response + episode.work, np.zeros(len(city.home)))
-        arrival = free_at[:, None] + plan.rolling_chute + self._transfer_times(episode)
+            drive = _least_travel(
+                city, city.travel.between_by_mode, city.travel.mode[priority], nodes, end_nodes
+            )
+            response = np.maximum(response, city.fleet.rolling_chute + drive)
+        free_at = np.append(episode.time + response + episode.work, np.zeros(city.ambulances))
+        arrival = free_at[:, None] + city.fleet.rolling_chute + self._transfer_times(episode)
         can_follow = arrival <= episode.time + allowed + _GRACE
         can_follow &= response <= allowed + _GRACE
         if not city.queue:
-            may_be_displaced = plan.may_divert[priority].any(axis=1)
+            may_be_displaced = city.fleet.may_divert[priority].any(axis=1)
             can_follow &= (free_at[:, None] <= episode.time + _GRACE) | may_be_displaced
         if in_order:
             can_follow[:calls] = np.triu(can_follow[:calls], 1)
@@ -98,7 +99,7 @@ class AssignmentRelaxation:
 
     def _transfer_times(self, episode: RedeployEpisode) -> np.ndarray:
         """The least time from the end of each call, and from each home, to each call's node."""
-        starts = np.append(episode.end_node, self.city.base_node[self.city.home])
+        starts = np.append(episode.end_node, self.city.travel.base_node[self.city.fleet.home])
         transfer = self.shortest[np.ix_(starts, episode.node)]
         # A logged call can reach its hospital sooner than the map allows, and so be a short cut.
         crossing = self.shortest[episode.node, episode.end_node]
@@ -122,7 +123,7 @@ def _best_sequences(can_follow: np.ndarray, reward: np.ndarray, ambulances: np.n
 
 def _served_in_order(city: City, episode: RedeployEpisode) -> bool:
     """Whether under every policy the calls get their ambulances in the order of arrival."""
-    if plan_of(city).may_divert.any():
+    if city.fleet.may_divert.any():
         return False
     queue_order = np.lexsort((episode.time.astype(float) - episode.delay, episode.priority))
     return not city.queue or np.array_equal(queue_order, np.arange(len(episode)))
@@ -137,7 +138,7 @@ def _least_travel(
     The calls must be served in order. `travel` is by mode, and `modes` has each call's.
     """
     is_origin, least = np.zeros(len(city.demand), np.bool_), np.empty(len(nodes))
-    for node in city.base_node:
+    for node in city.travel.base_node:
         is_origin[node] = True
         if city.move_up:
             _add_origins(city, node, is_origin)
@@ -154,21 +155,20 @@ def _least_travel(
 def _add_origins(city: City, start: int, is_origin: np.ndarray) -> None:
     """Set `is_origin` at `start`, and with dispatch en route on the way from it to each base."""
     is_origin[start] = True
-    for base in range(len(city.base_node) if city.en_route else 0):
+    for base in range(len(city.travel.toward_base)):
         node = start
-        while node != city.base_node[base]:
-            node = city.next_hop[base, node]
+        while node != city.travel.base_node[base]:
+            node = city.travel.toward_base[base, node]
             is_origin[node] = True
 
 
 def _shortest(scenario: RedeployScenario, city: City) -> np.ndarray:
     """Only a matrix needs a search: on a grid or a graph, no chain beats the fastest trip."""
     if scenario.matrix is not None:
-        modes = () if city.plan is None else city.plan.travel
-        return _shortest_chains(reduce(np.minimum, modes, city.travel))
+        return _shortest_chains(city.travel.between_by_mode.min(axis=0))
     factor = min(1.0, *(priority.travel_factor for priority in scenario.call_priorities))
     if not city.discrete:
-        return city.travel if factor == 1 else city.travel * factor
+        return city.travel.between if factor == 1 else city.travel.between * factor
     # Each trip is rounded up with a tolerance, and along a chain the tolerances add up.
     minutes = scenario.geography.minutes_from(np.arange(len(city.demand))) * factor
     return np.ceil(minutes / city.tick_minutes - _CHAIN_GRACE)

@@ -18,11 +18,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy.perfect_information.classes import reward_classes
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import City
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.support.compiled import compiled, inlined
 
 DISPATCH, MOVE = range(2)
@@ -81,21 +80,23 @@ def timely_rewards(network: TimeSpaceNetwork) -> ArcRewards:
 
 def network_of(city: City, episode: RedeployEpisode) -> TimeSpaceNetwork:
     """Build the network. Times are summed in the environment's order, so both round alike."""
-    plan, priority, bases = plan_of(city), episode.priority, len(city.base_node)
-    class_of, class_reward = reward_classes(plan.reward)
+    priority, bases = episode.priority, city.bases
+    class_of, class_reward = reward_classes(city.objective.reward)
     post_class, post_base = np.divmod(np.arange(class_reward.shape[1] * bases), bases)
     time = episode.time.astype(float)
-    response = city.chute + plan.outbound[plan.mode[priority], episode.node].take(post_base, axis=1)
+    response = city.fleet.chute + city.travel.outbound_by_mode[
+        city.travel.mode[priority], episode.node
+    ].take(post_base, axis=1)
     shape = (len(time), 1 + city.move_up, len(post_base))
     departure, origin = np.empty(shape), np.empty(shape, np.int64)
     departure[:, DISPATCH] = time[:, None] + response + episode.work[:, None]
     origin[:, DISPATCH] = episode.end_node[:, None]
     if city.move_up:
-        departure[:, MOVE], origin[:, MOVE] = time[:, None], city.base_node[post_base]
-    timely = episode.delay[:, None] + response <= plan.threshold[priority, None] + INSTANT
+        departure[:, MOVE], origin[:, MOVE] = time[:, None], city.travel.base_node[post_base]
+    timely = episode.delay[:, None] + response <= city.objective.threshold[priority, None] + INSTANT
     reward = timely * class_reward[priority].take(post_class, axis=1)
-    home = class_of * bases + city.home
-    return TimeSpaceNetwork(home, time, reward, departure, origin, city.inbound)
+    home = class_of * bases + city.fleet.home
+    return TimeSpaceNetwork(home, time, reward, departure, origin, city.travel.inbound)
 
 
 @inlined

@@ -6,9 +6,9 @@ from typing import Self
 
 from ems_gym.bounds.base import Evaluator
 from ems_gym.bounds.redeploy.perfect_information.classes import reward_classes
-from ems_gym.envs.redeploy.city import mean_work_minutes
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import mean_work_minutes
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import NotApplicable
 

@@ -18,8 +18,8 @@ from ems_gym.bounds.redeploy.perfect_information.network import (
     timely_rewards,
 )
 from ems_gym.bounds.redeploy.perfect_information.presolve import greedy_arcs, reachable_rewards
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.city import City
+from ems_gym.model.redeploy.episode import RedeployEpisode
 from ems_gym.solvers.highs import Solution, solve
 
 _TOLERANCE = 1e-4

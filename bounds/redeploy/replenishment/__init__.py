@@ -27,8 +27,9 @@ from ems_gym.bounds.base import Bound, ConstantEvaluator, Evaluator
 from ems_gym.bounds.redeploy._default_rules import other_rules_refusal
 from ems_gym.bounds.redeploy._defaults import superseded_on_small_city
 from ems_gym.bounds.redeploy.replenishment.lead_times import LeadTimes
-from ems_gym.envs.redeploy.city import city_of, cover_groups
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.objective import cover_groups
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers import highs
 from ems_gym.support.progress import stage, track

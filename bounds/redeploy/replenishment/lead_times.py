@@ -14,8 +14,8 @@ Ages are rounded up to the service lattice, and the parts of a service time are 
 import numpy as np
 
 from ems_gym.bounds.redeploy._bounding_system.lattice import convolve, service_lattice
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
 _CUTS = 24  # values of U for each base
@@ -30,13 +30,13 @@ class LeadTimes:
     def __init__(self, scenario: RedeployScenario) -> None:
         self._city = city = city_of(scenario)
         lattice = service_lattice(
-            scenario, city.outbound, trip_back=False, margin=city.inbound.max()
+            scenario, city.travel.outbound, trip_back=False, margin=city.travel.inbound.max()
         )
         self._lattice = lattice
         process, nodes = call_process_of(scenario), np.flatnonzero(city.demand)
         self._rate = float(process.rate[0])
         self._points = lattice.care_cdf.shape[1]
-        self._closest = city.outbound[nodes].argmin(axis=1)
+        self._closest = city.travel.outbound[nodes].argmin(axis=1)
         self._chance = lattice.demand[:, None] * lattice.chance
         self._driving = lattice.response.min(axis=1)[:, None] + lattice.onward
         self._end_node = np.column_stack([nodes, np.tile(process.hospital_node, (len(nodes), 1))])
@@ -64,7 +64,9 @@ class LeadTimes:
     def _supply(self, base: int, district_rate: float) -> np.ndarray:
         """`supply` at each lattice point: from earlier calls, the call itself, and later calls."""
         city, step = self._city, self._lattice.step
-        trip = np.minimum(city.inbound[self._end_node, base] / step, self._points).astype(int)
+        trip = np.minimum(city.travel.inbound[self._end_node, base] / step, self._points).astype(
+            int
+        )
         inside = self._chance * (self._closest == base)[:, None]
         earlier = self._rate * step * _sum_before(self._histograms(trip, self._chance).sum(axis=0))
         own = self._histograms(self._driving + trip, inside / inside.sum())

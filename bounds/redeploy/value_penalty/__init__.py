@@ -51,8 +51,8 @@ from ems_gym.bounds.redeploy.value_penalty.forward_dp import solve_inner_problem
 from ems_gym.bounds.redeploy.value_penalty.inner_problem import InnerProblemBuilder
 from ems_gym.bounds.redeploy.value_penalty.penalty import MartingalePenalty, martingale_penalty
 from ems_gym.bounds.redeploy.value_penalty.problem_size import InnerProblemSize
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.fleet_value.fitting import fit_value, value_refusal
 from ems_gym.support.checks import real_number, whole_number

@@ -19,10 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.bounds.redeploy.value_penalty.aggregation import StateAggregation, aggregate_states
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import CallProcess
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import City
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import CallProcess
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.solvers.fleet_value.fitting import FleetValue, expected_calls_before
 from ems_gym.solvers.fleet_value.sets import IdleSets
 
@@ -87,11 +87,11 @@ class InnerProblemBuilder:
         self, value: FleetValue, process: CallProcess, budget: int, destinations: int
     ) -> None:
         self.city, self.process = value.mdp.city, process
-        self.sets, self.home = value.sets, value.sets.number_of(self.city.home)
+        self.sets, self.home = value.sets, value.sets.number_of(self.city.fleet.home)
         self.budget, self.destinations = budget, destinations
         self.types, self.service, self.service_row = value.types, value.service, value.service_row
         self.period_ticks, self.trip_row = value.busy.period_ticks, value.busy.trip_row
-        self.ranks = drive_ranks(self.city.outbound[self.types.point_node])
+        self.ranks = drive_ranks(self.city.travel.outbound[self.types.point_node])
         self.set_counts = np.diff(value.sets.first)[::-1].tolist()
         self.drive_price = float(value.mdp.stationary @ value.mdp.tick_price)
 
@@ -126,11 +126,11 @@ class InnerProblemBuilder:
         call, kind = np.divmod(np.arange(len(episode) * each), each)
         call_type, is_call = self.types.of_calls(episode)[call], (kind == 0)[:, None]
         departure = episode.time[call].astype(float)
-        drive = city.outbound[episode.node[call]] * is_call
+        drive = city.travel.outbound[episode.node[call]] * is_call
         rank = np.where(is_call, self.ranks[self.types.point[call_type]], np.arange(drive.shape[1]))
-        undriven = departure[:, None] + (city.chute + episode.work[call, None]) * is_call
-        back = city.inbound[episode.end_node[call], None]
-        trip = np.where(is_call[:, None], back, city.inbound[city.base_node])
+        undriven = departure[:, None] + (city.fleet.chute + episode.work[call, None]) * is_call
+        back = city.travel.inbound[episode.end_node[call], None]
+        trip = np.where(is_call[:, None], back, city.travel.inbound[city.travel.base_node])
         free, arrival = undriven + drive, undriven[:, None] + (drive[:, :, None] + trip)
         return _MissionTimes(call, call_type, kind > 0, departure, drive, rank, free, arrival)
 
@@ -158,7 +158,9 @@ class InnerProblemBuilder:
         base = np.where(is_move & (destinations == 1), origin, base)  # valued as if it had stayed
         call_type, routes = times.call_type[mission], np.zeros(len(mission), ROUTE)
         routes["service_row"], routes["trip_row"] = self.service_row[call_type], self.trip_row[base]
-        lead = self.city.chute + times.drive[mission, origin] + self.types.transport[call_type]
+        lead = (
+            self.city.fleet.chute + times.drive[mission, origin] + self.types.transport[call_type]
+        )
         start = times.departure[mission] + lead * ~is_move
         routes["service_start"] = np.floor(start / self.period_ticks)
         # These lie in the future. `status_of` uses each only once it would be known.
@@ -199,7 +201,7 @@ def _possible_arrivals(times: _MissionTimes) -> tuple[np.ndarray, ...]:
 
 
 def missions_per_call(city: City) -> int:
-    return 2 if city.move_up and len(city.base_node) > 1 else 1
+    return 2 if city.move_up and city.bases > 1 else 1
 
 
 def drive_ranks(outbound: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ def martingale_penalty(value: FleetValue) -> MartingalePenalty:
     d = np.zeros((len(types.point), len(mdp.h)))
     for m, (point, row) in enumerate(zip(types.point, value.service_row, strict=True)):
         sent = np.flatnonzero(policy.origin[point] >= 0)  # the idle sets that answer the call
-        lead = mdp.city.chute + policy.drive[point, sent] + types.transport[m]
+        lead = mdp.city.fleet.chute + policy.drive[point, sent] + types.transport[m]
         after = next_set[point, sent]
         d[m, sent] = mdp.h[after] - policy.move_cost[after_dispatch[point, sent]] - mdp.h[sent]
         d[m, sent] += interpolate_rows(busy.g, row - lead / busy.period_ticks, after)

@@ -12,10 +12,10 @@ import numpy as np
 from ems_gym.bounds.redeploy.value_penalty.inner_problem import ROUTE
 from ems_gym.bounds.redeploy.value_penalty.penalty import MartingalePenalty, martingale_penalty
 from ems_gym.bounds.redeploy.value_penalty.running_penalty import status_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.history import FleetHistory
-from ems_gym.envs.redeploy.sampler import CallProcess
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.history import FleetHistory
+from ems_gym.model.redeploy.sampler import CallProcess
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.solvers.fleet_value.fitting import FleetValue
 from ems_gym.support.compiled import inlined, kernel
 
@@ -58,8 +58,8 @@ class PlayedPenalty:
             *self._rate,
             float(city.discrete),
         )
-        routes, arrival = np.zeros(len(city.home), ROUTE), np.zeros(len(city.home))
-        base = city.home.copy()
+        routes, arrival = np.zeros(city.ambulances, ROUTE), np.zeros(city.ambulances)
+        base = city.fleet.home.copy()
         return _penalty(self._penalty, value.sets.added, calls, history, routes, arrival, base)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ems_gym.bounds.redeploy.value_penalty.aggregation import MAX_ACTIVE, MAX_BLOCKS, block_count
 from ems_gym.bounds.redeploy.value_penalty.inner_problem import drive_ranks, missions_per_call
-from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import city_of, mean_work_minutes
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.fleet_value.call_types import types_of
 from ems_gym.solvers.idle_sets import set_count
@@ -35,12 +35,16 @@ class InnerProblemSize:
     def __init__(self, scenario: RedeployScenario, budget: int) -> None:
         city, process = city_of(scenario), call_process_of(scenario)
         types = types_of(city, process)
-        self.budget, self.bases, self.fleet = budget, len(city.base_node), len(city.home)
+        self.budget, self.bases, self.fleet = budget, city.bases, city.ambulances
         self.missions = process.expected_calls * missions_per_call(city)
-        outbound = city.outbound[types.node]
-        driving = outbound.max(axis=1) + types.transport + city.inbound[types.end_node].max(axis=1)
+        outbound = city.travel.outbound[types.node]
+        driving = (
+            outbound.max(axis=1) + types.transport + city.travel.inbound[types.end_node].max(axis=1)
+        )
         call_ticks = mean_work_minutes(scenario) / city.tick_minutes + types.probability @ driving
-        move_ticks = city.inbound[city.base_node].max() * (missions_per_call(city) - 1)
+        move_ticks = city.travel.inbound[city.travel.base_node].max() * (
+            missions_per_call(city) - 1
+        )
         calls, moves = process.rate.max() * np.minimum([call_ticks, move_ticks], city.horizon)
         drives = types.probability @ (drive_ranks(outbound).max(axis=1) + 1)
         self.active = float(calls + moves)

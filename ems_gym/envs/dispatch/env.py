@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ems_gym.envs.configurable import tasks_of
-from ems_gym.envs.dispatch.layout import DispatchLayout
-from ems_gym.envs.dispatch.task import DispatchTask
 from ems_gym.envs.single import SingleEnv
 from ems_gym.envs.vector import NativeVectorEnv
+from ems_gym.model.dispatch.task import DispatchTask
+from ems_gym.model.dispatch.view import DispatchLayout
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import ScenarioLike
 

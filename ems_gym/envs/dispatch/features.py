@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ems_gym.envs.dispatch.layout import DispatchLayout
 from ems_gym.envs.features import Features
+from ems_gym.model.dispatch.view import DispatchLayout
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.support.compiled import kernel
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ems_gym.envs.dispatch.snapshot import DispatchSnapshot
-from ems_gym.envs.viewer import Picture, clock
+from ems_gym.envs.rendering import Picture, clock
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.support import drawing
 from ems_gym.support.drawing import BLUE, GREY, ORANGE, PURPLE, SKY, VERMILION

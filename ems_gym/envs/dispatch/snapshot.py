@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ems_gym.envs.dispatch import rules as codes
+from ems_gym.model.dispatch import rules as codes
 from ems_gym.scenario.dispatch import DispatchScenario
 
 

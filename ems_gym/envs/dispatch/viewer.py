@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ems_gym.envs.dispatch.rules import NONE, Decision
 from ems_gym.envs.dispatch.snapshot import DispatchSnapshot, snapshot_after
-from ems_gym.envs.viewer import Picture, Viewer, clock
+from ems_gym.envs.rendering import Picture, Viewer, clock
+from ems_gym.model.dispatch.rules import NONE, Decision
 
 _WIDEST_BAR = 50
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ems_gym.envs.configurable import tasks_of
-from ems_gym.envs.redeploy.layout import RedeployLayout
-from ems_gym.envs.redeploy.task import RedeployTask
 from ems_gym.envs.single import SingleEnv
 from ems_gym.envs.vector import NativeVectorEnv
+from ems_gym.model.redeploy.layout import RedeployLayout
+from ems_gym.model.redeploy.task import RedeployTask
 from ems_gym.scenario.loading import ScenarioLike
 from ems_gym.scenario.redeploy import RedeployScenario
 

@@ -1,19 +1,21 @@
 """A map of a redeployment episode: demand, bases, coverage, ambulances and recent calls."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
-from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.city_map import CityMap
-from ems_gym.envs.redeploy.layout import Status
-from ems_gym.envs.redeploy.marker_labels import MarkerLabels, initials
 from ems_gym.envs.redeploy.snapshot import RECENT_MINUTES, RedeploySnapshot
-from ems_gym.envs.viewer import Picture, clock
+from ems_gym.envs.rendering import Picture, clock
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.view import Status
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support import drawing
 from ems_gym.support.drawing import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
@@ -43,7 +45,7 @@ class RedeployPicture(Picture):
         axes.set_position((0.09, 0.09, 0.62, 0.79))
         self.figure.suptitle(drawing.literal(title, 50), x=0.4)
         self._map = CityMap(scenario, axes)
-        self._size = float(np.clip(40 / np.sqrt(max(len(city.home), len(city.base_node))), 5, 12))
+        self._size = float(np.clip(40 / np.sqrt(max(city.ambulances, city.bases)), 5, 12))
         demand = self._map.shade(100 * city.demand, _DEMAND, Normalize(0))
         scale = self.figure.add_axes((0.75, 0.12, 0.21, 0.02))
         self.figure.colorbar(demand, scale, label="Calls at a node (%)", orientation="horizontal")
@@ -62,9 +64,9 @@ class RedeployPicture(Picture):
         }
         classes, priorities = scenario.class_names, [p.name for p in scenario.priorities or ()]
         self._class = np.array([classes.index(name) for name in scenario.ambulance_classes or ()])
-        self._class_labels = MarkerLabels(axes, initials(classes), classes, 0.6 * self._size)
+        self._class_labels = _MarkerLabels(axes, _initials(classes), classes, 0.6 * self._size)
         numbers = [str(rank + 1) for rank in range(len(priorities))]
-        self._priority_labels = MarkerLabels(axes, numbers, priorities, 0.5 * self._size)
+        self._priority_labels = _MarkerLabels(axes, numbers, priorities, 0.5 * self._size)
         self._heading = axes.set_title("", size="medium")
         self._add_legends(scenario)
 
@@ -96,7 +98,7 @@ class RedeployPicture(Picture):
     def _update(self, snapshot: RedeploySnapshot) -> Iterator[Any]:
         positions, city = self._map.positions, self._city
         self._coverage.set_array(1.0 * snapshot.covered.reshape(self._coverage.get_array().shape))
-        starts, ends = positions[snapshot.node], positions[city.base_node[snapshot.base]]
+        starts, ends = positions[snapshot.node], positions[city.travel.base_node[snapshot.base]]
         places = starts + snapshot.progress[:, None] * (ends - starts)
         driving = snapshot.status == Status.TO_BASE
         trips = np.stack([places, ends, np.full_like(ends, np.nan)], axis=1)[driving]
@@ -130,3 +132,37 @@ def _side_by_side(places: np.ndarray, step: float, taken: Counter[Any]) -> np.nd
         shifted[row, 0] += step * ((rank + 1) // 2) * (-1) ** (rank + 1)
         taken[place] += 1
     return shifted
+
+
+def _initials(names: Sequence[str]) -> list[str]:
+    """A letter for each name: its first where those all differ, or else A, B, C and so on."""
+    firsts = [name[0].upper() for name in names]
+    if len(set(firsts) & set(ascii_uppercase)) == len(names):
+        return firsts
+    return [ascii_uppercase[index % len(ascii_uppercase)] for index in range(len(names))]
+
+
+class _MarkerLabels:
+    """Letters or digits over markers, one for each name. `key` spells them out."""
+
+    def __init__(
+        self, axes: Axes, symbols: Sequence[str], names: Sequence[str], size: float
+    ) -> None:
+        self.key = ", ".join(map(" ".join, zip(symbols, names, strict=True)))
+        look: dict[str, Any] = {
+            "ms": size,
+            "color": "white",
+            "mew": 0.4,
+            "ls": "",
+            "clip_on": False,
+        }
+        look["path_effects"] = [withStroke(linewidth=1.8, foreground=BLACK)]
+        self._lines = [
+            axes.plot([], [], marker=rf"$\mathsf{{{symbol}}}$", **look)[0] for symbol in symbols
+        ]
+
+    def placed(self, places: np.ndarray, indices: np.ndarray) -> list[Any]:
+        """The artists, with the symbol of each of `indices` at its place."""
+        for index, line in enumerate(self._lines):
+            line.set_data(*places[indices == index].T)
+        return self._lines

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.dynamics import start
-from ems_gym.envs.redeploy.fleet import last_node_passed
-from ems_gym.envs.redeploy.history import play_until
-from ems_gym.envs.redeploy.kernels import Model
-from ems_gym.envs.redeploy.layout import Status
-from ems_gym.envs.redeploy.state import NONE, State
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.dynamics import start
+from ems_gym.model.redeploy.fleet import UNAVAILABLE, available_position
+from ems_gym.model.redeploy.history import play_until
+from ems_gym.model.redeploy.objective import is_timely
+from ems_gym.model.redeploy.simulator import Model
+from ems_gym.model.redeploy.state import State
+from ems_gym.model.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.view import IN_QUESTION, TO_BASE, View, look, new_view
 from ems_gym.support.compiled import kernel
 
 OUTCOMES = ("timely", "late", "lost", "waiting")
@@ -40,58 +38,44 @@ class RedeploySnapshot:
         return ", ".join(f"{self.totals[name]} {name}" for name in shown)
 
 
-def snapshot_of(city: City, state: State) -> RedeploySnapshot:
-    """The current instant of world 0."""
-    world, fleet = _by_attribute(state.worlds[0]), _by_attribute(state.fleets[0])
-    now, calls = float(world.now), state.calls[0, : world.next_call]
-    driving = ~fleet.on_call & (fleet.until > now + INSTANT)
-    status = np.select([fleet.on_call, driving], [Status.ON_CALL, Status.TO_BASE], Status.IDLE)
-    node = np.where(status == Status.IDLE, city.base_node[fleet.base], fleet.node)
-    if world.decision != NONE and world.subject >= 0:
-        status[world.subject], node[world.subject] = Status.IN_QUESTION, world.node
+def snapshot_of(model: Model, state: State, covers: np.ndarray) -> RedeploySnapshot:
+    """The current instant of world 0. `covers` is the first priority's, at every position."""
+    city, (world,), ambulances = model.city, state.worlds, state.ambulances[0]
+    view, position = new_view(model.encoding.formats), np.empty(len(ambulances), np.int64)
+    _look(model, state, view, position)
+    now, calls, seen = float(world["now"]), state.calls[0, : world["next_call"]], view.ambulances
+    driving, since = seen["status"] == TO_BASE, ambulances["since"]
+    available = position[(position != UNAVAILABLE) & (seen["status"] != IN_QUESTION)]
     response = calls["response"]
-    threshold = city.threshold if city.plan is None else city.plan.threshold[calls["priority"]]
-    timely, reached = response <= threshold + INSTANT, np.isfinite(response)
+    timely, reached = is_timely(city.objective, calls["priority"], response), np.isfinite(response)
     masks = timely, reached & ~timely, np.isinf(response), np.isnan(response)
     by_outcome = dict(zip(OUTCOMES, masks, strict=True))
     is_recent = ((now - calls["time"]) * city.tick_minutes <= RECENT_MINUTES) | np.isnan(response)
     return RedeploySnapshot(
         minutes=now * city.tick_minutes,
-        status=status,
-        base=fleet.base.copy(),
-        node=node,
-        progress=driving * (now - fleet.since) / np.maximum(fleet.until - fleet.since, INSTANT),
-        covered=_soonest_response(city, world, state.fleets[0], status) <= city.threshold + INSTANT,
+        status=seen["status"],
+        base=seen["base"],
+        node=np.where(driving, ambulances["node"], seen["place"]),
+        progress=driving * (now - since) / np.maximum(ambulances["until"] - since, INSTANT),
+        covered=covers[:, available].sum(axis=1) > 0,
         totals={name: int(mask.sum()) for name, mask in by_outcome.items()},
         recent={name: calls["node"][mask & is_recent] for name, mask in by_outcome.items()},
         recent_priority={
             name: calls["priority"][mask & is_recent] for name, mask in by_outcome.items()
         },
-        call_priority=fleet.priority.copy(),
+        call_priority=seen["priority"],
     )
 
 
-def _soonest_response(city: City, world: Any, fleet: np.ndarray, status: np.ndarray) -> np.ndarray:
-    """(N,): of an available ambulance to a call of the first priority, with the mean delay."""
-    plan = city.plan
-    outbound = city.outbound if plan is None else plan.outbound[plan.mode[0]]
-    ticks = [city.chute + outbound[:, base] for base in set(fleet["base"][status == Status.IDLE])]
-    for ambulance in map(_by_attribute, fleet[(status == Status.TO_BASE) & city.en_route]):
-        node = last_node_passed(city, world, ambulance)
-        if plan is None:
-            ticks.append(city.chute + city.travel[node])
-        else:
-            ticks.append(plan.rolling_chute + plan.travel[plan.mode[0], node])
-    delay = 0.0 if plan is None else plan.mean_delay
-    return delay + np.min([np.full(len(city.demand), np.inf), *ticks], axis=0)
+@kernel
+def _look(model: Model, state: State, view: View, position: np.ndarray) -> None:
+    city, world, ambulances = model.city, state.worlds[0], state.ambulances[0]
+    look(city, model.encoding, world, ambulances, view)
+    for index in range(len(ambulances)):
+        position[index] = available_position(city.fleet, city.travel, world, ambulances[index])
 
 
-def _by_attribute(records: Any) -> SimpleNamespace:
-    """Fields as attributes, as kernels read them. NumPy's own view hides the field `base`."""
-    return SimpleNamespace(**{name: records[name] for name in records.dtype.names})
-
-
-def replay_snapshots(model: Model, finished: State, count: int) -> Iterator[RedeploySnapshot]:
+def replay_states(model: Model, finished: State, count: int) -> Iterator[State]:
     """Play a finished episode again, pausing at evenly spaced times."""
     state = State(*(array.copy() for array in finished))
     state.calls["response"], state.calls["has_queued"] = np.nan, False
@@ -100,7 +84,7 @@ def replay_snapshots(model: Model, finished: State, count: int) -> Iterator[Rede
     pauses[-1] = np.inf  # calls may still wait at the horizon
     for frame, pause in enumerate(pauses):
         _play_frame(model, state, actions, pause, frame == 0)
-        yield snapshot_of(model.city, state)
+        yield state
 
 
 @kernel
@@ -108,5 +92,5 @@ def _play_frame(
     model: Model, state: State, actions: np.ndarray, pause: float, restart: bool
 ) -> None:
     if restart:
-        start(model.city, state.worlds[0], state.fleets[0])
+        start(model.city.travel, model.city.fleet.home, state.worlds[0], state.ambulances[0])
     play_until(model, state, actions, pause)

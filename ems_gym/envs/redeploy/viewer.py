@@ -1,12 +1,13 @@
 """Show redeployment as text. `picture.py` draws it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ems_gym.envs.redeploy.layout import Status
-from ems_gym.envs.redeploy.snapshot import RedeploySnapshot, replay_snapshots, snapshot_of
-from ems_gym.envs.viewer import Picture, Viewer, clock
+from ems_gym.envs.redeploy.snapshot import RedeploySnapshot, replay_states, snapshot_of
+from ems_gym.envs.rendering import Picture, Viewer, clock
+from ems_gym.model.redeploy.view import Status
 
 _WIDEST_TEXT_MAP = 40
 _LEGEND = "A idle  > to base  * on a call  ? in question  o empty base  + covered  . not covered"
@@ -20,11 +21,18 @@ _DOING = {
 
 
 class RedeployViewer(Viewer):
+    def __init__(self, simulator: Any) -> None:
+        super().__init__(simulator)
+        city = simulator.model.city
+        self._covers = city.covers_for(0, on_the_road=city.fleet.en_route)
+
     def snapshot(self) -> RedeploySnapshot:
-        return snapshot_of(self.simulator.model.city, self.simulator.state)
+        return snapshot_of(self.simulator.model, self.simulator.state, self._covers)
 
     def replay(self, count: int) -> Iterator[RedeploySnapshot]:
-        return replay_snapshots(self.simulator.model, self.simulator.state, count)
+        model = self.simulator.model
+        states = replay_states(model, self.simulator.state, count)
+        return (snapshot_of(model, state, self._covers) for state in states)
 
     def text(self, snapshot: RedeploySnapshot) -> str:
         time, covered = clock(snapshot.minutes), self.simulator.model.city.demand @ snapshot.covered

@@ -12,9 +12,9 @@ from itertools import islice
 
 import numpy as np
 
-from ems_gym.envs.dispatch.episode import DispatchEpisode
-from ems_gym.envs.dispatch.task import DispatchStatistics
-from ems_gym.envs.dispatch.transitions import transitions_played
+from ems_gym.model.dispatch.episode import DispatchEpisode
+from ems_gym.model.dispatch.task import DispatchStatistics
+from ems_gym.model.dispatch.transitions import transitions_played
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.solvers.dispatch.horizon import backward_induction, horizon_is_quick
 from ems_gym.solvers.dispatch.mdp import Mdp

@@ -5,13 +5,13 @@ from typing import cast
 
 import numpy as np
 
-from ems_gym.envs.dispatch.episode import DispatchEpisode
-from ems_gym.envs.dispatch.rules import LOW, NONE, Decision, grid_shape
-from ems_gym.envs.dispatch.task import DispatchStatistics, DispatchTask
-from ems_gym.envs.dispatch.transitions import transitions_played
 from ems_gym.grading.control_variates import controls_of
 from ems_gym.grading.control_variates.dispatch import DispatchControls
 from ems_gym.grading.losses.review import Choice, Review
+from ems_gym.model.dispatch.episode import DispatchEpisode
+from ems_gym.model.dispatch.rules import LOW, NONE, Decision, grid_shape
+from ems_gym.model.dispatch.task import DispatchStatistics, DispatchTask
+from ems_gym.model.dispatch.transitions import transitions_played
 
 
 class DispatchReview(Review):

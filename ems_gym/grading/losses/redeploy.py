@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.agents.redeploy.value_greedy.lookahead import AMBULANCE, best_action, lookahead_model
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.history import UNAVAILABLE, fleet_history
-from ems_gym.envs.redeploy.layout import RedeployLayout, RedeployObservation
-from ems_gym.envs.redeploy.simulator import RedeploySimulator
-from ems_gym.envs.redeploy.state import Decision
-from ems_gym.envs.redeploy.task import RedeployStatistics, RedeployTask
+from ems_gym.agents.redeploy.value_greedy import best_action, lookahead_model
 from ems_gym.envs.registry import env_for
 from ems_gym.grading.control_variates import controls_of
 from ems_gym.grading.losses.review import Choice, Review
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.fleet import UNAVAILABLE
+from ems_gym.model.redeploy.history import fleet_history
+from ems_gym.model.redeploy.layout import RedeployLayout, RedeployObservation
+from ems_gym.model.redeploy.objective import reward_of
+from ems_gym.model.redeploy.simulator import RedeploySimulator
+from ems_gym.model.redeploy.state import Decision
+from ems_gym.model.redeploy.task import RedeployStatistics, RedeployTask
+from ems_gym.model.redeploy.view import Decoder
 
 _EVENTS = {
     Decision.REDEPLOY: "An ambulance is freed",
@@ -32,29 +35,27 @@ class RedeployReview(Review):
         self.has_values = controls.value is not None
         if self.has_values:
             self._env, self._layout = env_for(task.scenario), RedeployLayout(task.scenario)
-            self._model = lookahead_model(controls.value, self._layout)
+            self._model, self._view_of = lookahead_model(controls.value), Decoder(task.scenario)
 
     def calls_of(
         self, episode: RedeployEpisode, record: RedeployStatistics
     ) -> tuple[np.ndarray, ...]:
         history = fleet_history(self._simulator, episode, record.actions)
-        timely = ~self._task.missed(record.responses, record.priorities)
-        sent = np.where(timely, self._simulator.state.calls["ambulance"][0, : len(episode)], 0)
+        sent = self._simulator.state.calls["ambulance"][0, : len(episode)]
         return (
             (episode.time * self._task.city.tick_minutes / 60).astype(int),
             episode.node,
             (history.position[:-1] != UNAVAILABLE).sum(axis=1),
-            timely * self._scenario.timely_rewards[episode.priority, sent],
+            reward_of(self._task.city.objective, episode.priority, sent, record.responses),
         )
 
     def costs_of(
         self, episode: RedeployEpisode, record: RedeployStatistics
     ) -> Iterator[tuple[Choice, float, float]]:
-        fleet = np.empty(self._scenario.ambulances, AMBULANCE)
         observation, info = self._env.reset(options={"episode": episode})
         for action in record.actions.tolist():
             values = np.full(self._layout.action_count, -np.inf)
-            best = best_action(self._model, observation, info["action_mask"], fleet, values)
+            best = best_action(self._model, self._view_of(observation), info["action_mask"], values)
             if values[best] > values[action] > -np.inf:
                 seen = self._layout.decode(observation)
                 bases = np.repeat(np.arange(len(seen.idle)), seen.idle + seen.incoming)

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 from ems_gym.agents.base import make_agent
 from ems_gym.bounds.base import bound_class, make_bound
-from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.registry import task_for
 from ems_gym.grading.batches import PlayedEpisode
 from ems_gym.grading.bound_estimates import BoundSample
 from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.statistics import Estimate, estimate_score
 from ems_gym.grading.workers import BatchMap
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.task import task_for
 from ems_gym.scenario.loading import load_scenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.documents import read_document, read_toml

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ems_gym.envs.randomness import Purpose
 from ems_gym.importers.calibration.drives import MIN_DRIVES
 from ems_gym.importers.calibration.matching import sample_size, timely
 from ems_gym.importers.calibration.playing import play_sampled
 from ems_gym.importers.fitting.rates import DAY, hours_logged
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.report import Note, Report
+from ems_gym.model.randomness import Purpose
 from ems_gym.scenario.redeploy import RedeployScenario
 
 MAX_POINTS_APART = 0.04

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ems_gym.envs.randomness import Purpose
 from ems_gym.importers.calibration.drives import SCALE_LIMITS, LoggedDrives, refitted
 from ems_gym.importers.calibration.model import Calibration, Workload
 from ems_gym.importers.calibration.playing import Played, play_sampled
 from ems_gym.importers.options import FitOptions
+from ems_gym.model.randomness import Purpose
 
 _SAMPLED_OVER_LOGGED, _MAX_SAMPLED_CALLS = 20, 40_000
 _MAX_EXTRA_LOSSES = 0.02

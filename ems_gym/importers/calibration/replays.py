@@ -18,16 +18,16 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.episode import CALL
 from ems_gym.importers.calibration.drives import SCALE_LIMITS, LoggedDrives, refitted
 from ems_gym.importers.calibration.model import Calibration, Workload
-from ems_gym.importers.calibration.playing import city_with_plan, play
+from ems_gym.importers.calibration.playing import play
 from ems_gym.importers.fitting.rates import DAY
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.log.days import arrivals, service_of
 from ems_gym.importers.maps.earth import to_miles
 from ems_gym.importers.options import FitOptions
+from ems_gym.model.redeploy.city import City, city_of
+from ems_gym.model.redeploy.episode import CALL
 
 REPLAYS = 3
 
@@ -99,8 +99,9 @@ class Replays:
 
     def city(self, fit: Calibration) -> City:
         """Calls always wait, since the log shows that these were answered."""
-        city = city_with_plan(self.workload.scenario(replace(fit, queue=True)))
-        return city._replace(inbound=0 * city.inbound) if fit.available_at_base else city
+        city = city_of(self.workload.scenario(replace(fit, queue=True)))
+        no_trip_back = city.travel._replace(inbound=np.zeros_like(city.travel.inbound))
+        return city._replace(travel=no_trip_back) if fit.available_at_base else city
 
     def retimed(self, fit: Calibration) -> Calibration:
         """The calibration with its travel times fitted to these calls."""

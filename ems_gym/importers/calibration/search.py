@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City
 from ems_gym.importers.calibration.fleet import FleetEvidence
 from ems_gym.importers.calibration.model import Calibration
 from ems_gym.importers.calibration.replays import REPLAYS, Replays
 from ems_gym.importers.fitting.durations import MIN_SAMPLE
+from ems_gym.model.redeploy.city import City
 from ems_gym.scenario.limits import MAX_AMBULANCES
 from ems_gym.support.progress import stage
 
@@ -96,7 +96,7 @@ class Search:
 
     def _try_starts(self, fleet: FleetEvidence) -> None:
         """The homes that the units' own drives suggest, or a spread with one at every base."""
-        bases, size = len(self._city.base_node), self.fit.ambulances
+        bases, size = self._city.bases, self.fit.ambulances
         if len(fleet.units) == size:
             self._take_best([tuple(map(self._home_of, fleet.units))], 0)
         if bases <= size or not fleet.is_exact:
@@ -116,7 +116,7 @@ class Search:
         """The base whose distances rise most closely with a unit's logged drives."""
         replays = self._replays
         own = (replays.units == unit) & np.isfinite(replays.logged)
-        outbound, drives = self._city.outbound[replays.nodes[own]], replays.logged[own]
+        outbound, drives = self._city.travel.outbound[replays.nodes[own]], replays.logged[own]
         if len(drives) < MIN_SAMPLE:
             return int(outbound.sum(axis=0).argmin())
         covariance = (drives - drives.mean()) @ outbound
@@ -136,7 +136,7 @@ class Search:
 
     def _try_sizes(self, fleet: FleetEvidence) -> list[int]:
         """Add and remove ambulances, if the size is open. Returns the bases that most want one."""
-        bases = range(len(self._city.base_node))
+        bases = range(self._city.bases)
         if fleet.is_exact and len(bases) <= _NEIGHBOURS + 1:
             return []
         least_z = _CHANGE_Z if self._replays.shows_dispatch else _UNDERCOUNTED_Z
@@ -152,7 +152,7 @@ class Search:
         return [larger[-1] for larger in ranked[:_WANTED]]
 
     def _try_moves(self, wanted: list[int]) -> None:
-        between = self._city.outbound[self._city.base_node]
+        between = self._city.travel.outbound[self._city.travel.base_node]
         for base in sorted(set(self.fit.homes)):
             near = np.argsort(between[base], kind="stable")[: _NEIGHBOURS + 1].tolist()
             others = _without(self.fit.homes, base)

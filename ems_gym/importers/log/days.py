@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ems_gym.envs.randomness import Purpose, episode_key
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.ticks import INSTANT, horizon_ticks, to_ticks
 from ems_gym.importers.fitting.rates import DAY
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.log.overlap import waits_in
 from ems_gym.importers.maps.earth import to_miles
 from ems_gym.importers.report import Report
+from ems_gym.model.randomness import Purpose, episode_key
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.ticks import INSTANT, horizon_ticks, to_ticks
 from ems_gym.scenario.durations import Duration
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import digest
@@ -197,9 +197,9 @@ def without_drive_back(
     """
     city, random = city_of(scenario), np.random.default_rng(0)
     node = _nodes_of(log, scenario, random)
-    home = city.home[city.outbound[:, city.home].argmin(axis=1)][node]
+    home = city.fleet.home[city.travel.outbound[:, city.fleet.home].argmin(axis=1)][node]
     end_node = service_of(scenario, node, minutes, random)[3]
-    back = pd.Series(city.tick_minutes * city.inbound[end_node, home], minutes.index)
+    back = pd.Series(city.tick_minutes * city.travel.inbound[end_node, home], minutes.index)
     from_scene = minutes["drive"].fillna(minutes["trip"]).fillna(back).where(end_node == node, 0)
     return minutes.assign(
         scene=(minutes["scene"] - from_scene).clip(lower=0),

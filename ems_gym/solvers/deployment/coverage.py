@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from ems_gym.envs.redeploy.city import cover_groups
-from ems_gym.envs.redeploy.ticks import INSTANT, to_ticks
+from ems_gym.model.redeploy.objective import cover_groups
+from ems_gym.model.redeploy.ticks import INSTANT, to_ticks
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.errors import InputError
 

@@ -11,7 +11,7 @@ are those of Chong (2016), chapters 2 and 3 and appendix B.1.
 - `chains` holds the linear algebra of Markov reward chains.
 """
 
-from ems_gym.envs.dispatch.service import ServiceLevels
+from ems_gym.model.dispatch.service import ServiceLevels
 from ems_gym.solvers.dispatch.heuristics import best_threshold, myopic_policy, threshold_policy
 from ems_gym.solvers.dispatch.horizon import HorizonSolution, solve_horizon
 from ems_gym.solvers.dispatch.mdp import Policy

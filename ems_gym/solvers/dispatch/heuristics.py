@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ems_gym.envs.dispatch.rules import grid_shape
+from ems_gym.model.dispatch.rules import grid_shape
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.solvers.dispatch import chains

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.dispatch.rules import Decision, rules_of
+from ems_gym.model.dispatch.rules import Decision, rules_of
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.solvers.dispatch.mdp import Mdp, Policy, size_refusal, stage_if, state_count

@@ -21,9 +21,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ems_gym.envs.dispatch.episode import event_probabilities_of
-from ems_gym.envs.dispatch.rules import ASK_HIGH, ASK_LOW, NONE, grid_shape, rules_of
-from ems_gym.envs.dispatch.transitions import transitions_from
+from ems_gym.model.dispatch.episode import event_probabilities_of
+from ems_gym.model.dispatch.rules import ASK_HIGH, ASK_LOW, NONE, grid_shape, rules_of
+from ems_gym.model.dispatch.transitions import transitions_from
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.support.errors import InputError, NotApplicable, brief
 from ems_gym.support.progress import stage

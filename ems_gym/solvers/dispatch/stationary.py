@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ems_gym.envs.dispatch.rules import ASK_LOW
-from ems_gym.envs.dispatch.service import ServiceLevels, service_levels, service_totals
+from ems_gym.model.dispatch.rules import ASK_LOW
+from ems_gym.model.dispatch.service import ServiceLevels, service_levels, service_totals
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.solvers.dispatch import chains

@@ -59,10 +59,10 @@ def busy_values(
         pmf: (clusters, values of K) P(K = n) for a call of each cluster.
     """
     lead_rows = int(longest_lead / period_ticks) + 2
-    ended_rows = int(mdp.city.inbound.max() / period_ticks) + 2
+    ended_rows = int(mdp.city.travel.inbound.max() / period_ticks) + 2
     step_back = _BackwardStep(mdp, period_ticks)
     # A step longer than the time between two returns could overshoot.
-    gain_ticks = min(period_ticks, mdp.busy_ticks / len(mdp.city.home))
+    gain_ticks = min(period_ticks, mdp.busy_ticks / mdp.city.ambulances)
     trips = [mdp.h[mdp.sets.added] - mdp.h[: len(mdp.sets.added), None]]
     for _ in range(ended_rows):
         trips.append(step_back(trips[-1]) + gain_ticks * _coordination_gain(mdp, trips[-1]))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import CallProcess
+from ems_gym.model.redeploy.city import City
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import CallProcess
 from ems_gym.support.errors import NotApplicable
 
 
@@ -87,7 +87,7 @@ def cluster_calls(city: City, types: CallTypes, centres: int) -> CallClusters:
     Each of those clusters is then split by outcome probabilities, so that all types in a cluster
     have the same distribution of service time. The penalty has mean zero only if they do.
     """
-    trips = city.inbound[types.end_node]
+    trips = city.travel.inbound[types.end_node]
     centre, distance = np.zeros(len(trips), np.int64), np.full(len(trips), np.inf)
     for _ in range(centres):
         farthest = distance.argmax()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import city_of, mean_work_minutes
-from ems_gym.envs.redeploy.sampler import CallProcess, call_process_of
+from ems_gym.model.redeploy.city import city_of, mean_work_minutes
+from ems_gym.model.redeploy.sampler import CallProcess, call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.fleet_value.busy_values import BusyValues, busy_values
 from ems_gym.solvers.fleet_value.call_types import CallTypes, cluster_calls, max_types, types_of
@@ -54,7 +54,7 @@ class FleetValue:
 def table_size(scenario: RedeployScenario) -> int:
     """Call types times idle sets. The time and memory of fitting grow with this."""
     city = city_of(scenario)
-    sets = set_count(len(city.base_node) + 1, len(city.home))  # being busy counts as one more base
+    sets = set_count(city.bases + 1, city.ambulances)  # being busy counts as one more base
     return max_types(city, call_process_of(scenario)) * sets
 
 
@@ -102,7 +102,7 @@ def fit_value(
         h: A function of the (bases,) counts of idle ambulances, to use in place of the fitted h.
     """
     city, process = city_of(scenario), call_process_of(scenario)
-    sets = number_sets(len(city.base_node), len(city.home))
+    sets = number_sets(city.bases, city.ambulances)
     types = types_of(city, process)
     rows = _TABLE_ENTRIES // len(sets.added)
     clusters = cluster_calls(city, types, min(max(rows // _MIN_PERIODS_A_CALL, 1), _MAX_CENTRES))
@@ -113,8 +113,8 @@ def fit_value(
     given = None if h is None else np.array([h(idle) for idle in sets.idle], dtype=float)
     mdp = IdleSetMdp(city, sets, types, clusters, float(rate), service_ticks, given)
 
-    lead = city.chute + (city.outbound[types.node].max(axis=1) + types.transport).max()
-    longest_call = lead + sum(truncation(scenario, city)) + city.inbound.max()
+    lead = city.fleet.chute + (city.travel.outbound[types.node].max(axis=1) + types.transport).max()
+    longest_call = lead + sum(truncation(scenario, city)) + city.travel.inbound.max()
     rows_a_call = np.clip(rows / len(clusters.inbound), _MIN_PERIODS_A_CALL, _MAX_PERIODS_A_CALL)
     period_ticks = float(max(mdp.busy_ticks / _PERIODS_IN_BUSY_TIME, longest_call / rows_a_call))
     period_ticks = max(float(round(period_ticks)), 1.0) if city.discrete else period_ticks

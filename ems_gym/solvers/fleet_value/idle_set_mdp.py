@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ems_gym.envs.redeploy.city import City
+from ems_gym.model.redeploy.city import City
 from ems_gym.solvers.fleet_value.call_types import CallClusters, CallTypes
 from ems_gym.solvers.fleet_value.sets import IdleSets
 
@@ -71,12 +71,12 @@ class IdleSetMdp:
         self._service_ticks = service_ticks  # the mean busy time, less the drives out and back
         nodes = types.point_node
         self._demand = city.demand[nodes]
-        self._outbound, self._covers = city.outbound[nodes], city.covers[nodes]
+        self._outbound, self._covers = city.travel.outbound[nodes], city.covers[nodes]
         self._mean_drive = self._demand @ self._outbound.min(axis=1)
         self._mean_trip = clusters.probability @ clusters.inbound.min(axis=1)
         self.h = np.zeros(len(sets.idle)) if h is None else h
         self.tick_price = np.zeros(len(sets.idle))
-        self.stationary = np.eye(1, len(sets.idle), sets.number_of(city.home))[0]
+        self.stationary = np.eye(1, len(sets.idle), sets.number_of(city.fleet.home))[0]
         for _ in range(_POLICY_ITERATIONS):
             self.policy = self._greedy_policy()
             self._evaluate_policy(keep_h=h is not None)
@@ -143,7 +143,7 @@ class IdleSetMdp:
         """The policy's `after_move` and `move_cost`."""
         after_move, cost = np.arange(len(self.h)), np.zeros(len(self.h))
         for base, left in enumerate(self.sets.removed.T if self.city.move_up else ()):
-            trips = self.city.inbound[self.city.base_node[base]]
+            trips = self.city.travel.inbound[self.city.travel.base_node[base]]
             for after, trip in zip(self.sets.added[left].T, trips, strict=True):
                 price = self.tick_price[left] * trip
                 better = (left >= 0) & (self.h[after] - price > self.h[after_move] - cost)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import City
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.scenario.durations import Duration
 from ems_gym.scenario.redeploy import RedeployScenario
 

@@ -13,7 +13,7 @@ Only dual bounds are returned, so a search that stops early errs upward.
 import numpy as np
 from scipy import sparse
 
-from ems_gym.envs.redeploy.city import cover_groups
+from ems_gym.model.redeploy.objective import cover_groups
 from ems_gym.solvers import highs
 from ems_gym.solvers.location.median import median_bounds
 

@@ -8,8 +8,8 @@ import pytest
 from ems_gym import load_scenario
 from ems_gym.agents.base import agent_class, make_agent
 from ems_gym.envs.dispatch.env import DispatchEnv
-from ems_gym.envs.dispatch.rules import Decision
-from ems_gym.envs.randomness import Purpose
+from ems_gym.model.dispatch.rules import Decision
+from ems_gym.model.randomness import Purpose
 from ems_gym.solvers.dispatch import solve, solve_horizon, threshold_policy
 from ems_gym.support.errors import InputError
 from tests.helpers.play import play

@@ -11,10 +11,10 @@ from ems_gym.agents.redeploy.compliance_table.nested_table import (
     availability,
     nested_order,
 )
-from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.env import RedeployEnv
-from ems_gym.envs.redeploy.layout import Status
-from ems_gym.envs.redeploy.state import Decision
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.state import Decision
+from ems_gym.model.redeploy.view import Status
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import play
 
@@ -46,7 +46,7 @@ def test_mexclp_maximises_the_printed_value(name):
         counts = seen.idle + seen.incoming
         gains = [expected_coverage(city, counts + one, 0.3) for one in np.eye(len(counts))]
         gains = np.array(gains) - expected_coverage(city, counts, 0.3)
-        values = gains / np.maximum(city.inbound[seen.node] ** 0.4, 1)
+        values = gains / np.maximum(city.travel.inbound[seen.node] ** 0.4, 1)
         assert values[action] == pytest.approx(values.max())
 
 
@@ -60,7 +60,7 @@ def test_mexclp_makes_the_best_move_if_it_gains():
         counts = seen.idle + seen.incoming
         net = {
             (start, end): expected_coverage(city, counts - one[start] + one[end], 0.3)
-            - 0.002 * city.inbound[city.base_node[start], end]
+            - 0.002 * city.travel.inbound[city.travel.base_node[start], end]
             for start in np.flatnonzero(seen.idle)
             for end in range(25)
         }
@@ -93,7 +93,7 @@ def test_home_and_nearest_base_do_as_named():
     for seen, action in decisions(scenario, ems_gym.make_agent("home", scenario))[1]:
         assert action == scenario.home_bases[seen.status.tolist().index(Status.IN_QUESTION)]
     city, made = decisions(scenario, ems_gym.make_agent("nearest-base", scenario))
-    assert all(action == city.inbound[seen.node].argmin() for seen, action in made)
+    assert all(action == city.travel.inbound[seen.node].argmin() for seen, action in made)
 
 
 @pytest.mark.parametrize("rules", RULE_COMBINATIONS[:8], ids=rules_id)

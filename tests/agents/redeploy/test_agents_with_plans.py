@@ -6,9 +6,9 @@ import pytest
 import ems_gym
 from ems_gym.agents.base import agent_names
 from ems_gym.agents.redeploy.mexclp import search
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.redeploy.env import RedeployEnv
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.city import city_of
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city, with_response_plan
 from tests.helpers.play import play
 

@@ -10,11 +10,10 @@ from hypothesis import strategies as st
 
 import ems_gym
 from ems_gym.agents.base import agent_class
-from ems_gym.agents.redeploy._base_search import BaseSearch
-from ems_gym.agents.redeploy._base_search.kernels import Reading, first_vacancy
+from ems_gym.agents.redeploy._base_search import BaseSearch, Reading, first_vacancy
 from ems_gym.agents.redeploy.static import tuned_homes
-from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.redeploy.env import RedeployEnv
+from ems_gym.model.randomness import Purpose, episode_keys
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city, with_response_plan
 from tests.helpers.play import play
 

@@ -6,8 +6,9 @@ import pytest
 
 from ems_gym import grade
 from ems_gym.agents.base import agent_class, make_agent
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 from ems_gym.scenario.loading import load_scenario
 from ems_gym.support.errors import NotApplicable
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city

@@ -10,10 +10,10 @@ from ems_gym import grade, load_scenario
 from ems_gym.agents.base import make_agent
 from ems_gym.bounds.base import make_bound
 from ems_gym.envs.dispatch.env import DispatchEnv
-from ems_gym.envs.dispatch.episode import DispatchEpisode
-from ems_gym.envs.dispatch.rules import grid_shape
-from ems_gym.envs.dispatch.task import DispatchTask
-from ems_gym.envs.randomness import Purpose
+from ems_gym.model.dispatch.episode import DispatchEpisode
+from ems_gym.model.dispatch.rules import grid_shape
+from ems_gym.model.dispatch.task import DispatchTask
+from ems_gym.model.randomness import Purpose
 from ems_gym.solvers.dispatch import solve, solve_horizon
 from ems_gym.support.errors import InputError, NotApplicable
 from tests.helpers.play import best_play, play

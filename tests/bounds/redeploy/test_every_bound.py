@@ -4,8 +4,9 @@ import pytest
 
 import ems_gym
 from ems_gym.bounds.base import bound_names
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 from tests.bounds.redeploy.rules_table import documented_rules
 from tests.bounds.redeploy.searched_policy import SearchedPolicy
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city

@@ -4,7 +4,8 @@ import pytest
 
 import ems_gym
 from ems_gym.bounds.base import bound_class, bound_names
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.task import task_for
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city, with_response_plan
 from tests.helpers.play import best_play, first_calls
 

@@ -10,10 +10,11 @@ import pytest
 from ems_gym import load_scenario
 from ems_gym.agents.base import make_agent
 from ems_gym.envs.features import features_for
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.layout import Status
-from ems_gym.envs.redeploy.state import Decision
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.state import Decision
+from ems_gym.model.redeploy.view import Status
+from ems_gym.model.task import task_for
 from tests.helpers import paths
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city, with_response_plan
 from tests.helpers.training import visited

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 
 from ems_gym.envs.dispatch.env import DispatchEnv
-from ems_gym.envs.dispatch.episode import DispatchEpisode
-from ems_gym.envs.dispatch.layout import DispatchLayout
-from ems_gym.envs.dispatch.rules import Decision
-from ems_gym.envs.dispatch.task import DispatchTask
-from ems_gym.envs.randomness import Purpose, episode_keys
+from ems_gym.model.dispatch.episode import DispatchEpisode
+from ems_gym.model.dispatch.rules import Decision
+from ems_gym.model.dispatch.task import DispatchTask
+from ems_gym.model.dispatch.view import DispatchLayout
+from ems_gym.model.randomness import Purpose, episode_keys
 from ems_gym.scenario.limits import MAX_DISPATCH_EVENTS
 from ems_gym.support.errors import InputError
 from tests.helpers.play import play

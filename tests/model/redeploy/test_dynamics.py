@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.env import RedeployEnv
-from ems_gym.envs.redeploy.layout import Status
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.view import Status
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city, with_response_plan
 from tests.model.redeploy.plain_simulator import PlainSimulator
 

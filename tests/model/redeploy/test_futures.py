@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import ems_gym
-from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.env import RedeployEnv
-from ems_gym.envs.redeploy.episode import CALL
-from ems_gym.envs.redeploy.fleet import last_node_passed
-from ems_gym.envs.redeploy.futures import draw_future
-from ems_gym.envs.redeploy.present import present_of
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.episode import CALL
+from ems_gym.model.redeploy.fleet import last_node_passed
+from ems_gym.model.redeploy.futures import draw_future, present_of
+from ems_gym.model.redeploy.view import Decoder
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import scripted_calls
 
@@ -27,7 +27,10 @@ def decisions(scenario, episodes):
 
 
 def rebuild(env, observation):
-    return present_of(env.task.city, env.task.process, env.layout, observation, np.inf)
+    view_of = Decoder(env.scenario)
+    return present_of(
+        env.task.city, env.task.process, view_of.encoding, view_of(observation), np.inf
+    )
 
 
 def as_object(record):
@@ -35,7 +38,7 @@ def as_object(record):
 
 
 def future(present, key):
-    fleet = present.fleet.copy()
+    fleet = present.ambulances.copy()
     calls = np.zeros(len(fleet) + 1 + present.process.max_calls, CALL)
     draw_future(present, key, fleet, calls)
     return fleet, calls
@@ -47,11 +50,11 @@ def test_what_is_not_hidden_is_rebuilt(rules, step):
     scenario = tiny_city(3, ambulances=3, calls_per_hour=12, time_step_minutes=step, **rules)
     for env, observation, _ in decisions(scenario, 2):
         present, state = rebuild(env, observation), env.simulator.state
-        (world,), (fleet,) = state.worlds, state.fleets
+        (world,), (fleet,) = state.worlds, state.ambulances
         assert world["waiting"] == 0
         for name in ("now", "decision", "subject", "node"):
             assert present.worlds[0][name] == pytest.approx(world[name], abs=1e-4)
-        for rebuilt, true in zip(present.fleet, fleet, strict=True):
+        for rebuilt, true in zip(present.ambulances, fleet, strict=True):
             driving = not true["on_call"] and true["until"] > world["now"] + 1e-9
             names = ["since", "response", "node"] if true["on_call"] else ["until"] * int(driving)
             for name in ("on_call", "base", *names):
@@ -59,8 +62,10 @@ def test_what_is_not_hidden_is_rebuilt(rules, step):
         if rules["en_route_dispatch"]:
             later = SimpleNamespace(now=world["now"] + 2)
             for index in np.flatnonzero(~fleet["on_call"] & (fleet["until"] > later.now)):
-                pair = (as_object(each[index]) for each in (present.fleet, fleet))
-                assert len({last_node_passed(env.task.city, later, each) for each in pair}) == 1
+                pair = (as_object(each[index]) for each in (present.ambulances, fleet))
+                assert (
+                    len({last_node_passed(env.task.city.travel, later, each) for each in pair}) == 1
+                )
 
 
 def hidden_figures(now, fleet, calls, next_call):

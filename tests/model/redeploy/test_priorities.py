@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import ems_gym
-from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.env import RedeployEnv
-from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.grading import formatting
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.episode import RedeployEpisode
 from tests.helpers.cities import tiny_city, with_response_plan
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import ems_gym
-from ems_gym.envs.randomness import Purpose
 from ems_gym.envs.redeploy.env import RedeployEnv
-from ems_gym.envs.redeploy.placement import place_fleet
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.placement import place_fleet
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import play, scripted_calls
 

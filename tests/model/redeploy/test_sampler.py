@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import ems_gym
-from ems_gym.envs.randomness import Purpose, episode_keys
-from ems_gym.envs.registry import task_for
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.task import task_for
 
 SIGNIFICANCE = 1e-3
 DISTRIBUTIONS = [

@@ -1,11 +1,7 @@
 """The features of redeployment. docs/feature-columns.md describes each column.
 
-- `columns`: their names and order.
-- `tables`, `demand`: what they need to know about the city.
-- `fleet`: an observation read back into ambulances and bases.
-- `forecasts`: how much demand is likely to be uncovered.
-- `action_rows`, `choices`, `scales`: each action's row.
-- `rows`: the compiled entry point, and the shared row.
+`columns` names them, `tables` and `demand` hold what they need to know about the city, `forecasts`
+says how much demand is likely to be uncovered, and `rows` writes them.
 """
 
 from typing import Any
@@ -16,7 +12,8 @@ from ems_gym.envs.features import Features
 from ems_gym.envs.redeploy.features.columns import ACTION_ROW, SHARED_ROW, names_of
 from ems_gym.envs.redeploy.features.rows import write_rows
 from ems_gym.envs.redeploy.features.tables import feature_tables
-from ems_gym.envs.redeploy.layout import RedeployLayout
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.view import action_count, encoding_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import specialised
 
@@ -25,9 +22,9 @@ class RedeployFeatures(Features):
     action_columns, shared_columns = names_of(ACTION_ROW), names_of(SHARED_ROW)
 
     def __init__(self, scenario: RedeployScenario) -> None:
-        layout = RedeployLayout(scenario)
-        self.action_count, self.observation_size = int(layout.action_count), int(layout.size)
-        self.tables = feature_tables(scenario, layout)
+        encoding = encoding_of(scenario)
+        self.action_count, self.observation_size = action_count(city_of(scenario)), encoding.size
+        self.tables = feature_tables(scenario, encoding)
         self._write_rows: Any = None
 
     def _fill(

@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City, cover_groups
+from ems_gym.model.redeploy.city import City
+from ems_gym.model.redeploy.objective import cover_groups
 
-_MOST_POINTS, _FEWEST_POINTS_OF_A_LAYER = 1024, 64
+_MAX_POINTS, _MIN_POINTS_OF_A_LAYER = 1024, 64
 _LANES = 8  # loops over whole multiples of this are vectorised with no remainder
 
 
@@ -32,7 +33,7 @@ class Layers(NamedTuple):
 def layers_of(city: City, share: np.ndarray, reward: np.ndarray) -> Layers:
     """`share` is by priority, and `reward` by priority and ambulance."""
     levels = [np.unique(np.append(row, 0.0)) for row in reward]
-    most = max(_MOST_POINTS // sum(len(each) - 1 for each in levels), _FEWEST_POINTS_OF_A_LAYER)
+    most = max(_MAX_POINTS // sum(len(each) - 1 for each in levels), _MIN_POINTS_OF_A_LAYER)
     weights, tables, spans, eligible, start = [], [], [], [], 0
     for priority, by_node in enumerate(city.covers_by_priority):
         covers, demand = _points(by_node, city.demand, most)

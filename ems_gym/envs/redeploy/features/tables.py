@@ -8,46 +8,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import City, city_of, mean_work_minutes, offered_load
 from ems_gym.envs.redeploy.features.demand import Layers, layers_of, systematic_sample
-from ems_gym.envs.redeploy.layout import RedeployLayout
-from ems_gym.envs.redeploy.placement import place_fleet
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.city import City, city_of, mean_work_minutes, offered_load
+from ems_gym.model.redeploy.placement import place_fleet
+from ems_gym.model.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.view import Encoding
 from ems_gym.scenario.redeploy import RedeployScenario
 
 WORK_STEPS = 64
 DRIVE_DECAY = 2.0  # a gain that is a drive of t away counts exp(-DRIVE_DECAY t)
-LEAST_BUSY, MOST_BUSY = 0.05, 0.9
-
-
-class Offsets(NamedTuple):
-    """Where the parts of an observation start; -1 for a part that it lacks."""
-
-    travel: int
-    status: int
-    base: int
-    place: int
-    busy_time: int
-    trip: int
-    decision: int
-    to_call: int
-    priority: int
-    call_priority: int
-    waited: int
+MIN_BUSY, MAX_BUSY = 0.05, 0.9
 
 
 class FeatureTables(NamedTuple):
     """N nodes, of which S are sampled; B bases, A ambulances, P priorities and H hourly rates."""
 
-    at: Offsets
+    formats: np.ndarray  # of the scenario's `Encoding`
     agent_dispatch: bool
     queue: bool
     move_up: bool
     en_route: bool
     horizon: float
     horizon_minutes: int
-    travel_unit: float  # the time of one unit of an observed travel time
-    busy_unit: float  # that of the typical busy time, by which observed durations are scaled
+    tick: float
     rolling_chute: float  # the part of the chute time that an observed `to_call` leaves out
     mean_delay: float
     layers: Layers
@@ -61,7 +44,7 @@ class FeatureTables(NamedTuple):
     distance: np.ndarray  # (B, S) the drive to each sampled node
     sample_demand: np.ndarray  # (S,)
     nearest_base: np.ndarray  # (N,)
-    next_hop: np.ndarray  # as in `City`
+    toward_base: np.ndarray  # as in `Travel`
     threshold: np.ndarray  # (P,) with a little to spare for an observation's rounding
     reward: np.ndarray  # (P, A)
     call_worth: np.ndarray  # (P,) the most that a call can earn
@@ -70,54 +53,50 @@ class FeatureTables(NamedTuple):
     response: np.ndarray  # (P, N, B) the chute and drive from each base; empty without diversion
 
 
-def feature_tables(scenario: RedeployScenario, layout: RedeployLayout) -> FeatureTables:
-    city, fleet = city_of(scenario), scenario.ambulances
-    plan, bases = city.plan, len(city.base_node)
-    share = np.ones(1) if plan is None else plan.share
-    reward = scenario.timely_rewards / (share @ scenario.timely_rewards.max(axis=1))
+def feature_tables(scenario: RedeployScenario, encoding: Encoding) -> FeatureTables:
+    city, size = city_of(scenario), scenario.ambulances
+    fleet, objective, share = city.fleet, city.objective, city.objective.share
+    reward = objective.reward / objective.mean_best_reward
     layers = layers_of(city, share, reward)
     unit = _service_ticks(scenario, city)
     load = _load_by_hour(np.array(scenario.hourly_rates), unit * city.tick_minutes / 60)
     # The load that the average call meets.
-    homes = _placement(city, fleet, load @ load / load.sum())
-    sampled, sample_demand = systematic_sample(city.demand, min(max(8 * fleet, 256), 1024))
+    homes = _placement(city, load @ load / load.sum())
+    sampled, sample_demand = systematic_sample(city.demand, min(max(8 * size, 256), 1024))
     shared_reach = (layers.covers * layers.weight) @ layers.covers.T
     reach = shared_reach.diagonal()
-    travel_unit, busy_unit = 1 / layout.scales.travel / unit, layout.scales.typical_busy_time / unit
-    threshold = np.array(scenario.thresholds) / city.tick_minutes / unit
+    rounding = 3e-7 * (encoding.far + encoding.typical_busy_time)
     response = np.empty((0, 0, 0))
-    if plan is not None and scenario.diversion:
-        response = (city.chute + plan.outbound[plan.mode]) / unit
-    parts = (getattr(layout, name) for name in Offsets._fields)
+    if fleet.diverts:
+        response = (fleet.chute + city.travel.outbound_for(np.arange(len(share)))) / unit
     return FeatureTables(
-        at=Offsets(*(int(part.start) if part.stop > part.start else -1 for part in parts)),
+        formats=encoding.formats,
         agent_dispatch=city.agent_dispatch,
         queue=city.queue,
         move_up=city.move_up,
-        en_route=city.en_route,
+        en_route=city.fleet.en_route,
         horizon=city.horizon / unit,
         horizon_minutes=round(city.horizon * city.tick_minutes),
-        travel_unit=travel_unit,
-        busy_unit=busy_unit,
-        rolling_chute=(city.chute if plan is None else plan.rolling_chute) / unit,
-        mean_delay=0.0 if plan is None else plan.mean_delay / unit,
+        tick=1 / unit,
+        rolling_chute=fleet.rolling_chute / unit,
+        mean_delay=objective.mean_delay / unit,
         layers=layers,
         load=load,
-        planned=np.bincount(homes, minlength=bases),
+        planned=np.bincount(homes, minlength=city.bases),
         residual_work=mean_residual_work(scenario, city, unit * city.tick_minutes),
-        nearness=_single(_where_freed(scenario, np.exp(-DRIVE_DECAY * city.inbound / unit))),
-        between=_single(city.inbound[city.base_node] / unit),
+        nearness=_single(_where_freed(scenario, np.exp(-DRIVE_DECAY * city.travel.inbound / unit))),
+        between=_single(city.travel.between_bases / unit),
         overlap=_single(shared_reach / np.maximum(reach, 1e-30)[:, None]),
         reach=_single(reach),
-        distance=_single(city.outbound[sampled].T / unit),
+        distance=_single(city.travel.outbound[sampled].T / unit),
         sample_demand=_single(sample_demand),
-        nearest_base=city.inbound.argmin(axis=1),
-        next_hop=city.next_hop,
-        threshold=threshold + 3e-7 * (travel_unit + busy_unit),
+        nearest_base=city.travel.inbound.argmin(axis=1),
+        toward_base=city.travel.toward_base,
+        threshold=(objective.threshold + rounding) / unit,
         reward=np.ascontiguousarray(reward),
         call_worth=reward.max(axis=1),
         class_worth=share @ reward,
-        divertible=np.zeros(1, bool) if plan is None else plan.may_divert.max(axis=1),
+        divertible=fleet.may_divert.max(axis=1),
         response=_single(response),
     )
 
@@ -126,18 +105,21 @@ def _single(values: np.ndarray) -> np.ndarray:
     return np.array(values, np.float32, order="C")
 
 
-def _placement(city: City, fleet: int, load: float) -> np.ndarray:
-    return place_fleet(*city.demand_groups, fleet, min(max(load / fleet, LEAST_BUSY), MOST_BUSY))
+def _placement(city: City, load: float) -> np.ndarray:
+    busy_fraction = min(max(load / city.ambulances, MIN_BUSY), MAX_BUSY)
+    return place_fleet(*city.demand_groups, city.ambulances, busy_fraction)
 
 
 def _service_ticks(scenario: RedeployScenario, city: City) -> float:
     """The service time, if each call were answered from the nearest base that has an ambulance."""
-    staffed = np.unique(_placement(city, scenario.ambulances, offered_load(scenario, city)))
+    staffed = np.unique(_placement(city, offered_load(scenario, city)))
     process = call_process_of(scenario)
     to_hospital = (np.diff(process.hospital_cdf, axis=1, prepend=0) * process.to_hospital).sum(1)
-    driving = city.outbound[:, staffed].min(axis=1) + process.transport_probability * to_hospital
-    if not city.en_route:
-        driving += _where_freed(scenario, city.inbound[:, staffed].min(axis=1))
+    driving = (
+        city.travel.outbound[:, staffed].min(axis=1) + process.transport_probability * to_hospital
+    )
+    if not city.fleet.en_route:
+        driving += _where_freed(scenario, city.travel.inbound[:, staffed].min(axis=1))
     work = mean_work_minutes(scenario) / city.tick_minutes
     return max(work + float(city.demand @ driving), 1.0)
 

@@ -7,10 +7,10 @@ import pytest
 
 import ems_gym
 from ems_gym.agents.redeploy.rollout.choice import kinds_of_action, shortlist
-from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.redeploy.env import RedeployEnv
-from ems_gym.envs.redeploy.state import Decision
 from ems_gym.grading import optimum
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.redeploy.state import Decision
 from tests.agents.redeploy.rollout.test_rollout import BASE, actions_before, city_with
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city, with_response_plan
 from tests.helpers.play import scripted_calls
@@ -34,7 +34,7 @@ def test_playouts_score_what_the_environment_pays_on_average(rules):
         while not ended:
             action = agent.base(observation, info)
             if len(rewards) == 2:
-                present = agent.playouts.present(observation, windows=100)
+                present = agent.playouts.present(agent.playouts.view_of(observation), windows=100)
                 expected = agent.playouts.of_actions(present, np.array([action]), agent.new_keys(4))
             observation, reward, ended, _, info = env.step(action)
             rewards.append(reward)
@@ -57,11 +57,13 @@ def test_priorities_waits_and_origins_are_rebuilt(rules):
         if world["decision"] == Decision.DISPATCH:
             for name in ("priority", "received"):
                 assert present.worlds[0][name] == pytest.approx(world[name], abs=1e-3)
-        divertible = env.task.city.plan.may_divert.any(axis=1)[fleet["priority"]]
+        divertible = env.task.city.fleet.may_divert.any(axis=1)[fleet["priority"]]
         on_the_way = fleet["on_call"] & (fleet["since"] + fleet["response"] > world["now"])
         for index in np.flatnonzero(on_the_way & divertible):
             for name in ("priority", "origin", "departure"):
-                assert present.fleet[index][name] == pytest.approx(fleet[index][name], abs=1e-3)
+                assert present.ambulances[index][name] == pytest.approx(
+                    fleet[index][name], abs=1e-3
+                )
             traced.append(fleet[index]["origin"])
     assert len(set(traced)) > 1
 
@@ -97,7 +99,7 @@ def test_a_diversion_is_valued_as_by_hand(low_node, values):
     calls = scripted_calls([(5, low_node, 30), (7.5, 4, 30)])
     env.reset(options={"episode": replace(calls, priority=np.array([1, 0]), delay=np.ones(2))})
     observation, *_, info = env.step(2)
-    present = agent.playouts.present(observation)
+    present = agent.playouts.present(agent.playouts.view_of(observation))
     scores = agent.playouts.of_actions(present, np.array([2, 3, 4, 2]), agent.new_keys(1))
     assert scores[:, 0] == pytest.approx([*values, values[0]], abs=1e-6)
     assert agent(observation, info) == 2
@@ -108,8 +110,9 @@ def test_the_closest_of_each_class_is_tried_however_far():
     scenario = road(ambulances=9, ambulance_classes=classes, home_bases=homes)
     env, agent = RedeployEnv(scenario), ems_gym.make_agent("rollout", scenario, base=BASE)
     observation, info = env.reset(options={"episode": scripted_calls([(5, 1, 30)])})
-    kinds = kinds_of_action(env.layout, observation)
-    tried = shortlist(agent.playouts.policy, observation, info["action_mask"], 2, kinds)
+    view = agent.playouts.view_of(observation)
+    kinds = kinds_of_action(env.layout.decode(observation).ambulance_class, view)
+    tried = shortlist(agent.playouts.policy, view, info["action_mask"], 2, kinds)
     assert (tried - 2).tolist() == [0, 9, 8, 1, 2, 3]
 
 

@@ -10,9 +10,9 @@ import ems_gym
 from ems_gym.agents.base import agent_class
 from ems_gym.agents.redeploy.mexclp.policy import Parameters
 from ems_gym.agents.redeploy.rollout.choice import best_by_elimination
-from ems_gym.envs.randomness import Purpose, episode_keys
 from ems_gym.envs.redeploy.env import RedeployEnv
-from ems_gym.envs.redeploy.layout import Status
+from ems_gym.model.randomness import Purpose, episode_keys
+from ems_gym.model.redeploy.view import Status
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import play
 
@@ -69,7 +69,7 @@ def actions_before(minute, agent, scenario, episode, seed):
     while env.task.city.horizon - env.layout.decode(observation).minutes_left < minute:
         taken.append(agent(observation, info))
         observation, *_, info = env.step(taken[-1])
-    fleet = env.simulator.state.fleets[0]
+    fleet = env.simulator.state.ambulances[0]
     return taken, fleet["call"][fleet["on_call"]]
 
 
@@ -120,8 +120,10 @@ def test_discounted_mexclp_maximises_the_printed_value():
         seen, action = env.layout.decode(observation), agent(observation, info)
         placed, busy = seen.idle + seen.incoming, seen.base[seen.status == Status.ON_CALL]
         uncovered = 0.3 ** (city.covers @ placed) * (1 - 0.4 * 0.7) ** city.covers[:, busy].sum(1)
-        values = (city.demand * uncovered) @ city.covers * np.exp(-0.05 * city.inbound[seen.node])
-        values[placed >= np.bincount(city.home, minlength=25)] *= 0.7
+        values = (
+            (city.demand * uncovered) @ city.covers * np.exp(-0.05 * city.travel.inbound[seen.node])
+        )
+        values[placed >= np.bincount(city.fleet.home, minlength=25)] *= 0.7
         assert values[action] == pytest.approx(values.max())
         return action
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.registry import env_for
+from ems_gym.model.redeploy.episode import RedeployEpisode
 from ems_gym.scenario.redeploy import RedeployScenario
 
 STEP = 30

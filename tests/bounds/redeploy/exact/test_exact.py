@@ -6,7 +6,7 @@ from ems_gym import load_scenario
 from ems_gym.bounds.base import make_bound
 from ems_gym.bounds.redeploy.exact import statuses
 from ems_gym.bounds.redeploy.exact.backward import optimal_total
-from ems_gym.envs.registry import task_for
+from ems_gym.model.task import task_for
 from ems_gym.support.errors import NotApplicable
 from tests.bounds.redeploy.exact.enumeration import STEP, best_policy_total, short_city
 from tests.helpers.cities import tiny_city

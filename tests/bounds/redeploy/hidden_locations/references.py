@@ -6,10 +6,10 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 
 from ems_gym.bounds.redeploy.hidden_locations.revealed import RevealedTimes
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.redeploy.sampler import call_process_of
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.ticks import INSTANT
 
 
 def outcomes_of(scenario):
@@ -29,7 +29,7 @@ def random_times(scenario, seed, calls):
     rng, endings = np.random.default_rng(seed), len(call_process_of(scenario).distributions)
     time = rng.integers(1, rng.integers(3, 14), calls).cumsum().astype(float)
     handover = rng.integers(0, 5, (calls, endings)) * (np.arange(endings) > 0)
-    on_scene = time + city_of(scenario).chute + rng.integers(0, 8, calls)
+    on_scene = time + city_of(scenario).fleet.chute + rng.integers(0, 8, calls)
     return RevealedTimes(time, on_scene[:, None] + handover)
 
 
@@ -44,7 +44,7 @@ def true_optimum(scenario, times):
         until, base, node = ambulance
         if base >= 0 or until > now:
             return [ambulance]
-        return [(until + back, base, 0) for base, back in enumerate(city.inbound[node])]
+        return [(until + back, base, 0) for base, back in enumerate(city.travel.inbound[node])]
 
     def before(call, fleet):
         if call == len(times.arrival):
@@ -62,23 +62,25 @@ def true_optimum(scenario, times):
             return before(call + 1, fleet)
         total = 0.0
         for chance, node, ending, drive, end in outcomes:
-            out, base, sent = min((city.outbound[node, fleet[i][1]], fleet[i][1], i) for i in idle)
+            out, base, sent = min(
+                (city.travel.outbound[node, fleet[i][1]], fleet[i][1], i) for i in idle
+            )
             busy = (times.finish[call, ending] + out + drive, -1, end)
             later = before(call + 1, (*fleet[:sent], busy, *fleet[sent + 1 :]))
             total += chance * (city.covers[node, base] + later)
         return total
 
-    return before(0, tuple((0.0, int(base), 0) for base in city.home))
+    return before(0, tuple((0.0, int(base), 0) for base in city.fleet.home))
 
 
 def relaxed_optimum(scenario, times, may_skip=True, may_lose=True):
     """The recursion of docs/bounds/hidden-locations.md, node by node."""
     city, outcomes = city_of(scenario), outcomes_of(scenario)
-    calls, bases = len(times.arrival), range(len(city.base_node))
+    calls, bases = len(times.arrival), range(city.bases)
 
     def release(call, base, node, ending, drive, end):
-        back = times.finish[call, ending] + city.outbound[node, base] + drive
-        back += city.inbound[end].min()
+        back = times.finish[call, ending] + city.travel.outbound[node, base] + drive
+        back += city.travel.inbound[end].min()
         in_time = (k for k in range(call + 1, calls) if back <= times.arrival[k] + INSTANT)
         return next(in_time, calls)
 
@@ -101,7 +103,9 @@ def relaxed_optimum(scenario, times, may_skip=True, may_lose=True):
         possible = {release(call, base, *outcome[1:]) for base in bases for outcome in outcomes}
         answered, skipped = np.zeros((2, len(bases)))
         for chance, node, *how in outcomes:
-            closest = min(idle, key=lambda base, node=node: (city.outbound[node, base], base))
+            closest = min(
+                idle, key=lambda base, node=node: (city.travel.outbound[node, base], base)
+            )
             soonest = release(call, closest, node, *how)
             answered[closest] += chance * (city.covers[node, closest] + without(closest, soonest))
             by_others = any(city.covers[node, base] for base in idle if base != closest)
@@ -110,13 +114,13 @@ def relaxed_optimum(scenario, times, may_skip=True, may_lose=True):
         served = np.maximum(answered, skipped * may_skip).sum()
         return max(served, before(call + 1, idle, busy_state) * may_lose)
 
-    return before(0, tuple(sorted(city.home.tolist())), ())
+    return before(0, tuple(sorted(city.fleet.home.tolist())), ())
 
 
 def optimum_in_environment(env, scenario, times):
     """`true_optimum` again, by playing every outcome of every call in the real environment."""
     city, worlds = city_of(scenario), []
-    scene = times.finish[:, 0] - times.arrival - city.chute
+    scene = times.finish[:, 0] - times.arrival - city.fleet.chute
     for calls in product(outcomes_of(scenario), repeat=len(times.arrival)):
         chance, node, ending, drive, end = map(np.array, zip(*calls, strict=True))
         handover = times.finish[np.arange(len(scene)), ending] - times.finish[:, 0]
@@ -134,7 +138,7 @@ def optimum_in_environment(env, scenario, times):
             else:
                 undecided.setdefault(calls[:seen], []).append((chance, calls, episode))
         for past, alike in undecided.items():
-            useful = len(city.base_node) if len(past) < len(times.arrival) else 1
+            useful = city.bases if len(past) < len(times.arrival) else 1
             total += max(best(alike, [*actions, base]) for base in range(useful))
         return total
 

@@ -11,8 +11,8 @@ from ems_gym.bounds.redeploy.hidden_locations.backward import relaxed_value
 from ems_gym.bounds.redeploy.hidden_locations.control_variate import control_variate
 from ems_gym.bounds.redeploy.hidden_locations.model import relaxed_model
 from ems_gym.bounds.redeploy.hidden_locations.revealed import revealed_times
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import task_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import scripted_calls
 
@@ -67,7 +67,7 @@ def test_the_revealed_times_hold_the_handover_of_the_ending_that_happens(step):
     finish = revealed_times(scenario, episode).finish[np.arange(len(episode)), ending]
     assert set(ending) == {0, 1, 2}
     assert finish == pytest.approx(
-        episode.time + task.city.chute + episode.scene + episode.handover
+        episode.time + task.city.fleet.chute + episode.scene + episode.handover
     )
 
 

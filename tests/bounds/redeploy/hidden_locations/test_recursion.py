@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from ems_gym.bounds.redeploy.hidden_locations import backward, busy_states
 from ems_gym.bounds.redeploy.hidden_locations.backward import relaxed_value
 from ems_gym.bounds.redeploy.hidden_locations.model import relaxed_model
-from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.registry import env_for
+from ems_gym.model.redeploy.city import city_of
 from ems_gym.solvers.idle_sets import members_table
 from tests.bounds.redeploy.hidden_locations.references import (
     optimum_in_environment,

@@ -4,12 +4,11 @@ from itertools import islice
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy.lagrangian import prices
 from ems_gym.bounds.redeploy.lagrangian.limits import valid_resolution
 from ems_gym.bounds.redeploy.lagrangian.model import Resolution, ambulance_model
 from ems_gym.bounds.redeploy.lagrangian.timing import Timing
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
 
@@ -34,7 +33,7 @@ def timing_on_scene(scenario, arrival, scene, priority=0, delay=0.0):
     work = np.repeat(np.array(scene, float)[:, None], len(nodes), axis=1)
     return Timing(
         np.array(arrival, float),
-        plan_of(city).rolling_chute + work,
+        city.fleet.rolling_chute + work,
         np.tile(nodes, (len(scene), 1)),
         np.full(len(scene), priority, np.int8),
         np.full(len(scene), delay, float),

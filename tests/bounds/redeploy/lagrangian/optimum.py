@@ -5,10 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import plan_of
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.registry import env_for
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.episode import RedeployEpisode
 
 _TOTALS = ["step_reward", "driving", "time_on_calls", "moves", "queued", "declined"]
 _TOTALS += ["diversions", "actions_taken"]
@@ -21,7 +20,7 @@ def optimum(scenario, timing):
     calls, none = np.arange(count), np.zeros(count)
     chance, starts, episodes = city.demand[nodes], {}, {}
     for where in product(range(len(nodes)), repeat=count):
-        scene = timing.work[calls, where] - plan_of(city).rolling_chute
+        scene = timing.work[calls, where] - city.fleet.rolling_chute
         later = timing.end_node[calls, where], timing.priority, timing.delay
         episode = RedeployEpisode(0, timing.arrival, nodes[list(where)], scene, none, none, *later)
         observation, info = env.reset(options={"episode": episode})

@@ -7,13 +7,12 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy.lagrangian.model import class_models
 from ems_gym.bounds.redeploy.lagrangian.prices import allowed_prices
 from ems_gym.bounds.redeploy.lagrangian.program import fleet_value
 from ems_gym.bounds.redeploy.lagrangian.stages import stages_of
 from ems_gym.bounds.redeploy.lagrangian.values import Prices, empty_values, smoothing_of
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 from tests.model.redeploy.plain_simulator import PlainSimulator
 
 
@@ -44,7 +43,7 @@ def _home_values(scenario, model, stages, prices):
 def _most_expected(scenario, timing, prices, deadline, unit):
     """Each entry has its own best policy, which knows the timing and the nodes so far."""
     city = city_of(scenario)
-    nodes, work = np.flatnonzero(city.demand), timing.work - plan_of(city).rolling_chute
+    nodes, work = np.flatnonzero(city.demand), timing.work - city.fleet.rolling_chute
 
     def value(seen, actions):
         so_far = np.arange(len(seen)), list(seen)

@@ -10,9 +10,9 @@ from ems_gym.bounds.redeploy._control_variate import control_variate
 from ems_gym.bounds.redeploy.lagrangian import _proxy_system
 from ems_gym.bounds.redeploy.lagrangian.prices import dual_value
 from ems_gym.bounds.redeploy.lagrangian.timing import timing_of
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.registry import task_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.task import task_for
 from tests.bounds.redeploy.lagrangian.cases import searched, valid_model
 from tests.helpers.cities import tiny_city
 from tests.helpers.play import scripted_calls
@@ -31,7 +31,7 @@ def test_timing_gives_each_call_its_real_work_and_ignores_its_node(seed):
     for episode in task_for(scenario).episodes(Purpose.GRADE, 5):
         timing = timing_of(scenario, episode)
         real = np.arange(len(episode)), np.flatnonzero(city.demand).searchsorted(episode.node)
-        assert timing.work[real] == pytest.approx(city.chute + episode.work)
+        assert timing.work[real] == pytest.approx(city.fleet.chute + episode.work)
         assert np.array_equal(timing.end_node[real], episode.end_node)
         hidden = dict.fromkeys(("node", "end_node", "transport", "handover"))
         assert all(map(np.array_equal, timing, timing_of(scenario, replace(episode, **hidden))))

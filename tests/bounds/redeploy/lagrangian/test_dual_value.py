@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ems_gym.bounds.redeploy.lagrangian.prices import dual_value
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 from tests.bounds.redeploy.lagrangian.cases import (
     free,
     least_dual_value,
@@ -137,7 +137,7 @@ def test_trap_a_move_up_on_arrival_is_a_shortcut():
     model = valid_model(scenario)
     assert optimum(scenario.replace(move_up=False), timing) == 0
     assert optimum(scenario, timing) == 1
-    assert city_of(scenario).inbound[0, 2] == 50
+    assert city_of(scenario).travel.inbound[0, 2] == 50
     assert model.routes.length[model.routes.of_origin[2, model.origin_of[0]]] == 4
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from ems_gym.bounds.redeploy._responses import plan_of
 from ems_gym.bounds.redeploy.lagrangian.prices import dual_value
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 from ems_gym.scenario.table import RESPONSE_PLAN_KEYS
 from tests.bounds.redeploy.lagrangian.cases import (
     free,
@@ -27,15 +26,15 @@ def random_plan_case(seed, discrete, ambulances, calls, keys, **rules):
     """With diversion the calls bunch, and the less urgent tend to come first."""
     plain, timing = random_case(seed, discrete, ambulances, calls, **rules)
     scenario, rng = with_response_plan(plain, seed, keys), np.random.default_rng([seed, 2])
-    rounded, plan = np.ceil if discrete else np.array, plan_of(city_of(scenario))
-    priority = rng.integers(len(plan.share), size=calls)
-    if len(plan.share) == 3 and scenario.diversion and seed % 2:  # not transitive
+    rounded, city = np.ceil if discrete else np.array, city_of(scenario)
+    priority = rng.integers(len(city.objective.share), size=calls)
+    if len(city.objective.share) == 3 and scenario.diversion and seed % 2:  # not transitive
         scenario = scenario.replace({"diversion.low": ["medium"]})
     if scenario.diversion:
-        priority[:2] = len(plan.share) - 1, rng.integers(len(plan.share) - 1)
+        priority[:2] = len(city.objective.share) - 1, rng.integers(len(city.objective.share) - 1)
         timing = timing._replace(arrival=np.cumsum(rounded(rng.exponential(2.5, calls))))
     return scenario, timing._replace(
-        work=timing.work - plain.chute_minutes + plan.rolling_chute,
+        work=timing.work - plain.chute_minutes + city.fleet.rolling_chute,
         priority=priority,
         delay=rounded(rng.choice([0, 0.7, 2], calls)) * ("dispatch_delay_minutes" in keys),
     )

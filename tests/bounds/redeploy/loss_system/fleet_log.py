@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 
 
 def fleet_log(scenario, episode, choose):
@@ -11,22 +11,24 @@ def fleet_log(scenario, episode, choose):
     A freed ambulance goes to base `choose(trips, committed)`, given its trip to each base.
     """
     city = city_of(scenario)
-    base, arrives = city.home.copy(), np.zeros(len(city.home))
-    on_call, log = [], np.zeros((2, len(episode), len(city.base_node)), int)
+    base, arrives = city.fleet.home.copy(), np.zeros(city.ambulances)
+    on_call, log = [], np.zeros((2, len(episode), city.bases), int)
 
     def count(which):
-        return np.bincount(base[which & (base >= 0)], minlength=len(city.base_node))
+        return np.bincount(base[which & (base >= 0)], minlength=city.bases)
 
     for call, (now, node) in enumerate(zip(episode.time, episode.node, strict=True)):
         on_call.sort()
         while on_call and on_call[0][0] <= now:
             free, ambulance, end = on_call.pop(0)
-            base[ambulance] = choose(city.inbound[end], count(True))
-            arrives[ambulance] = free + city.inbound[end, base[ambulance]]
+            base[ambulance] = choose(city.travel.inbound[end], count(True))
+            arrives[ambulance] = free + city.travel.inbound[end, base[ambulance]]
         log[:, call] = count(arrives <= now), count(True)
         if len(idle := np.flatnonzero((arrives <= now) & (base >= 0))):
-            sent = min(idle, key=lambda each: (city.outbound[node, base[each]], base[each]))
-            free = now + city.chute + city.outbound[node, base[sent]] + episode.work[call]
+            sent = min(idle, key=lambda each: (city.travel.outbound[node, base[each]], base[each]))
+            free = (
+                now + city.fleet.chute + city.travel.outbound[node, base[sent]] + episode.work[call]
+            )
             on_call.append((free, sent, episode.end_node[call]))
             base[sent] = -1
     return log

@@ -8,7 +8,7 @@ from ems_gym import load_scenario, make_bound
 from ems_gym.bounds.redeploy._bounding_system import service_times, system
 from ems_gym.bounds.redeploy._bounding_system.system import UniformDraws, bounding_system
 from ems_gym.bounds.redeploy.queueing import better_of
-from ems_gym.envs.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of
 from tests.bounds.redeploy.loss_system.towns import constant, episodes_of
 from tests.helpers.cities import tiny_city
 
@@ -30,8 +30,10 @@ SAMPLING_ERROR = 0.012
 def best_sampled_cdf(scenario, anywhere, trip_back, count, ticks):
     """The greatest empirical cdf of service over all placements, on the sampler's own calls."""
     city, (calls,) = city_of(scenario), episodes_of(scenario, 1)
-    drive = city.travel.T if anywhere else city.outbound
-    others = city.chute + calls.work + trip_back * city.inbound.min(axis=1)[calls.end_node]
+    drive = city.travel.between.T if anywhere else city.travel.outbound
+    others = (
+        city.fleet.chute + calls.work + trip_back * city.travel.inbound.min(axis=1)[calls.end_node]
+    )
     sites = range(drive.shape[1])
     served = (
         np.sort(others + drive[:, chosen].min(axis=1)[calls.node])

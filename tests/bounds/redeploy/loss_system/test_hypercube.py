@@ -10,8 +10,8 @@ from ems_gym import make_bound
 from ems_gym.bounds.redeploy.hypercube.backward import relaxed_value
 from ems_gym.bounds.redeploy.hypercube.control_variate import control_variate
 from ems_gym.bounds.redeploy.hypercube.revealed import RevealedCalls
-from ems_gym.envs.redeploy.city import city_of
 from ems_gym.envs.registry import env_for
+from ems_gym.model.redeploy.city import city_of
 from tests.bounds.redeploy.loss_system.fleet_log import farthest_base, fleet_log, nearest_empty_base
 from tests.bounds.redeploy.loss_system.towns import (
     bound_totals,
@@ -33,7 +33,7 @@ def relaxed(scenario, episodes):
 
 def plain_value(city, calls):
     """The recursion of the docs, on Python sets."""
-    bases, fleet, end = range(len(city.base_node)), len(city.home), len(calls.release)
+    bases, fleet, end = range(city.bases), city.ambulances, len(calls.release)
     sets = [frozenset(s) for size in range(fleet + 1) for s in itertools.combinations(bases, size)]
     coverage = {s: city.demand @ city.covers[:, list(s)].any(axis=1) for s in sets}
     best = [max(coverage[s] for s in sets if len(s) <= count) for count in range(fleet + 1)]
@@ -51,7 +51,7 @@ def plain_value(city, calls):
     def answer(k, staffed):
         if not staffed:
             return after_loss(k + 1, calls.release[k], 1, 0)
-        rows = city.outbound[city.demand > 0]
+        rows = city.travel.outbound[city.demand > 0]
         sent = [min(staffed, key=lambda base: (row[base], base)) for row in rows]
         later = [before(k + 1, staffed - {base}) for base in sent]
         return coverage[staffed] + calls.node_chances(k) @ later
@@ -67,7 +67,7 @@ def plain_value(city, calls):
             for idle in range(least, most_idle(k, lost) + 1)
         )
 
-    return before(0, frozenset(city.home.tolist()))
+    return before(0, frozenset(city.fleet.home.tolist()))
 
 
 @pytest.mark.parametrize(("bases", "fleet"), [(1, 2), (2, 1), (3, 5), (5, 3), (8, 4)])

@@ -5,7 +5,7 @@ import pytest
 
 from ems_gym import make_bound
 from ems_gym.bounds.redeploy.replenishment.lead_times import LeadTimes
-from ems_gym.envs.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.sampler import call_process_of
 from tests.bounds.redeploy.loss_system.fleet_log import (
     farthest_base,
     first_base,

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ems_gym import InputError, NotApplicable, grade, load_scenario, make_bound
-from ems_gym.envs.redeploy.episode import RedeployEpisode
 from ems_gym.envs.registry import env_for
+from ems_gym.model.redeploy.episode import RedeployEpisode
 from tests.bounds.redeploy.loss_system.towns import episodes_of, town
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import best_play, scripted_calls

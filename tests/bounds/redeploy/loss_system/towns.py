@@ -3,8 +3,9 @@
 import numpy as np
 
 from ems_gym import RedeployScenario, make_bound
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 from tests.helpers.play import play
 
 

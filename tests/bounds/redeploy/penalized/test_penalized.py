@@ -13,10 +13,10 @@ from ems_gym.bounds.redeploy._penalized.bundle import minimize_convex
 from ems_gym.bounds.redeploy._penalized.penalty import PenaltyPeriods
 from ems_gym.bounds.redeploy._penalized.program import PenalizedProgram
 from ems_gym.bounds.redeploy.perfect_information.network import DISPATCH, MOVE
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.redeploy.state import MOVE_WHERE, REDEPLOY
-from ems_gym.envs.registry import env_for, task_for
-from ems_gym.envs.task import Task
+from ems_gym.envs.registry import env_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.state import MOVE_WHERE, REDEPLOY
+from ems_gym.model.task import Task, task_for
 from ems_gym.support.errors import NotApplicable
 from tests.bounds.redeploy.exact.enumeration import STEP, every_episode, short_city
 from tests.bounds.redeploy.perfect_information import reference_programs
@@ -36,7 +36,7 @@ POLICIES = [
 def arcs_played(env, policy, episode):
     """A policy's reward, and its arcs as rows of (call, kind, base, next base). Needs 3 bases."""
     observation, info = env.reset(options={"episode": episode})
-    world, fleet = env.simulator.state.worlds[0], env.simulator.state.fleets[0]
+    world, fleet = env.simulator.state.worlds[0], env.simulator.state.ambulances[0]
     total, ended, arcs = 0.0, False, []
     while not ended:
         action = policy(np.flatnonzero(info["action_mask"]), observation)

@@ -10,28 +10,35 @@ import networkx as nx
 import numpy as np
 import pulp
 
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.solvers.highs import solve_pulp
 
 
 def dispatches(city, episode):
     """(call, base, next base, reward, when it gets there, the first call after that)."""
-    bases, work = range(len(city.base_node)), episode.work
+    bases, work = range(city.bases), episode.work
     for c, (time, node) in enumerate(zip(episode.time, episode.node, strict=True)):
         for j in bases:
-            response = city.chute + city.outbound[node, j]
-            back = time + response + work[c] + city.inbound[episode.end_node[c]]
+            response = city.fleet.chute + city.travel.outbound[node, j]
+            back = time + response + work[c] + city.travel.inbound[episode.end_node[c]]
             later = np.maximum(np.searchsorted(episode.time, back - INSTANT), c + 1).tolist()
             for k in bases:
-                yield c, j, k, int(response <= city.threshold + INSTANT), back[k], later[k]
+                yield (
+                    c,
+                    j,
+                    k,
+                    int(response <= city.objective.threshold[0] + INSTANT),
+                    back[k],
+                    later[k],
+                )
 
 
 def ip2(city, episode, integer):
     """The optimum of IP2, or of its linear relaxation."""
-    problem, calls, bases = _problem(), range(len(episode)), range(len(city.base_node))
+    problem, calls, bases = _problem(), range(len(episode)), range(city.bases)
     category = "Integer" if integer else "Continuous"
     y = {
-        (c, j): problem.add_variable(f"y_{c}_{j}", 0, len(city.home), category)
+        (c, j): problem.add_variable(f"y_{c}_{j}", 0, city.ambulances, category)
         for c in calls
         for j in bases
     }
@@ -46,7 +53,9 @@ def ip2(city, episode, integer):
         problem += pulp.lpSum(x for j in bases for x in leaving[c, j]) <= 1
         for j in bases:
             problem += pulp.lpSum(leaving[c, j]) <= y[c, j]
-            stayed = y[c - 1, j] - pulp.lpSum(leaving[c - 1, j]) if c else int(sum(city.home == j))
+            stayed = (
+                y[c - 1, j] - pulp.lpSum(leaving[c - 1, j]) if c else int(sum(city.fleet.home == j))
+            )
             problem += y[c, j] == stayed + pulp.lpSum(arriving[c, j])
     return solve_pulp(problem).value if rewards else 0.0
 
@@ -84,7 +93,7 @@ def ip2_by_ambulance(scenario, episode, integer):
 
 def pip(city, episode, gamma, call_probabilities):
     """The linear relaxation of PIP in discrete time. `gamma` has a row for each time step."""
-    problem, bases = _problem(), range(len(city.base_node))
+    problem, bases = _problem(), range(city.bases)
     steps, rho = range(int(city.horizon)), city.demand @ city.covers
     y = {(t, j): problem.add_variable(f"y_{t}_{j}", 0) for t in steps for j in bases}
     leaving, arriving, objective = defaultdict(list), defaultdict(list), []
@@ -103,7 +112,9 @@ def pip(city, episode, gamma, call_probabilities):
                 float(-gamma[t, j] * (covered - call_probabilities[t] * rho[j])) * y[t, j]
             )
             problem += pulp.lpSum(leaving[t, j]) <= y[t, j]
-            stayed = y[t - 1, j] - pulp.lpSum(leaving[t - 1, j]) if t else int(sum(city.home == j))
+            stayed = (
+                y[t - 1, j] - pulp.lpSum(leaving[t - 1, j]) if t else int(sum(city.fleet.home == j))
+            )
             problem += y[t, j] == stayed + pulp.lpSum(arriving[t, j])
     problem += pulp.lpSum(objective)
     return solve_pulp(problem).value
@@ -111,10 +122,10 @@ def pip(city, episode, gamma, call_probabilities):
 
 def network_flow(city, episode):
     """The optimum when several ambulances may answer one call."""
-    graph, fleet = nx.MultiDiGraph(), len(city.home)
+    graph, fleet = nx.MultiDiGraph(), city.ambulances
     graph.add_node("sink", demand=fleet)
-    for j in range(len(city.base_node)):
-        graph.add_node((0, j), demand=-int(sum(city.home == j)))
+    for j in range(city.bases):
+        graph.add_node((0, j), demand=-int(sum(city.fleet.home == j)))
         nx.add_path(graph, [*((c, j) for c in range(len(episode) + 1)), "sink"], weight=0)
     for c, j, k, reward, _, later in dispatches(city, episode):
         graph.add_edge((c, j), (later, k), weight=-reward, capacity=1)

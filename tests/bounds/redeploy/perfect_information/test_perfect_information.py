@@ -10,9 +10,10 @@ import ems_gym
 from ems_gym.agents.base import make_agent
 from ems_gym.bounds.base import make_bound
 from ems_gym.bounds.redeploy.perfect_information import column_generation, timely_calls
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.redeploy.ticks import INSTANT
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.ticks import INSTANT
+from ems_gym.model.task import task_for
 from ems_gym.support.errors import InputError, NotApplicable
 from tests.bounds.redeploy.perfect_information import reference_programs
 from tests.bounds.redeploy.perfect_information.cities import bound_of, line, matrix_city

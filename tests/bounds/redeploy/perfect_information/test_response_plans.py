@@ -8,8 +8,9 @@ import pytest
 import ems_gym
 from ems_gym.agents.base import make_agent
 from ems_gym.bounds.redeploy.perfect_information import timely_calls
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 from tests.bounds.redeploy.perfect_information.cities import bound_of, line, matrix_city
 from tests.bounds.redeploy.perfect_information.reference_programs import ip2_by_ambulance
 from tests.helpers.cities import tiny_city, with_response_plan

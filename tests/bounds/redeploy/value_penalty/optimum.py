@@ -5,24 +5,26 @@ There is an axis of statuses for each ambulance. No hospitals, moves or hourly r
 
 import numpy as np
 
-from ems_gym.envs.redeploy.city import city_of
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.ticks import INSTANT
 
 
 def nonanticipative_optimum(scenario):
     """The best expected number of timely calls."""
     city, step = city_of(scenario), scenario.time_step_minutes
-    nodes, bases, fleet = range(len(city.demand)), range(len(city.base_node)), len(city.home)
+    nodes, bases, fleet = range(len(city.demand)), range(city.bases), city.ambulances
     lasts = 1 - scenario.scene_minutes.cdf((np.arange(500) + INSTANT) * step)
     lasts = np.append(lasts[lasts > 1e-9], 0.0)  # the chance of more than so many steps
     ends = 1 - lasts / np.append(1.0, lasts[:-1])
-    lead = int(city.chute + city.outbound.max())
+    lead = int(city.fleet.chute + city.travel.outbound.max())
     statuses = [
-        ("trip", base, left) for left in range(int(city.inbound.max()) + 1) for base in bases
+        ("trip", base, left) for left in range(int(city.travel.inbound.max()) + 1) for base in bases
     ]
     statuses += [("call", node, age) for node in nodes for age in range(-lead, len(ends))]
     number = {status: index for index, status in enumerate(statuses)}
-    trips = [[number["trip", base, city.inbound[node, base]] for base in bases] for node in nodes]
+    trips = [
+        [number["trip", base, city.travel.inbound[node, base]] for base in bases] for node in nodes
+    ]
 
     def one_step_on(kind, place, steps):
         later = max(steps - 1, 0) if kind == "trip" else min(steps + 1, len(ends) - 1)
@@ -35,8 +37,10 @@ def nonanticipative_optimum(scenario):
 
     def answered(value, node):
         best = value.copy()
-        for base in sorted(bases, key=lambda base: (city.outbound[node, base], base), reverse=True):
-            sent = number["call", node, -city.chute - city.outbound[node, base]]
+        for base in sorted(
+            bases, key=lambda base: (city.travel.outbound[node, base], base), reverse=True
+        ):
+            sent = number["call", node, -city.fleet.chute - city.travel.outbound[node, base]]
             for axis in range(fleet):
                 served = value.take(sent, axis) + city.covers[node, base]
                 idle_there = np.moveaxis(best, axis, 0)[number["trip", base, 0], ...]
@@ -55,4 +59,4 @@ def nonanticipative_optimum(scenario):
             value = np.moveaxis(value[older], 0, -1)
         with_call = sum(city.demand[node] * answered(value, node) for node in nodes)
         value = (1 - chance) * value + chance * with_call
-    return value[tuple(number["trip", base, 0] for base in city.home)]
+    return value[tuple(number["trip", base, 0] for base in city.fleet.home)]

@@ -10,8 +10,8 @@ import numpy as np
 from ems_gym.bounds.redeploy.value_penalty import PenalizedOptimum
 from ems_gym.bounds.redeploy.value_penalty.inner_problem import InnerProblemBuilder
 from ems_gym.bounds.redeploy.value_penalty.penalty import martingale_penalty
-from ems_gym.envs.redeploy.sampler import call_process_of
-from ems_gym.envs.redeploy.ticks import INSTANT
+from ems_gym.model.redeploy.sampler import call_process_of
+from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.solvers.fleet_value.fitting import fit_value
 
 
@@ -43,7 +43,7 @@ def erratic_policy(seed):
 
 
 def idle_bases(city, begun, reached):
-    idle = Counter(city.home.tolist())
+    idle = Counter(city.fleet.home.tolist())
     idle.subtract(mission.origin for mission in begun)
     idle.update(mission.base for mission in begun if mission.arrives <= reached)
     return list(idle.elements())
@@ -51,32 +51,32 @@ def idle_bases(city, begun, reached):
 
 def simulate(city, episode, choose):
     """The timely calls and the missions of a policy `choose(options, past)`."""
-    missions, past, timely, bases = [], [], 0, range(len(city.base_node))
+    missions, past, timely, bases = [], [], 0, range(city.bases)
     for call, time in enumerate([*episode.time.tolist(), city.horizon]):
         for mission in sorted(missions, key=lambda mission: mission.free):
             if mission.base < 0 and mission.free <= time + INSTANT:
                 end = episode.end_node[mission.call]
                 past.append((mission.free, int(end)))
                 mission.base = choose(bases, past)
-                mission.arrives = mission.free + city.inbound[end, mission.base]
+                mission.arrives = mission.free + city.travel.inbound[end, mission.base]
         if call == len(episode):
             break
         node = int(episode.node[call])
         past.append((time, node))
         idle = sorted(set(idle_bases(city, missions, time + INSTANT)))
-        origin = min(idle, key=city.outbound[node].__getitem__, default=None)
+        origin = min(idle, key=city.travel.outbound[node].__getitem__, default=None)
         if city.agent_dispatch:
             origin = choose([*idle, None], past)
         if origin is None:
             continue
         timely += city.covers[node, origin]
-        busy = city.chute + city.outbound[node, origin] + episode.work[call]
+        busy = city.fleet.chute + city.travel.outbound[node, origin] + episode.work[call]
         missions.append(Mission(call, False, origin, time, time + busy))
         if city.move_up:
             idle = sorted(set(idle_bases(city, missions, time + INSTANT)))
             move = choose([None, *((a, b) for a in idle for b in bases if a != b)], past)
             if move is not None:
-                trip = city.inbound[city.base_node[move[0]], move[1]]
+                trip = city.travel.inbound[city.travel.base_node[move[0]], move[1]]
                 missions.append(Mission(call, True, move[0], time, time, move[1], time + trip))
     return timely, missions
 
@@ -119,9 +119,11 @@ class PlainPenalty:
     def service_span(self, mission):
         """The periods in which its service is taken to begin and to end."""
         groups = self.problem.group[mission.call * (1 + self.city.move_up)]
-        drives = self.city.outbound[self.episode.node[mission.call]]
+        drives = self.city.travel.outbound[self.episode.node[mission.call]]
         drive = drives[groups == groups[mission.origin]].min()
-        lead = self.city.chute + drive + self.builder.types.transport[self.types[mission.call]]
+        lead = (
+            self.city.fleet.chute + drive + self.builder.types.transport[self.types[mission.call]]
+        )
         start = int((mission.leaves + lead) / self.busy.period_ticks)
         return start, start + self.service[mission.call]
 

@@ -7,8 +7,8 @@ import pytest
 
 from ems_gym import grade
 from ems_gym.bounds.base import make_bound
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.registry import task_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.task import task_for
 from ems_gym.scenario.loading import load_scenario
 from ems_gym.support.errors import InputError, NotApplicable
 from tests.bounds.redeploy.value_penalty.optimum import nonanticipative_optimum

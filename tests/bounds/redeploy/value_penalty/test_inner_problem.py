@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ems_gym.bounds.redeploy.value_penalty.forward_dp import solve_inner_problem
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.redeploy.episode import FIELDS
-from ems_gym.envs.registry import env_for, task_for
+from ems_gym.envs.registry import env_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.episode import FIELDS
+from ems_gym.model.task import task_for
 from tests.bounds.redeploy.value_penalty.plain import PlainPenalty, every_play, penalized, random_h
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import best_play, scripted_calls
@@ -139,7 +140,9 @@ def test_routes_are_chosen_from_the_past_alone():
     assert len(set(zip(whole.groups, whole.destinations, strict=True))) > 2
     for count in range(1, len(episode)):
         seen = first_calls(episode, count)
-        longest_drive = builder.city.chute + builder.city.outbound[seen.node].max(axis=1)
+        longest_drive = builder.city.fleet.chute + builder.city.travel.outbound[seen.node].max(
+            axis=1
+        )
         unfinished = seen.time + longest_drive + seen.work > seen.time[-1]
         prolonged = dataclasses.replace(seen, scene=seen.scene + 50 * unfinished)
         aggregation = builder.build(prolonged).aggregation

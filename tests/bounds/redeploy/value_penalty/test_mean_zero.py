@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from ems_gym.envs.randomness import Purpose
-from ems_gym.envs.redeploy.episode import RedeployEpisode
-from ems_gym.envs.registry import task_for
+from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.task import task_for
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.fleet_value.fitting import fit_value
 from tests.bounds.redeploy.value_penalty.plain import (
