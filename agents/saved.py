@@ -3,17 +3,33 @@
 import logging
 import zipfile
 from os import PathLike
+from os.path import lexists
 from pathlib import Path
+from typing import Any
+
+import cloudpickle
 
 from ems_gym.agents._ppo.network import NetworkAgent
 from ems_gym.agents._ppo.storage import METADATA, WEIGHTS, read_metadata, read_network
-from ems_gym.agents._sb3_zip import ZippedModel
-from ems_gym.agents.base import Agent, env_for_model, space_mismatch
+from ems_gym.agents._sb3 import TrainingTraces, read_zip
+from ems_gym.agents.base import Agent, AgentAdapter, env_for_model, space_mismatch
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError
 
 _log = logging.getLogger("ems_gym")
+
+
+class ZippedModel(AgentAdapter):
+    """The policy of a Stable-Baselines3 zip, which may hold things that pickle refuses."""
+
+    traces: TrainingTraces
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "policy": cloudpickle.dumps(self.policy)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, policy=cloudpickle.loads(state["policy"]))
 
 
 def load_agent(
@@ -72,7 +88,14 @@ def read_agent(path: str | PathLike[str], scenario: Scenario, allow_pickle: bool
             f"{path}: a Stable-Baselines3 zip holds pickles, and loading them can run any code; "
             "if you trust it, pass --allow-pickle (allow_pickle=True in Python)"
         )
-    return ZippedModel(path)
+    policy, traces = read_zip(path)
+    agent = ZippedModel(str(path), policy, scenario)
+    agent.traces = traces
+    return agent
+
+
+def is_saved_agent(path: str) -> bool:
+    return lexists(Path(path, METADATA)) or _is_model_zip(Path(path))
 
 
 def _from_folder(folder: Path, scenario: Scenario) -> Agent:

@@ -1,4 +1,4 @@
-"""What a bound is, and how a built-in one is found by name."""
+"""What a bound is, and how one is found by name."""
 
 import math
 from collections.abc import Callable
@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 
 from ems_gym.bounds.proved_keys import unproved_keys
 from ems_gym.model.task import task_for
-from ems_gym.scenario.loading import KINDS, ScenarioLike, load_scenario
-from ems_gym.support.catalogue import check_options, class_named, names_in
-from ems_gym.support.errors import InputError, NotApplicable, suggestion
+from ems_gym.scenario.loading import ScenarioLike, load_scenario
+from ems_gym.support.catalogue import Catalogue, check_options
+from ems_gym.support.errors import InputError, NotApplicable, brief, reporting_failure
 
 Evaluator = Callable[[Any], float]
 
+BOUNDS = Catalogue("bound")
 _ROUNDING = 1 + 1e-12  # so that work which just fits a budget is not lost to rounding error
 
 
@@ -51,14 +52,14 @@ class Budget:
 class Bound:
     """An upper bound: a number for each episode, whose mean is at least any policy's mean reward.
 
-    A subclass must define `prepare`. It is built as ``cls(scenario, **options)``, with
-    keyword-only options. Keep that cheap, and do the work in `prepare`.
+    A subclass must define `prepare`. It is built as ``cls(scenario, **options)``.
+    Keep that cheap, and do the work in `prepare`.
 
     Args:
         scenario: The system whose policies are bounded.
 
     Attributes:
-        name: What results call it. The default is the name of the class.
+        name: What results call an instance. The default is the name of the class.
         holds_per_episode: Whether no policy beats it on any single episode, however that episode
             was made. Only such bounds grade replays. By default a bound holds in the mean only.
         proved_keys: The keys that its proof covers besides the basic ones, with dots for those
@@ -69,12 +70,10 @@ class Bound:
         A redeployment policy earns at most 1 for each call, and `len` counts an episode's calls:
 
         >>> import ems_gym
-        >>> from ems_gym.bounds.base import Bound
-        >>> class EveryCall(Bound):
+        >>> class EveryCall(ems_gym.Bound):
         ...     def prepare(self):
         ...         return len
-        >>> bound = EveryCall(ems_gym.load_scenario("toy"))
-        >>> grade = ems_gym.grade("toy", agents=["home"], bounds=[bound], episodes=10)
+        >>> grade = ems_gym.grade("toy", agents=["home"], bounds=[EveryCall], episodes=10)
         >>> round(grade.bounds["EveryCall"].mean, 3)
         1.0
     """
@@ -206,27 +205,29 @@ class ConstantEvaluator:
         return self.total_reward
 
 
-def bound_names(kind: str) -> list[str]:
-    """The names of the built-in bounds for a kind of scenario."""
-    return names_in(f"ems_gym.bounds.{kind}")
+def is_outside(bound: Bound) -> bool:
+    """Whether a bound comes from outside ems-gym, which then has not proved it."""
+    return not type(bound).__module__.startswith(f"{BOUNDS.group}.")
+
+
+bound_names = BOUNDS.names
 
 
 def bound_class(name: str, kind: str) -> Any:
-    """The class of the built-in bound `name`, for a kind of scenario."""
-    if name not in bound_names(kind):
-        if other := next((each for each in KINDS if name in bound_names(each)), None):
-            raise NotApplicable(f"{name} is a bound for {other} scenarios only")
-        raise InputError(f"there is no bound {name!r}; {suggestion(name, bound_names(kind))}")
-    return class_named(f"ems_gym.bounds.{kind}", name)
+    """The class of a built-in bound, or whatever an outside name stands for."""
+    if (kinds := BOUNDS.kinds_of(name)) and kind not in kinds:
+        raise NotApplicable(f"{name} is a bound for {kinds[0]} scenarios only")
+    return BOUNDS.find(name, kind)
 
 
-def make_bound(name: str, scenario: ScenarioLike, **options: Any) -> Bound:
-    """Build a built-in bound with options, to pass to `grade`.
+def make_bound(name: str | type[Bound], scenario: ScenarioLike, **options: Any) -> Bound:
+    """Build a bound with options, to pass to `grade`.
 
     Nothing is solved or tuned until the bound is used.
 
     Args:
-        name: The bound's name, such as `"perfect-information"`.
+        name: A built-in name such as `"perfect-information"`, an installed one, a
+            `"module:Class"`, or a subclass of `Bound`.
         scenario: A scenario, the name of a shipped one, or the path of a scenario file.
         **options: The bound's own options, which its class describes.
 
@@ -247,10 +248,15 @@ def make_bound(name: str, scenario: ScenarioLike, **options: Any) -> Bound:
         'needs discrete time: set time_step_minutes'
     """
     scenario = load_scenario(scenario)
-    factory = bound_class(name, scenario.kind)
-    check_options(name, factory, options)
-    bound: Bound = factory(scenario, **options)
-    # Text may name a file or a function, whose content can change.
-    if all(isinstance(value, int | float) for value in options.values()):
-        bound.recipe = name, options
+    factory = name if isinstance(name, type) else bound_class(name, scenario.kind)
+    label = name.__name__ if isinstance(name, type) else name
+    if not (isinstance(factory, type) and issubclass(factory, Bound)):
+        raise InputError(f"bound {label} is {brief(factory)}; name a subclass of ems_gym.Bound")
+    check_options(label, factory, options)
+    is_built_in = name in bound_names(scenario.kind)
+    with reporting_failure(f"bound {label}: creating it", not is_built_in):
+        bound = factory(scenario, **options)
+    # The cache knows only our own code. Text may name a file or a function, which can change.
+    if is_built_in and all(isinstance(value, int | float) for value in options.values()):
+        bound.recipe = label, options
     return bound

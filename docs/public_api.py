@@ -94,13 +94,13 @@ PAGES = [
         "agents",
         "Agents",
         _OPTIONS.format(flag="--agent", maker="ems_gym.make_agent"),
-        built_in(agent_names, agent_class) | {"The base class": inside("agents.base", "Agent")},
+        built_in(agent_names, agent_class),
     ),
     Page(
         "bounds",
         "Bounds",
         _OPTIONS.format(flag="--bound", maker="ems_gym.make_bound"),
-        built_in(bound_names, bound_class) | {"The base class": inside("bounds.base", "Bound")},
+        built_in(bound_names, bound_class),
     ),
     Page(
         "training",

@@ -22,8 +22,10 @@ from ems_gym._version import VERSION as __version__
 __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
+    from ems_gym.agents.base import Agent as Agent
     from ems_gym.agents.base import make_agent as make_agent
     from ems_gym.agents.saved import load_agent as load_agent
+    from ems_gym.bounds.base import Bound as Bound
     from ems_gym.bounds.base import make_bound as make_bound
     from ems_gym.grading.protocol import grade as grade
     from ems_gym.grading.results import Grade as Grade
@@ -48,6 +50,8 @@ if TYPE_CHECKING:
     from ems_gym.support.errors import NotApplicable as NotApplicable
 
 _MODULE_OF = {
+    "Agent": "agents.base",
+    "Bound": "bounds.base",
     "DispatchLayout": "model.dispatch.view",
     "DispatchScenario": "scenario.dispatch",
     "Grade": "grading.results",

@@ -14,8 +14,9 @@ from rich.table import Table
 
 from ems_gym.support.errors import InputError
 
+AGENT_HELP = "A name or module:attribute, then any :key=value,flag; or a saved agent."
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A shipped scenario's name, or a TOML file.")
+    str, typer.Argument(metavar="SCENARIO", help="A scenario's name, or a TOML file.")
 ]
 SetOption = Annotated[
     list[str] | None,

@@ -1,20 +1,18 @@
 """The pieces of a grade that workers run: one agent or one bound on a batch of episodes."""
 
 import math
-import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ems_gym.agents.base import Agent
 from ems_gym.bounds.base import Evaluator
-from ems_gym.grading.adapter import AgentAdapter
 from ems_gym.grading.generators import preserving_global_generators, seed_global_generators
-from ems_gym.grading.wrappers.playing import ScoredEpisode, WrappedAgent, env_of_agent
+from ems_gym.grading.wrappers.playing import ScoredEpisode, WrappedAgent, env_of_agent, fresh_copy
 from ems_gym.model.task import Episode, Task, task_for
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.cache import digest
-from ems_gym.support.errors import InputError, NotApplicable, brief
+from ems_gym.support.errors import InputError, NotApplicable, brief, failure, reporting_failure
 
 # An episode's number in the grade, and its key or the episode itself.
 Batch = Sequence[tuple[int, int | Episode]]
@@ -60,8 +58,7 @@ class PlayAgent:
         task = task_for(self.scenario)
         env = env_of_agent(self.agent, task.scenario)
         # Batches do not depend on the number of workers, so neither does an agent's own state.
-        agent = self.agent
-        agent = agent.fresh_copy() if isinstance(agent, AgentAdapter | WrappedAgent) else agent
+        agent = fresh_copy(self.agent)
         with preserving_global_generators():
             return [
                 self.play(task, env, agent, number, episode_of(task, source))
@@ -86,12 +83,10 @@ class PlayAgent:
                     agent.reset(seed)
                 action = agent(observation, info)
             except (Exception, SystemExit) as error:
-                place = traceback.extract_tb(error.__traceback__)[-1]
                 raise InputError(
-                    f"agent {self.label} raised {type(error).__name__}: {error} "
-                    f"({place.filename}, line {place.lineno}) in episode {number}, step {steps}. "
-                    "An agent takes (observation, info) and returns an action; one that reads "
-                    "features says so with the attribute observation = 'features'"
+                    f"agent {self.label} raised {failure(error)} in episode {number}, "
+                    f"step {steps}. An agent takes (observation, info) and returns an action; one "
+                    "that reads features says so with the attribute observation = 'features'"
                 ) from error
             try:
                 observation, reward, ended, _, info = env.step(action)
@@ -114,11 +109,13 @@ class EvaluateBound:
     scenario: Scenario
     label: str
     evaluator: Evaluator
+    is_outside: bool = False
 
     def __call__(self, batch: Batch) -> list[EpisodeReward]:
         task = task_for(self.scenario)
         episodes = (episode_of(task, source) for _, source in batch)
-        results = [episode_reward(task, each, self.evaluator(each)) for each in episodes]
+        with reporting_failure(f"bound {self.label}", self.is_outside):
+            results = [episode_reward(task, each, self.evaluator(each)) for each in episodes]
         if not all(math.isfinite(result.reward) for result in results):
             raise NotApplicable("it is not a finite number on every episode")
         return results

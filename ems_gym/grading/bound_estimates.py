@@ -10,14 +10,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ems_gym.bounds.base import Bound, ConstantEvaluator, Evaluator, refusal_of
+from ems_gym.bounds.base import Bound, ConstantEvaluator, Evaluator, is_outside, refusal_of
 from ems_gym.grading.batches import EpisodeReward, EvaluateBound
 from ems_gym.grading.evaluation import EPISODES_PER_BATCH, Evaluation
 from ems_gym.grading.rare_events import event_size
 from ems_gym.grading.statistics import Estimate, estimate_score
 from ems_gym.model.task import Episode
 from ems_gym.support.cache import Arrays, cached_arrays
-from ems_gym.support.errors import NotApplicable
+from ems_gym.support.errors import NotApplicable, reporting_failure
 
 MIN_EPISODES_OF_A_NAMED_BOUND = 30
 _MIN_PILOT_EPISODES, _PILOT_SHARE = 10, 0.1
@@ -60,7 +60,7 @@ class BoundSample:
 
     def _read(self, count: int) -> Arrays:
         task, start = self._evaluation.task, len(self.outcomes)
-        work = EvaluateBound(task.scenario, self._label, self._evaluator)
+        work = EvaluateBound(task.scenario, self._label, self._evaluator, is_outside(self._bound))
         # Small batches let the few episodes of a slow bound reach every worker.
         size = min(max(min(self._bound.quick_episodes(), count) // 16, 1), EPISODES_PER_BATCH)
         outcomes = self._evaluation.run(f"Bounding by {self._label}", work, count, size, start)
@@ -83,9 +83,10 @@ def estimate_bounds(
         try:
             if isinstance(bound, str):
                 raise NotApplicable(bound)
-            count = _episode_count(evaluation, label, bound, are_named, count_is_given)
-            samples[label] = BoundSample(evaluation, label, bound, count)
-            pilots[label] = samples[label].pilot()
+            with reporting_failure(f"bound {label}", is_outside(bound)):
+                count = _episode_count(evaluation, label, bound, are_named, count_is_given)
+                samples[label] = BoundSample(evaluation, label, bound, count)
+                pilots[label] = samples[label].pilot()
         except NotApplicable as reason:
             skipped[label] = str(reason)
     # The lowest go first, so that none stops for the sake of one that then fails.

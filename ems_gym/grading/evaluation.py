@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_jsonable_python
 
 from ems_gym.agents.base import Agent
 from ems_gym.grading.batches import PlayAgent, PlayedEpisode, episode_of, illegal_fraction
@@ -78,6 +79,7 @@ class Evaluation:
         bounds: dict[str, Estimate],
         skipped: dict[str, str],
         optimum: EstimatedOptimum | None,
+        outside_bounds: Sequence[str] = (),
     ) -> Grade:
         tightest, contenders = None, 1
         if bounds:
@@ -96,7 +98,7 @@ class Evaluation:
                 illegal_action_fraction=illegal_fraction(results),
                 service=service.figures,
                 priorities=service.priorities,
-                settings=agents[label].settings,
+                settings=to_jsonable_python(agents[label].settings, fallback=_as_json),
                 maps={name: counts.tolist() for name, counts in service.maps.items()},
             )
         grade = Grade(
@@ -119,6 +121,7 @@ class Evaluation:
             estimated_optimum=optimum,
             skipped=skipped,
             comparisons=tuple(_comparisons(scores, played)),
+            outside_bounds=tuple(label for label in outside_bounds if label in bounds),
         )
         kept = min(max(int(_CALLS_KEPT / self.task.expected_calls), 2), _EPISODES_KEPT)
         grade._plays = Plays(  # type: ignore[misc]  # pydantic freezes only the fields
@@ -127,6 +130,10 @@ class Evaluation:
             [label for label, agent in agents.items() if _is_built_in(agent, self.task)],
         )
         return grade
+
+
+def _as_json(setting: Any) -> Any:
+    return setting.tolist() if hasattr(setting, "tolist") else repr(setting)
 
 
 def _is_built_in(agent: Agent, task: Task) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
+from ems_gym.bounds.base import Bound, is_outside
 from ems_gym.grading.bound_estimates import estimate_bounds
 from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.results import EstimatedOptimum, Grade
@@ -42,13 +43,14 @@ def grade(
 
     Args:
         scenario: A shipped scenario's name, the path of a TOML file, or a `Scenario`.
-        agents: A list of agents, or a dict of them by label. Each is a built-in name such as
-            ``"mexclp"`` or ``"mexclp:rho=0.2"``, a ``"module:attribute"``, the path of a saved
-            agent, a function of ``(observation, info)``, or an object with `act` or `predict`.
-            One whose attribute `observation` is ``"features"`` gets those, as does a model that was
-            trained on them. None means the built-in baselines.
-        bounds: A list of bounds, or a dict of them by label. Each is a name or a result of
-            `make_bound`. None means all that hold and are quick, and ``[]`` means none.
+        agents: A list of agents, or a dict of them by label. Each is a built-in or installed name
+            or a ``"module:attribute"``, with any options after a colon as in ``"mexclp:rho=0.2"``;
+            the path of a saved agent; a function of ``(observation, info)``; or an object with
+            `act` or `predict`. One whose attribute `observation` is ``"features"`` gets those, as
+            does a model that was trained on them. None means the built-in baselines.
+        bounds: A list of bounds, or a dict of them by label. Each is named as an agent is, or is a
+            `Bound` or its class. None means the built-in ones that hold and are quick, and ``[]``
+            means none.
         episodes: How many episodes each agent plays, from 2 to 1,000,000. None means 1,000, or
             all of a replay. A bound that is slow, or clearly not the tightest, reads only the first
             ones, unless both `bounds` and `episodes` are given.
@@ -109,7 +111,8 @@ def grade(
             evaluation, candidates, are_named=bounds is not None, count_is_given=count is not None
         )
         optimum = _estimated_optimum(evaluation) if estimate else None
-    return evaluation.summarize(selected, played, estimates, skipped, optimum)
+    outside = [label for label, b in candidates.items() if isinstance(b, Bound) and is_outside(b)]
+    return evaluation.summarize(selected, played, estimates, skipped, optimum, outside)
 
 
 def _estimated_optimum(evaluation: Evaluation) -> EstimatedOptimum | None:

@@ -141,6 +141,8 @@ class Grade(BaseModel, frozen=True):
         estimated_optimum: An `EstimatedOptimum`, or None if none was asked for or could be made.
         skipped: The reason for each bound that was not computed, by label.
         comparisons: A `Comparison` for each pair of agents.
+        outside_bounds: The labels of the `bounds` that come from outside ems-gym, which has not
+            proved them. The JSON has this key only if there are any.
 
     Example:
         >>> import ems_gym
@@ -163,6 +165,7 @@ class Grade(BaseModel, frozen=True):
     estimated_optimum: EstimatedOptimum | None = None
     skipped: dict[str, str]
     comparisons: tuple[Comparison, ...] = ()
+    outside_bounds: tuple[str, ...] = ()
     _plays: Plays = Plays((), {}, [])  # any two are equal, so a loaded grade equals its source
 
     def compare(self, first: str, second: str) -> Comparison:
@@ -201,7 +204,9 @@ class Grade(BaseModel, frozen=True):
             >>> ems_gym.grade("toy", [], ["coverage"], episodes=5).to_dict()["bounds"]
             {'coverage': {'mean': 1.0, 'half_width': 0.0, 'episodes': 5}}
         """
-        return self.model_dump(mode="json")
+        return self.model_dump(
+            mode="json", exclude=None if self.outside_bounds else {"outside_bounds"}
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the grade as JSON, whole or not at all.

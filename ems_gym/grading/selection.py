@@ -7,16 +7,14 @@ from os import PathLike
 from os.path import lexists
 from typing import Any
 
-from ems_gym.agents._sb3_zip import ZippedModel
-from ems_gym.agents.base import Agent, agent_class, agent_names, make_agent
-from ems_gym.agents.saved import read_agent
-from ems_gym.bounds.base import Bound, bound_names, make_bound
-from ems_gym.grading.adapter import AgentAdapter, env_of
+from ems_gym.agents._sb3 import env_of
+from ems_gym.agents.base import AGENTS, Agent, AgentAdapter, agent_class, agent_names, make_agent
+from ems_gym.agents.saved import is_saved_agent, read_agent
+from ems_gym.bounds.base import BOUNDS, Bound, bound_names, make_bound
 from ems_gym.grading.wrappers.choice import with_wrappers, wrappers_by_label
 from ems_gym.scenario.table import Scenario
-from ems_gym.support.catalogue import option_defaults
+from ems_gym.support.catalogue import installed
 from ems_gym.support.errors import InputError, NotApplicable, brief
-from ems_gym.support.options import import_attribute, split_options
 
 _log = logging.getLogger("ems_gym")
 
@@ -71,18 +69,23 @@ def select_agents(
             raise InputError("wrappers are given, but no agent to play behind them; name one")
         baselines = baseline_agents(scenario)
         if left_out := [name for name in agent_names(scenario.kind) if name not in baselines]:
-            _log.info("not baselines here, being slow or unsuited: %s", ", ".join(left_out))
+            _log.debug("not baselines here, being slow or unsuited: %s", ", ".join(left_out))
         return baselines
     agents, model_envs, to_tune = {}, {}, {}
     entries = by_label(entries)
     for label, entry in entries.items():
-        if isinstance(entry, str) and is_built_in(entry, scenario.kind):
-            name, options = split_options(entry)
-            agent_class(name, scenario.kind)  # refuses an unknown name now
-            to_tune[label] = partial(make_agent, name, scenario, **options)
-        else:
-            entry = _loaded(entry, scenario, allow_pickle)
-            agents[label], model_envs[label] = _adapted(label, entry, scenario), env_of(entry)
+        options: dict[str, Any] = {}
+        if _is_path(entry, scenario.kind):
+            entry = read_agent(entry, scenario, allow_pickle)
+        elif isinstance(entry, str):
+            name, options = AGENTS.split(entry, scenario.kind)
+            entry = agent_class(name, scenario.kind)  # refuses an unknown name now
+            if name in agent_names(scenario.kind):
+                to_tune[label] = partial(make_agent, name, scenario, **options)
+                continue
+        is_ready = isinstance(entry, Agent) and not options
+        agents[label] = entry if is_ready else AgentAdapter(label, entry, scenario, options)
+        model_envs[label] = env_of(entry)
     given = wrappers_by_label(wrappers, {label: _is_own(agents.get(label)) for label in entries})
     for label in [*agents, *to_tune]:
         agent = agents[label] if label in agents else to_tune[label]()
@@ -98,53 +101,34 @@ def select_agents(
 def _is_own(agent: Agent | None) -> bool:
     """Whether ems-gym did not make the agent. Those that it makes take plain observations."""
     is_subclass = agent is not None and not type(agent).__module__.startswith("ems_gym.")
-    return is_subclass or isinstance(agent, AgentAdapter | ZippedModel)
+    return is_subclass or isinstance(agent, AgentAdapter)
 
 
-def is_built_in(spec: str, kind: str) -> bool:
-    """True for `name` and `name:options`; false for `module:attribute` and for paths."""
-    name, colon, rest = spec.partition(":")
-    if colon:
-        options = option_defaults(agent_class(name, kind)) if name in agent_names(kind) else {}
-        return "=" in rest or rest.partition(",")[0] in options
-    looks_like_path = lexists(spec) or "/" in spec or spec.endswith(".zip")
-    return name in agent_names(kind) or not looks_like_path
-
-
-def _loaded(entry: Any, scenario: Scenario, allow_pickle: bool) -> Any:
-    if isinstance(entry, str) and ":" in entry and not lexists(entry):
-        return import_attribute(entry)
-    return read_agent(entry, scenario, allow_pickle) if isinstance(entry, str | PathLike) else entry
-
-
-def _adapted(label: str, entry: Any, scenario: Scenario) -> Agent:
-    if isinstance(entry, Agent):
-        return entry
-    try:
-        return AgentAdapter(entry, scenario)
-    except InputError as error:
-        raise InputError(f"agent {label}: {error}") from error
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"agent {label}: creating it raised {type(error).__name__}: {error}. "
-            "A class is called with the scenario if it takes one, else with nothing"
-        ) from error
+def _is_path(entry: Any, kind: str) -> bool:
+    if not isinstance(entry, str) or AGENTS.is_built_in(entry, kind):
+        return isinstance(entry, PathLike)
+    # A folder may be named after an agent and hold something else, such as its source.
+    if ":" in entry or entry in installed(AGENTS.group).names:
+        return is_saved_agent(entry) or ("/" in entry and lexists(entry))
+    return lexists(entry) or "/" in entry or entry.endswith(".zip")
 
 
 def select_bounds(entries: Any, scenario: Scenario) -> dict[str, Bound | str]:
-    """Each bound by label, or the reason why it cannot be made. None means every bound."""
+    """Each bound by label, or the reason why it cannot be made. None means the built-in ones."""
     bounds: dict[str, Bound | str] = {}
     entries = by_label(bound_names(scenario.kind) if entries is None else entries)
     for label, entry in entries.items():
-        if isinstance(entry, str):
-            name, options = split_options(entry)
+        if isinstance(entry, str | type):
+            name, options = entry, dict[str, Any]()
+            if isinstance(entry, str):
+                name, options = BOUNDS.split(entry, scenario.kind)
             try:
                 bounds[label] = make_bound(name, scenario, **options)
             except NotApplicable as reason:
                 bounds[label] = str(reason)
         elif not isinstance(entry, Bound):
-            raise InputError(f"a bound is a name or comes from make_bound, not {brief(entry)}")
-        elif entry.scenario != scenario:
+            raise InputError(f"a bound is a name, a Bound or its class, not {brief(entry)}")
+        elif getattr(entry, "scenario", None) != scenario:
             raise InputError(f"bound {label} was made for another scenario; make it for this one")
         else:
             bounds[label] = entry

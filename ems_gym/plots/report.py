@@ -66,7 +66,7 @@ def write_report(
     texts = {
         "scenario": grade.scenario,
         "summary": formatting.summary(grade).capitalize() + ".",
-        "headline": _headline(grade),
+        "answer": formatting.answer(grade, scenario),
         "version": grade.version,
         "seed": str(grade.seed),
         "definition": definition,
@@ -83,28 +83,6 @@ def write_report(
         command=f"<pre>{escape(shlex.join(command))}</pre>" if command else "",
     )
     write_text(Path(path), html.encode(errors="replace").decode())
-
-
-def _headline(grade: Grade) -> str:
-    estimate = ""
-    if (optimum := grade.estimated_optimum) is not None:
-        figure = formatting.interval(optimum.mean, optimum.half_width)
-        estimate = f" The optimum is estimated at {figure}."
-    if not grade.agents:
-        return f"No agent was graded.{estimate}"
-    label = formatting.ranked_agents(grade)[0]
-    best = grade.agents[label]
-    text = f"The best agent, {label}, scores {formatting.interval(best.mean, best.half_width)}."
-    text += estimate
-    if grade.tightest_bound is None:
-        return f"{text} No bound applies."
-    gap = formatting.interval(best.gap, best.gap_half_width)
-    if estimate:
-        bound = grade.bounds[grade.tightest_bound]
-        figure = formatting.interval(bound.mean, bound.half_width)
-        text += f" The proved bound is {figure}, which no agent can beat."
-    subject = "So the agent" if estimate else "It"
-    return f"{text} {subject} is at most {gap} from optimal, by the {grade.tightest_bound} bound."
 
 
 def _losses(grade: Grade, scenario: Scenario) -> str:

@@ -1,7 +1,10 @@
 """Load a scenario by name or from its TOML file."""
 
+import inspect
+import logging
+import sys
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -13,14 +16,16 @@ from ems_gym.scenario.map_files import with_map_files
 from ems_gym.scenario.overrides import with_overrides
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.scenario.table import FORMAT, Scenario
+from ems_gym.support.catalogue import installed, load_installed, note_clash
 from ems_gym.support.documents import read_toml, refuse_newer
-from ems_gym.support.errors import InputError, brief, suggestion
+from ems_gym.support.errors import InputError, brief, reporting_failure, suggestion
 from ems_gym.support.files import read_text
 
 ScenarioLike = str | PathLike[str] | Scenario
 Kind = TypeVar("Kind", bound=Scenario)
 
 KINDS: dict[str, type[Scenario]] = {"redeploy": RedeployScenario, "dispatch": DispatchScenario}
+_GROUP = "ems_gym.scenarios"
 
 
 def shipped_scenarios() -> dict[str, Path]:
@@ -39,11 +44,29 @@ def describe_shipped() -> dict[str, dict[str, str]]:
     return described
 
 
+def describe_installed() -> dict[str, dict[str, str]]:
+    """Each installed scenario's kind and description. One that fails is noted."""
+    described, shipped = {}, shipped_scenarios()
+    for point in sorted(installed(_GROUP), key=lambda point: point.name):
+        if point.name in shipped:
+            note_clash(_GROUP, point.name)
+            continue
+        try:
+            scenario, text = _installed_scenario(point.name)
+        except InputError as error:
+            logging.getLogger("ems_gym").warning("an installed scenario is left out: %s", error)
+            continue
+        description = f"{text} From {point.module}.".strip()
+        described[point.name] = {"kind": scenario.kind, "description": description, "file": ""}
+    return described
+
+
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Load and validate a scenario.
 
     Args:
-        source: The name of a shipped scenario, the path of a TOML file, or a `Scenario`.
+        source: The name of a shipped or installed scenario, the path of a TOML file, or a
+            `Scenario`.
         overrides: New values by key. Dots reach into tables, and None removes a key.
 
     Returns:
@@ -58,6 +81,8 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         >>> slower.ambulances, slower.grid.speed_mph
         (2, 20.0)
     """
+    if isinstance(source, str) and _is_installed(source):
+        source = _installed_scenario(source)[0]
     if isinstance(source, Scenario):
         return source.replace(dict(overrides)) if overrides else source
     path = _locate(source)
@@ -105,6 +130,27 @@ def scenario_from_keys(keys: Mapping[str, Any]) -> Scenario:
     return _class_for(keys)(**keys)
 
 
+def _is_installed(name: str) -> bool:
+    """Shipped scenarios and files come first, so installing a package changes neither."""
+    if name in shipped_scenarios():
+        note_clash(_GROUP, name)
+        return False
+    return name in installed(_GROUP).names and not Path(name).is_file()
+
+
+def _installed_scenario(name: str) -> tuple[Scenario, str]:
+    """The scenario, and the first line of the docstring of the function that makes it."""
+    found, text = load_installed(_GROUP, name), ""
+    if callable(found):
+        with reporting_failure(f"the scenario {name}"), redirect_stdout(sys.stderr):
+            found, text = found(), (inspect.getdoc(found) or "").partition("\n")[0]
+    if not isinstance(found, Scenario):
+        raise InputError(f"{name} gives {brief(found)}; its entry point must give a Scenario")
+    # One that was derived from a shipped scenario must not pass for it.
+    has_own_name = found.name not in ("unnamed", *shipped_scenarios())
+    return found if has_own_name else found.replace(name=name), text
+
+
 def _locate(source: str | PathLike[str]) -> Path:
     if not isinstance(source, str | PathLike):
         raise InputError(f"a scenario is a name, a path or a Scenario, not {brief(source)}")
@@ -112,7 +158,8 @@ def _locate(source: str | PathLike[str]) -> Path:
     if isinstance(source, str) and source in shipped:
         return shipped[source]
     if isinstance(source, str) and source == path.stem and len(source) < 200 and not path.exists():
-        raise InputError(f"no scenario or file is named {source!r}; {suggestion(source, shipped)}")
+        cure = suggestion(source, {*shipped, *installed(_GROUP).names})
+        raise InputError(f"no scenario or file is named {source!r}; {cure}")
     return path.expanduser()
 
 

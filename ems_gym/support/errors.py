@@ -1,6 +1,8 @@
 """Errors that a user can cure. The command line prints them without a traceback."""
 
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
@@ -43,6 +45,23 @@ def brief(value: object, width: int = 60) -> str:
     """A value's repr on one line, cut to fit in a message."""
     text = " ".join(repr(value).split())
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def failure(error: BaseException) -> str:
+    """What a user's code raised, and where."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+
+
+@contextmanager
+def reporting_failure(what: str, is_users: bool = True) -> Iterator[None]:
+    """Turn whatever a user's code raises into an `InputError`."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if isinstance(error, InputError) or not is_users:
+            raise
+        raise InputError(f"{what} raised {failure(error)}") from error
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

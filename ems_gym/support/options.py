@@ -1,15 +1,20 @@
 """Values as typed on a command line: `KEY=VALUE`, `name:option,key=value`, `module:attribute`."""
 
+import re
 import sys
 import tomllib
 from functools import reduce
 from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from ems_gym.support.errors import InputError
 
 _WORDS = {"": None, "True": True, "False": False}
+# An option runs to the next comma that is not inside a list or a string.
+_OPTION = re.compile(r"""(?:\[[^=]*\]|"[^"]*"|'[^']*'|[^,])+""")
 
 
 def parse_value(text: str) -> Any:
@@ -37,8 +42,16 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
 def split_options(spec: str) -> tuple[str, dict[str, Any]]:
     """Split `name:flag,key=value` into the name and `{"flag": True, "key": value}`."""
     name, _, listed = spec.partition(":")
-    items = [item if "=" in item else f"{item}=true" for item in listed.split(",") if item]
+    items = [item if "=" in item else f"{item}=true" for item in _OPTION.findall(listed)]
     return name, {key.replace("-", "_"): value for key, value in parse_assignments(items).items()}
+
+
+def is_importable(name: str) -> bool:
+    """Whether `import_attribute` would find a top-level module. A plain folder is none."""
+    if name in sys.modules or "." in name:
+        return name in sys.modules
+    spec = find_spec(name) or PathFinder.find_spec(name, [str(Path.cwd())])
+    return spec is not None and spec.origin is not None
 
 
 def import_attribute(reference: str) -> Any:

@@ -1,9 +1,11 @@
 """Progress on standard error. Library code reports it; only callers that ask for it see it."""
 
-import time
+import logging
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sized
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
@@ -12,14 +14,18 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 Item = TypeVar("Item")
 
-_SECONDS_BETWEEN_LOG_LINES = 10.0
+_SECONDS_BETWEEN_LOG_LINES = 15.0
 _display: ContextVar[Progress | None] = ContextVar("display", default=None)
 _said: WeakKeyDictionary[Progress, set[str]] = WeakKeyDictionary()
 
 
 @contextmanager
 def showing_progress(enabled: bool = True) -> Iterator[None]:
-    """Show the stages that run inside this block: bars on a terminal, lines in a log."""
+    """Show the stages that run inside this block: bars on a terminal, lines in a log.
+
+    A log gets the first stage, and then the one under way every so often. It gets every stage if
+    the logger `ems_gym` is set to `DEBUG`.
+    """
     if not enabled or _display.get() is not None:
         yield
         return
@@ -36,10 +42,26 @@ def showing_progress(enabled: bool = True) -> Iterator[None]:
     )
     token = _display.set(display)
     try:
-        with nullcontext() if display.disable else display:
+        with _logging_progress(display) if display.disable else display:
             yield
     finally:
         _display.reset(token)
+
+
+@contextmanager
+def _logging_progress(display: Progress) -> Iterator[None]:
+    def log_until_done() -> None:  # on a thread, since one long solve never advances its stage
+        while not done.wait(_SECONDS_BETWEEN_LOG_LINES):
+            for task in display.tasks[-1:]:
+                count = f": {task.completed}/{task.total or '?'}" if task.completed else " ..."
+                display.console.print(task.description + count, soft_wrap=True)
+
+    done = threading.Event()
+    threading.Thread(target=log_until_done, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 @contextmanager
@@ -50,20 +72,10 @@ def stage(description: str, total: int | None = None) -> Iterator[Callable[[int]
         yield lambda units: None
         return
     task = display.add_task(description, total=total)
-    finished, last_line = 0, time.monotonic()
-    if display.disable:
+    if display.disable and (task == 0 or logging.getLogger("ems_gym").level == logging.DEBUG):
         display.console.print(f"{description} ...", soft_wrap=True)
-
-    def advance(units: int) -> None:
-        nonlocal finished, last_line
-        finished += units
-        display.advance(task, units)
-        if display.disable and time.monotonic() - last_line > _SECONDS_BETWEEN_LOG_LINES:
-            last_line = time.monotonic()
-            display.console.print(f"{description}: {finished}/{total or '?'}", soft_wrap=True)
-
     try:
-        yield advance
+        yield partial(display.advance, task)
     finally:
         display.remove_task(task)
 

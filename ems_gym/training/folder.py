@@ -14,9 +14,11 @@ import numpy as np
 
 from ems_gym._version import VERSION
 from ems_gym.agents._ppo import storage
-from ems_gym.grading.selection import is_built_in
+from ems_gym.agents.base import AGENTS
+from ems_gym.bounds.base import BOUNDS
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.cache import digest
+from ems_gym.support.catalogue import Catalogue
 from ems_gym.support.documents import read_document, refuse_newer
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import check_writable, read_arrays, write_arrays, write_text
@@ -122,7 +124,10 @@ def restore(folder: Path, learner: PpoLearner) -> None:
 
 def store_references(folder: Path, kind: str, baselines: Any, bounds: Any) -> None:
     """Keep the choices that are built-in names. None stands for the defaults."""
-    chosen = {"baselines": _storable(baselines, kind), "bounds": _storable(bounds, None)}
+    chosen = {
+        "baselines": _storable(baselines, AGENTS, kind),
+        "bounds": _storable(bounds, BOUNDS, kind),
+    }
     write_text(
         folder / REFERENCES, json.dumps({"format": _REFERENCES_FORMAT, **chosen}, indent=2) + "\n"
     )
@@ -136,24 +141,24 @@ def resumed_references(folder: Path, kind: str, baselines: Any, bounds: Any) -> 
     chosen = {"baselines": baselines, "bounds": bounds}
     for name, given in chosen.items():
         begun = stored.get(name)
-        if begun != _storable(begun, kind if name == "baselines" else None):
+        if begun != _storable(begun, AGENTS if name == "baselines" else BOUNDS, kind):
             raise InputError(f"{path}: {name} must be built-in names; delete the file to go on")
         if given is None and begun is _NOT_STORED:
             _log.warning("the run's %s were not stored, so the defaults are logged instead", name)
         elif given is None:
             chosen[name] = begun
-    if bounds is not None and _storable(bounds, None) != stored.get("bounds"):
+    if bounds is not None and _storable(bounds, BOUNDS, kind) != stored.get("bounds"):
         _log.warning("the run began with other bounds, so grade/gap changes its meaning from here")
     return chosen["baselines"], chosen["bounds"]
 
 
-def _storable(entries: Any, agents_kind: str | None) -> Any:
+def _storable(entries: Any, catalogue: Catalogue, kind: str) -> Any:
     if entries is None:
         return None
     entries = [entries] if isinstance(entries, str) else entries
     if not isinstance(entries, Mapping | list | tuple):
         return _NOT_STORED
     for name in entries.values() if isinstance(entries, Mapping) else entries:
-        if not isinstance(name, str) or (agents_kind and not is_built_in(name, agents_kind)):
+        if not isinstance(name, str) or not catalogue.is_built_in(name, kind):
             return _NOT_STORED
     return {str(k): v for k, v in entries.items()} if isinstance(entries, Mapping) else [*entries]

@@ -1,10 +1,8 @@
 """The examples in the README and the docs run, and their links lead somewhere."""
 
-import doctest
 import re
 import shlex
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -24,6 +22,7 @@ RUNNABLE = [
     "docs/redeploy",
     "docs/environments",
     "docs/grading",
+    "docs/extending",
     "docs/own-agent",
     "docs/bounds/dispatch",
 ]
@@ -71,28 +70,6 @@ def test_the_tutorials_first_day_prints_what_the_page_shows(capsys):
     _, (_, code), (_, shown), *_ = blocks(ROOT / "docs/tutorial.md")
     exec(code, {})
     assert capsys.readouterr().out == shown
-
-
-def test_one_new_file_adds_an_agent_or_a_bound(tmp_path, monkeypatch, cli):
-    """Each file of docs/extending.md is saved in a folder that joins the package it names."""
-    added = []
-    try:
-        for language, code in blocks(ROOT / "docs/extending.md"):
-            if language == "python":
-                layer, kind, name = re.match(r"# (\w+)/(\w+)/(\w+)\.py\n", code).groups()
-                (tmp_path / layer).mkdir()
-                (tmp_path / layer / f"{name}.py").write_text(code)
-                package = import_module(f"ems_gym.{layer}.{kind}")
-                monkeypatch.setattr(package, "__path__", [*package.__path__, str(tmp_path / layer)])
-                added.append(f"{package.__name__}.{name}")
-                failed, tried = doctest.testmod(import_module(added[-1]), verbose=False)
-                assert failed == 0 < tried
-            elif language == "sh":
-                run_commands(cli, code)
-    finally:
-        for module in added:
-            sys.modules.pop(module, None)
-    assert len(added) == 2
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -40,7 +40,7 @@ def test_it_stands_apart_from_agents_bounds_and_gaps(cli, tmp_path):
     # `exact` learns how long each call takes, which is worth next to nothing here.
     assert estimate["mean"] == pytest.approx(plain["bounds"]["exact"]["mean"], abs=0.01)
     others = ["--agent=random", "--bound=coverage", "--episodes=7"]
-    run = cli(*toy, *others, "--estimate", "--report", tmp_path / "r.html")
+    run = cli(*toy, *others, "--estimate", "--verbose", "--report", tmp_path / "r.html")
     page = unescape((tmp_path / "r.html").read_text(encoding="utf-8"))
     figure = f"{estimate['mean']:.4f} ± {estimate['half_width']:.4f}"
     for text in (run.out, page):

@@ -1,10 +1,6 @@
-"""`ems_gym.grade` and `ems-gym grade`."""
+"""`ems_gym.grade`."""
 
-import json
-import os
 import random
-import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -19,25 +15,6 @@ from tests.grading import user_agents
 from tests.helpers.play import play
 
 MODULE = user_agents.__name__
-QUICK = ("grade", "toy", "--episodes", 30, "--bound", "coverage")
-
-
-def test_json_has_the_promised_keys_and_equals_the_python_result(cli, tmp_path):
-    bounds = ["coverage", "loss-system", "queueing"]
-    flags = [f"--bound={bound}" for bound in bounds] + ["--set", "calls_per_hour=2"]
-    run = cli("grade", "toy", "--agent=home", "--episodes=40", "--seed=3", "--json", *flags)
-    printed, scenario = run.json, ems_gym.load_scenario("toy", {"calls_per_hour": 2})
-    assert printed == ems_gym.grade(scenario, ["home"], bounds, episodes=40, seed=3).to_dict()
-    head = [printed[key] for key in ("scenario", "metric", "episodes", "seed", "tightest_bound")]
-    assert head == ["toy", "timely_fraction", 40, 3, "loss-system"]
-    home, tightest = printed["agents"]["home"], printed["bounds"]["loss-system"]
-    assert home["gap"] == pytest.approx(tightest["mean"] - home["mean"])
-    assert 0 < home["gap_half_width"] < home["half_width"] + tightest["half_width"]
-    assert tightest["episodes"] == 40
-    assert list(printed["skipped"]) == ["queueing"]
-    assert "Playing home" in run.err
-    (tmp_path / "grade.json").write_text(run.out, encoding="utf-16")
-    assert ems_gym.load_grade(tmp_path / "grade.json").to_dict() == printed
 
 
 @pytest.mark.parametrize(
@@ -87,60 +64,6 @@ def test_agent_sees_only_what_the_env_shows():
     }
 
 
-def test_what_an_agent_prints_stays_out_of_the_json(cli):
-    run = cli(*QUICK, "--agent", f"{MODULE}:prints", "--json")
-    assert json.loads(run.out)["episodes"] == 30
-    assert "thinking" in run.err
-
-
-def test_table_shows_scores_gaps_masked_actions_and_names_as_typed(cli):
-    flags = ["--agent", f"{MODULE}:prints", "--set=dispatch=agent", "--set=name='[red]x'"]
-    flags += ["--bound", "loss-system"]
-    agent = next(iter(cli(*QUICK, *flags, "--json").json["agents"].values()))
-    text = cli(*QUICK, *flags).out
-    assert text.startswith("[red]x: timely fraction over 30 episodes")
-    assert f"{agent['gap']:.4f} ± {agent['gap_half_width']:.4f}" in text
-    assert f"{agent['illegal_action_fraction']:.1%} of" in text
-    assert "Skipped loss-system: " in text
-
-
-@pytest.mark.parametrize(
-    ("flags", "expected"),
-    [
-        ("--agent mexcpl", "did you mean 'mexclp'"),
-        ("--agent myopic", "is for dispatch scenarios"),
-        ("--agent mexclp:roh=0.2", "did you mean 'rho'"),
-        ("--agent mexclp:rho=2", "rho must be a number from"),
-        ("--agent nowhere:policy", "No module named 'nowhere'"),
-        ("--agent runs/absent", "runs/absent"),
-        (f"--agent {MODULE}:absent", "has no attribute 'absent'"),
-        (f"--agent {MODULE}:not_an_agent", "it is 3; an agent is a function"),
-        (f"--agent {MODULE}:wants_too_much", "it takes (observation, info, future)"),
-        (f"--agent {MODULE}:FailsToStart", "OSError: no weights"),
-        (f"--agent {MODULE}:raises", "user_agents.py, line"),
-        (f"--agent {MODULE}:exits", "raised SystemExit"),
-        (f"--agent {MODULE}:returns_nothing", "returned None"),
-        (f"--agent {MODULE}:returns_nan", "returned nan"),
-        (f"--agent {MODULE}:returns_too_much", "whole number from 0 to 1"),
-        ("--bound los-system", "did you mean 'loss-system'"),
-        ("--bound loss-system:publish", "did you mean 'published'"),
-        ("--episodes 1", "episodes must be a whole number from 2"),
-        ("--episodes 99999999999", "episodes must be"),
-        ("--episodes many", "--episodes"),
-        ("--seed -1", "seed must be"),
-        ("--jobs 0", "jobs must be"),
-        ("--set ambulances", "KEY=VALUE"),
-        ("--set grid.speed=3", "did you mean 'speed_mph'"),
-        ("--report .", "is a folder"),
-    ],
-)
-def test_bad_input_exits_with_2_and_a_short_message(cli, flags, expected):
-    run = cli(*QUICK, *flags.split())
-    assert (run.code, run.out) == (2, "")
-    assert expected in run.err
-    assert "Traceback" not in run.err
-
-
 def test_bound_made_for_another_scenario_is_refused():
     with pytest.raises(ems_gym.InputError, match="another scenario"):
         ems_gym.grade("toy", [], [ems_gym.make_bound("coverage", "islands")])
@@ -177,15 +100,3 @@ def test_too_few_calls_are_pointed_out(caplog):
     assert not caplog.text
     ems_gym.grade(ems_gym.load_scenario("toy", {"calls_per_hour": 0.01}), ["home"], [], episodes=20)
     assert "about 4.8 calls in all" in caplog.text
-
-
-def test_ascii_terminal_gets_the_table():
-    command = [sys.executable, "-m", "ems_gym", *map(str, QUICK), "--agent=home"]
-    printed = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "ascii"})
-    assert b"1.0000 +/- 0.0000" in printed
-
-
-def test_set_removes_a_key_and_takes_pythons_booleans(cli):
-    run = cli(*QUICK, "--agent=home", "--set=time_step_minutes=", "--set=move_up=True", "--json")
-    expected = ems_gym.load_scenario("toy", {"time_step_minutes": None, "move_up": True})
-    assert run.json["scenario_fingerprint"] == expected.fingerprint

@@ -61,7 +61,7 @@ def test_agent_labels_stay_text_and_no_bound_is_needed(tmp_path):
     page = Page(tmp_path / "r.html")
     assert "script" not in page.tags
     assert ("alt", f"Missed calls: {HOSTILE}") in page.attributes
-    assert page.starting("The best agent").endswith("No bound applies.")
+    assert page.starting("The best agent").count("no bound ran") == 1
     with pytest.raises(ems_gym.InputError, match="not of islands"):
         ems_gym.write_report(grade, "islands", tmp_path / "r.html")
 

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ems_gym.cli.common import (
+    AGENT_HELP,
     JobsOption,
     JsonOption,
     PickleOption,
@@ -16,11 +17,9 @@ from ems_gym.cli.common import (
     wrappers_of,
 )
 
-_AGENT_HELP = "A built-in name, module:attribute, or a saved agent."
-
 
 def benchmark(
-    agent: Annotated[list[str], typer.Option(metavar="A", help=_AGENT_HELP)],
+    agent: Annotated[list[str], typer.Option(metavar="A", help=AGENT_HELP)],
     suite: Annotated[str, typer.Argument(metavar="[SUITE]", help="The suite's name.")] = "core-v0",
     jobs: JobsOption = 1,
     wrapper: WrapperOption = None,

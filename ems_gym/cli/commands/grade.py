@@ -1,11 +1,13 @@
 """`ems-gym grade`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ems_gym.cli.common import (
+    AGENT_HELP,
     JobsOption,
     JsonOption,
     PickleOption,
@@ -18,14 +20,18 @@ from ems_gym.cli.common import (
     table,
     wrappers_of,
 )
-from ems_gym.grading import formatting
 from ems_gym.grading.results import Grade
 from ems_gym.scenario.loading import load_scenario, scenario_inputs
+from ems_gym.scenario.table import Scenario
 from ems_gym.support.files import check_outputs
 from ems_gym.support.options import parse_assignments
 
-_AGENT_HELP = "A built-in name, module:attribute, or a saved agent. Repeat it. [default: baselines]"
-_BOUND_HELP = "A bound, as name or name:option. Repeat it. [default: those that hold and are quick]"
+_AGENT_HELP = f"{AGENT_HELP} Repeat it. [default: baselines]"
+_BOUND_HELP = (
+    "A name or module:Class, then any :key=value,flag. Repeat it. "
+    "[default: the built-in ones that hold and are quick]"
+)
+_VERBOSE_HELP = "Show every bound, why others were skipped, and each stage of the work."
 _ESTIMATE_HELP = "Also estimate the optimum, by simulation. It can take a minute or two."
 _REPLAY_HELP = "Play the days of a call log, or saved episodes, in place of sampled ones."
 
@@ -48,11 +54,14 @@ def grade(
     ] = None,
     wrapper: WrapperOption = None,
     allow_pickle: PickleOption = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help=_VERBOSE_HELP)] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Score agents, bound the optimum, and print each agent's gap."""
     from ems_gym.grading import protocol
 
+    if verbose:
+        logging.getLogger("ems_gym").setLevel(logging.DEBUG)
     overrides = parse_assignments(assignments or [])
     loaded = load_scenario(scenario, overrides)
     if report is not None:
@@ -81,7 +90,7 @@ def grade(
         if as_json:
             print_json(result.to_dict())
         else:
-            _print_tables(result)
+            _print_grade(result, loaded, all_bounds=verbose or bool(bound))
     finally:  # a closed pipe must not lose the report
         if report is not None:
             from ems_gym.plots.report import write_report
@@ -99,14 +108,21 @@ def grade(
             write_report(result, loaded, report, ["ems-gym", "grade", scenario, *command])
 
 
-def _print_tables(result: Grade) -> None:
+def _print_grade(result: Grade, scenario: Scenario, all_bounds: bool) -> None:
+    from ems_gym.grading import formatting
+
     console = output()
-    console.print(f"{result.scenario}: {formatting.summary(result)}", soft_wrap=True)
-    for headings, *rows in formatting.tables(result):
+    summary = f"{result.scenario}: {formatting.summary(result)}"
+    console.print(formatting.answer(result, scenario), summary, sep="\n\n", soft_wrap=True)
+    for headings, *rows in formatting.tables(result, all_bounds):
         listing = table(*headings)
         for row in rows:
             listing.add_row(*row)
         console.print("", listing)
-    skipped = [f"Skipped {label}: {reason}" for label, reason in result.skipped.items()]
-    if remarks := formatting.notes(result) + skipped:
+    remarks = formatting.notes(result)
+    if all_bounds:
+        remarks += [f"Skipped {label}: {reason}" for label, reason in result.skipped.items()]
+    elif result.skipped or len(result.bounds) > 1:
+        remarks.append("--verbose shows any looser bounds, and why others were skipped.")
+    if remarks:
         console.print("", *remarks, sep="\n", soft_wrap=True)

@@ -1,12 +1,12 @@
 """`ems-gym scenarios`."""
 
 from ems_gym.cli.common import JsonOption, output, print_json, table
-from ems_gym.scenario.loading import describe_shipped
+from ems_gym.scenario.loading import describe_installed, describe_shipped
 
 
 def scenarios(as_json: JsonOption = False) -> None:
-    """List the scenarios that come with ems-gym."""
-    described = describe_shipped()
+    """List the scenarios that come with ems-gym, or with installed packages."""
+    described = describe_shipped() | describe_installed()
     if as_json:
         print_json(described)
         return

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ems_gym.cli.common import (
+    AGENT_HELP,
     PickleOption,
     ScenarioArgument,
     SetOption,
@@ -16,7 +17,7 @@ from ems_gym.cli.common import (
 from ems_gym.scenario.loading import load_scenario
 from ems_gym.support.options import parse_assignments
 
-_AGENT_HELP = "A built-in name, module:attribute, or a saved agent. [default: mexclp or optimal]"
+_AGENT_HELP = f"{AGENT_HELP} [default: mexclp or optimal]"
 
 
 def watch(

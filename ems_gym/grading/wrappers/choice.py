@@ -9,11 +9,10 @@ from os.path import lexists
 from pathlib import Path
 from typing import Any
 
-from ems_gym.agents._sb3_zip import ZippedModel
-from ems_gym.agents.base import Agent, space_mismatch
+from ems_gym.agents._sb3 import is_sb3
+from ems_gym.agents.base import Agent, AgentAdapter, space_mismatch
 from ems_gym.envs.registry import env_for
 from ems_gym.envs.scenario_set import OBSERVATIONS, arguments_for
-from ems_gym.grading.adapter import AgentAdapter
 from ems_gym.grading.generators import preserving_global_generators
 from ems_gym.grading.wrappers.layers import (
     WrapperCopies,
@@ -23,7 +22,7 @@ from ems_gym.grading.wrappers.layers import (
     out_of_reach,
 )
 from ems_gym.grading.wrappers.playing import ScoredEpisode, Wrap, WrappedAgent, wrapped
-from ems_gym.grading.wrappers.vectors import FirstRow, is_sb3, single_spaces
+from ems_gym.grading.wrappers.vectors import FirstRow, single_spaces
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError, NotApplicable, brief, import_extra, suggestion
 from ems_gym.support.options import import_attribute
@@ -49,7 +48,7 @@ def with_wrappers(
     label: str, agent: Agent, model_env: Any, given: Any, scenario: Scenario, allow_pickle: bool
 ) -> Agent:
     """The agent behind the `given` wrappers, or with None, behind those of its model's env."""
-    is_model = isinstance(agent, AgentAdapter | ZippedModel)
+    is_model = isinstance(agent, AgentAdapter)
     listed = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
     named = _named_arguments(listed[0]) if listed else None
     if named:  # by itself it says nothing of the wrappers
@@ -57,7 +56,7 @@ def with_wrappers(
     wraps = [] if given is None else _functions(given, allow_pickle)
     if given is None and model_env is not None:
         wraps = [WrapperCopies(model_env)]
-    policy = agent.policy if isinstance(agent, AgentAdapter | ZippedModel) else agent
+    policy = agent.policy if isinstance(agent, AgentAdapter) else agent
     arguments = _shown_arguments(policy, model_env, wraps) | (named or {})
     wraps = [each for each in wraps if not isinstance(each, WrapperCopies) or each.classes]
     if not (is_model or wraps or arguments):

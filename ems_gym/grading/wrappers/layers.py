@@ -16,9 +16,10 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorWrapper
 
+from ems_gym.agents._sb3 import is_sb3
 from ems_gym.envs.scenario_set import size_of
 from ems_gym.grading.generators import copy_memo
-from ems_gym.grading.wrappers.vectors import RepeatedRows, is_sb3, single_spaces, vector_of
+from ems_gym.grading.wrappers.vectors import RepeatedRows, single_spaces, vector_of
 from ems_gym.support.errors import NotApplicable
 
 Memo = dict[Any, Any]  # as in `copy.deepcopy`: what replaces an object, by its id

@@ -1,20 +1,20 @@
 """Play an episode through a user's wrappers, and score it beneath them."""
 
+import copy
 import sys
-import traceback
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from ems_gym.agents.base import Agent
+from ems_gym.agents.base import Agent, AgentAdapter
 from ems_gym.envs.registry import env_for
-from ems_gym.grading.adapter import AgentAdapter
+from ems_gym.grading.generators import copy_memo
 from ems_gym.grading.wrappers.layers import WrapperCopies, is_env, isolate, layers_of
 from ems_gym.grading.wrappers.vectors import FirstRow, each_leaf, vector_of
 from ems_gym.scenario.table import Scenario
-from ems_gym.support.errors import InputError, brief
+from ems_gym.support.errors import InputError, brief, failure
 
 MAX_STEPS_A_DECISION = 1000
 Wrap = Callable[[Any], Any]
@@ -82,10 +82,6 @@ class WrappedAgent(Agent):
         given = {**self.arguments, "wrappers": self._names}
         return {**self._agent.settings, **{key: value for key, value in given.items() if value}}
 
-    def fresh_copy(self) -> "WrappedAgent":
-        agent = self._agent.fresh_copy() if isinstance(self._agent, AgentAdapter) else self._agent
-        return WrappedAgent(agent, self._wraps, self._names, self.arguments)
-
     def play(self, episode: ScoredEpisode, seed: int, label: str, number: int) -> None:
         """Play to the true end of the episode."""
         try:
@@ -94,10 +90,8 @@ class WrappedAgent(Agent):
         except _EpisodeOver:
             return
         except (Exception, SystemExit) as error:
-            place = traceback.extract_tb(error.__traceback__)[-1]
             raise InputError(
-                f"agent {label} or its wrappers raised {type(error).__name__}: {error} "
-                f"({place.filename}, line {place.lineno}) in episode {number}, "
+                f"agent {label} or its wrappers raised {failure(error)} in episode {number}, "
                 f"step {episode.decisions}"
             ) from error
 
@@ -118,6 +112,16 @@ class WrappedAgent(Agent):
                 observation, info = env.reset(None)
             stalled = stalled + 1 if episode.decisions == decisions else 0
         raise InputError(f"{stalled:,} steps in a row never reached the environment")
+
+
+def fresh_copy(agent: Agent) -> Agent:
+    """A user's agent in the state that it was given in, or itself if it does not copy."""
+    if isinstance(agent, WrappedAgent):
+        return WrappedAgent(fresh_copy(agent._agent), agent._wraps, agent._names, agent.arguments)
+    try:
+        return copy.deepcopy(agent, copy_memo()) if isinstance(agent, AgentAdapter) else agent
+    except Exception:
+        return agent
 
 
 def env_of_agent(agent: Agent, scenario: Scenario) -> Any:

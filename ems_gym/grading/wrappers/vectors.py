@@ -1,18 +1,11 @@
 """One episode behind the vector wrappers of Gymnasium or Stable-Baselines3."""
 
 import copy
-import sys
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import SyncVectorEnv, VectorEnv
-
-
-def is_sb3(value: Any, class_name: str) -> bool:
-    """Whether `value` is of a class in Stable-Baselines3's `vec_env`, without importing that."""
-    module = sys.modules.get("stable_baselines3.common.vec_env")
-    return module is not None and isinstance(value, getattr(module, class_name))
 
 
 def vector_of(env: gymnasium.Env, for_sb3: bool) -> Any:

@@ -1,14 +1,13 @@
-"""A model that Stable-Baselines3 saved as a zip. Loading one unpickles, which can run any code."""
+"""The models of Stable-Baselines3, in memory or as zips, and what they show of their training."""
 
-import inspect
+import copy
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import cloudpickle
 import numpy as np
 
-from ems_gym.agents.base import Agent
 from ems_gym.support.errors import InputError, import_extra
 
 
@@ -50,33 +49,36 @@ def _is_outside(batch: Any, space: Any) -> bool:
     return bool(np.any((batch < space.low) | (batch > space.high)))
 
 
-class ZippedModel(Agent):
-    """The policy of any algorithm's zip, played deterministically, with masks if it takes them."""
-
-    def __init__(self, path: Path) -> None:
-        self.policy, self.traces = _load(path)
-        self.takes_masks = "action_masks" in inspect.signature(self.policy.predict).parameters
-        self._recurrent_state: Any = None
-
-    def reset(self, seed: int) -> None:
-        self._recurrent_state = None
-
-    def __call__(self, observation: np.ndarray, info: dict[str, Any]) -> Any:
-        masks = {"action_masks": info["action_mask"]} if self.takes_masks else {}
-        action, self._recurrent_state = self.policy.predict(
-            observation, self._recurrent_state, deterministic=True, **masks
-        )
-        return action.item() if action.size == 1 else action
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A user's policy may hold classes and functions that pickle refuses.
-        return {**self.__dict__, "policy": cloudpickle.dumps(self.policy)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, policy=cloudpickle.loads(state["policy"]))
+def is_sb3(value: Any, name: str, module: str = "vec_env") -> bool:
+    """Whether `value` is of a class of Stable-Baselines3, without importing that."""
+    loaded = sys.modules.get(f"stable_baselines3.common.{module}")
+    return loaded is not None and isinstance(value, getattr(loaded, name))
 
 
-def _load(path: Path) -> tuple[Any, TrainingTraces]:
+def env_of(model: Any) -> Any:
+    """The environment that a model is attached to, or None."""
+    return model.get_env() if is_sb3(model, "BaseAlgorithm", "base_class") else None
+
+
+def playing_part(model: Any) -> tuple[Any, TrainingTraces | None]:
+    """A model without its environments, buffers and log files, which do not copy.
+
+    Any other object is returned as it is, with no traces.
+    """
+    if not is_sb3(model, "BaseAlgorithm", "base_class"):
+        is_policy = is_sb3(model, "BasePolicy", "policies")
+        return model, TrainingTraces.of(vars(model)) if is_policy else None
+    traces = TrainingTraces.of(vars(model))
+    if model.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib.")):
+        return model.policy, traces
+    part = copy.copy(model)  # a subclass's own `predict` must be the one that plays
+    for name in ("env", "_vec_normalize_env", "_logger", "rollout_buffer", "replay_buffer"):
+        setattr(part, name, None)
+    return part, traces
+
+
+def read_zip(path: Path) -> tuple[Any, TrainingTraces]:
+    """The policy of any algorithm's zip. Reading it unpickles, which can run any code."""
     saving = import_extra("stable_baselines3.common.save_util", "train")
     try:
         data, parameters, _ = saving.load_from_zip_file(path, device="cpu")
