@@ -85,6 +85,8 @@ def test_stored_baselines_and_bounds_yield_to_given_ones_and_name_no_code(tmp_pa
     assert not caplog.text
     assert run_folder.resumed_references(tmp_path, "redeploy", [], ["exact"]) == ([], ["exact"])
     assert "changes its meaning" in caplog.text
+    run_folder.store_references(tmp_path, "redeploy", [], ["mine:Bound"])
+    assert run_folder.resumed_references(tmp_path, "redeploy", None, None) == ([], None)
     run_folder.store_references(tmp_path, "redeploy", ["mine:agent"], [])
     assert run_folder.resumed_references(tmp_path, "redeploy", None, None) == (None, [])
     assert "baselines were not stored" in caplog.text
