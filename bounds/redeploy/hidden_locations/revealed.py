@@ -23,7 +23,7 @@ class RevealedTimes(NamedTuple):
 def revealed_times(scenario: RedeployScenario, episode: RedeployEpisode) -> RevealedTimes:
     """The ending hints at the location, so it stays hidden: each hospital's handover is given."""
     process = call_process_of(scenario)
-    handovers = np.zeros((len(episode), len(process.distributions)))
+    handovers = np.zeros((len(episode), 1 + len(process.hospital_node)))
     if len(process.hospital_node):
         _draw_handovers(process.distributions, process.listed_minutes, episode.key, handovers)
     on_scene = episode.time + city_of(scenario).fleet.chute + episode.scene
