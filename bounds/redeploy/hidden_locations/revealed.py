@@ -33,6 +33,6 @@ def revealed_times(scenario: RedeployScenario, episode: RedeployEpisode) -> Reve
 @kernel
 def _draw_handovers(laws: np.ndarray, listed: np.ndarray, key: int, minutes: np.ndarray) -> None:
     for call in range(len(minutes)):
-        for ending in range(1, len(laws)):
+        for ending in range(1, minutes.shape[1]):
             position = call * DRAWS_PER_CALL + HANDOVER
             minutes[call, ending] = draw_minutes(laws[ending], listed, key, position)
