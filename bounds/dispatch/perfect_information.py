@@ -52,8 +52,8 @@ class PerfectInformation(Bound):
     budget = Budget(min_episodes=30)
 
     def own_refusal(self) -> str | None:
-        if size_refusal(self.scenario) or self._work <= MAX_WORK:
-            return size_refusal(self.scenario)
+        if (reason := size_refusal(self.scenario)) or self._work <= MAX_WORK:
+            return reason
         return (
             f"an episode's events times states come to {self._work:,}, and the limit is "
             f"{MAX_WORK:,}; use a shorter horizon or a smaller fleet"

@@ -25,7 +25,7 @@ from ems_gym.support.options import import_attribute
 from ems_gym.support.progress import track
 
 MAX_VALUES = 10_000_000
-_LARGEST_VALUE = 1e100
+_MAX_MAGNITUDE = 1e100
 _BUILT_IN = ("exact", "stationary")
 _TOO_MANY = (
     f"values for each state and number of events left pass the limit of {MAX_VALUES:,}; "
@@ -110,11 +110,11 @@ class ValuePenalty(Bound):
             table = _exact_values(mdp)
         else:
             table = solve(self.scenario).values[None, mdp.exists]
-        if len(bad := np.argwhere(~(np.abs(table) < _LARGEST_VALUE))):
+        if len(bad := np.argwhere(~(np.abs(table) < _MAX_MAGNITUDE))):
             left, state = bad[0]
             raise InputError(
                 f"value-penalty: the value of state ({mdp.i[state]}, {mdp.j[state]}) is "
-                f"{table[left, state]}; give a finite number below {_LARGEST_VALUE:g}"
+                f"{table[left, state]}; give a finite number below {_MAX_MAGNITUDE:g}"
             )
         return mdp, np.ascontiguousarray(table)
 

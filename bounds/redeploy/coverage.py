@@ -11,11 +11,11 @@ import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
 from ems_gym.bounds.proved_keys import PLAN_KEYS
-from ems_gym.bounds.redeploy._responses import least_responses
+from ems_gym.bounds.redeploy._reach import least_responses
 from ems_gym.model.redeploy.city import city_of
 from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.objective import Objective, is_timely
 from ems_gym.model.redeploy.sampler import call_process_of
-from ems_gym.model.redeploy.ticks import INSTANT
 
 
 class Coverage(Bound):
@@ -29,8 +29,8 @@ class Coverage(Bound):
 
     Example:
         >>> import ems_gym
-        >>> city = ems_gym.load_scenario("small-city").replace(threshold_minutes=5)
-        >>> result = ems_gym.grade(city, [], ["coverage"], episodes=100)
+        >>> scenario = ems_gym.load_scenario("small-city").replace(threshold_minutes=5)
+        >>> result = ems_gym.grade(scenario, [], ["coverage"], episodes=100)
         >>> round(result.bounds["coverage"].mean, 2)
         0.63
     """
@@ -44,25 +44,19 @@ class Coverage(Bound):
 
     def event_size(self, usual: float) -> float:
         city = city_of(self.scenario)
-        reachable = (
-            least_responses(city)[:, city.demand > 0] <= city.objective.threshold[:, None] + INSTANT
-        )
-        is_always_the_most = reachable.all() and not self.scenario.dispatch_delay_minutes
+        responses = least_responses(city)[:, city.demand > 0].max(axis=1)
+        all_coverable = is_timely(city.objective, np.arange(len(responses)), responses).all()
+        is_always_the_most = all_coverable and not self.scenario.dispatch_delay_minutes
         return 0.0 if is_always_the_most else usual
 
     def prepare(self) -> Evaluator:
         city = city_of(self.scenario)
-        return partial(
-            _coverable_reward,
-            least_responses(city),
-            city.objective.threshold,
-            city.objective.best_reward,
-        )
+        return partial(_coverable_reward, city.objective, least_responses(city))
 
 
 def _coverable_reward(
-    responses: np.ndarray, threshold: np.ndarray, reward: np.ndarray, episode: RedeployEpisode
+    objective: Objective, responses: np.ndarray, episode: RedeployEpisode
 ) -> float:
     priority = episode.priority
-    coverable = episode.delay + responses[priority, episode.node] <= threshold[priority] + INSTANT
-    return float(reward[priority[coverable]].sum())
+    coverable = is_timely(objective, priority, episode.delay + responses[priority, episode.node])
+    return float(objective.best_reward[priority[coverable]].sum())

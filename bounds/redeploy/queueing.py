@@ -17,10 +17,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems_gym.bounds.base import Evaluator
-from ems_gym.bounds.redeploy._bounding_system import MultiserverBound
-from ems_gym.bounds.redeploy._bounding_system.service_times import ServiceLaws
-from ems_gym.bounds.redeploy._bounding_system.system import BoundingSystem, bounding_system
-from ems_gym.bounds.redeploy._waiting import coverage_after_waiting
+from ems_gym.bounds.redeploy._bounding_system import (
+    BoundingSystem,
+    MultiserverBound,
+    ServiceLaws,
+    bounding_system,
+)
+from ems_gym.bounds.redeploy._reach import coverage_after_waiting
 from ems_gym.model.redeploy.city import city_of
 from ems_gym.model.redeploy.episode import RedeployEpisode
 from ems_gym.model.redeploy.ticks import INSTANT
@@ -41,8 +44,8 @@ class Queueing(MultiserverBound):
 
     Example:
         >>> import ems_gym
-        >>> city = ems_gym.load_scenario("small-city").replace(when_all_busy="queue")
-        >>> result = ems_gym.grade(city, [], ["queueing", "queueing:published"], episodes=100)
+        >>> scenario = ems_gym.load_scenario("small-city").replace(when_all_busy="queue")
+        >>> result = ems_gym.grade(scenario, [], ["queueing", "queueing:published"], episodes=100)
         >>> [round(bound.mean, 2) for bound in result.bounds.values()]
         [0.78, 0.85]
     """
@@ -101,11 +104,11 @@ def _serve_in_order(time: np.ndarray, service: np.ndarray) -> tuple[np.ndarray, 
 
     Call c takes `service[c, a - 1]` if it finds `a` free, and `service[c, 0]` if it has to wait.
     """
-    calls, fleet = service.shape
-    free, wait, done = np.zeros(calls, np.int64), np.zeros(calls), np.zeros(fleet)
+    calls, servers = service.shape
+    free, wait, done = np.zeros(calls, np.int64), np.zeros(calls), np.zeros(servers)
     for call in range(calls):
         first = 0
-        for server in range(fleet):
+        for server in range(servers):
             free[call] += done[server] <= time[call] + INSTANT
             if done[server] < done[first]:
                 first = server

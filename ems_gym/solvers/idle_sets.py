@@ -11,6 +11,7 @@ quickly: check `set_count` before asking for one.
 
 from collections.abc import Iterable
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
@@ -94,3 +95,36 @@ def _fill_removed(terms: np.ndarray, members: np.ndarray, table: np.ndarray) -> 
             if slot:
                 moved_down = terms[slot - 1, members[rank, slot]]
                 remaining += moved_down - terms[slot, members[rank, slot]]
+
+
+class IdleSets(NamedTuple):
+    """One numbering for the idle sets of all sizes, from the empty set up.
+
+    The *partial* sets, which lack at least one ambulance, therefore come first.
+    """
+
+    first: np.ndarray  # (ambulances + 2,) the first set of each size, and then the number of sets
+    added: np.ndarray  # (partial, bases) the set once an ambulance has reached a base
+    removed: np.ndarray  # (sets, bases) the set once one has left a base, or -1 if none is there
+    idle: np.ndarray  # (sets, bases) the number of idle ambulances at each base
+
+    @property
+    def busy(self) -> np.ndarray:
+        """(sets,): the number of busy ambulances."""
+        return np.repeat(np.arange(len(self.first) - 1)[::-1], np.diff(self.first))
+
+    def number_of(self, members: np.ndarray) -> int:
+        """The number of the set whose idle ambulances are at the bases `members`."""
+        return int(self.first[len(members)]) + rank_of(members)
+
+
+def number_sets(bases: int, ambulances: int) -> IdleSets:
+    first = np.cumsum([0, *(set_count(bases, size) for size in range(ambulances + 1))])
+    added = np.concatenate([add_table(bases, size) + first[size + 1] for size in range(ambulances)])
+    removed = np.full((first[-1], bases), -1)
+    removed[added, np.arange(bases)] = np.arange(len(added))[:, None]
+    idle = np.zeros((first[-1], bases), np.int64)
+    for size in range(ambulances):
+        smaller = slice(first[size], first[size + 1])
+        idle[added[smaller]] = idle[smaller, None] + np.eye(bases, dtype=np.int64)
+    return IdleSets(first, added.astype(np.int64), removed, idle)

@@ -5,34 +5,30 @@ coefficients gamma. The penalty has mean zero under every policy that does not s
 any gamma gives a bound on the mean. The source is Chong (2016), sections 5.6 and 5.7.1, and the
 proof is in `docs/bounds/penalized.md`.
 
-- `penalty` defines the penalty, and splits it over the starts and ends of idle spells.
-- `program` puts it on the arcs of an episode's time-space network, and solves that.
-- `tuning` chooses gamma to make the bound low, with the method in `bundle`.
-- `coefficients` checks gamma, and reads and writes its file.
+`program` defines the penalty and solves an episode with it, and `tuning` chooses gamma.
 """
 
+import json
 import math
 import os
+from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ems_gym.bounds.base import Bound, Evaluator
-from ems_gym.bounds.redeploy._penalized.coefficients import (
-    CoefficientFile,
-    checked_gamma,
-    checked_period,
-)
-from ems_gym.bounds.redeploy._penalized.penalty import PenaltyPeriods
+from ems_gym.bounds.redeploy._penalized.program import PenaltyPeriods, penalized_bound
 from ems_gym.bounds.redeploy.perfect_information.problem_size import ProblemSize
 from ems_gym.model.task import task_for
+from ems_gym.scenario.limits import MAX_MINUTES
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
-from ems_gym.support.checks import whole_number
+from ems_gym.support.checks import real_number, whole_number
+from ems_gym.support.documents import read_document
 from ems_gym.support.errors import InputError, NotApplicable, brief
-from ems_gym.support.files import check_writable
+from ems_gym.support.files import check_writable, write_text
 
 MAX_ARCS = 1_000_000
 MAX_TUNING_ARCS = 20_000_000
@@ -43,6 +39,12 @@ _DEFAULT_TUNING_ARCS = 400_000
 _DEFAULT_TUNING_EPISODES = (10, 100)
 
 FileName = str | os.PathLike[str]
+
+FORMAT = 1
+MAX_GAMMA = 1_000
+_CONTENT = "saved coefficients"
+_MAX_FILE_BYTES = 64 * 2**20
+_KEYS = {"format", "bound", "period_minutes", "gamma"}
 
 
 class PenalizedBound(Bound):
@@ -131,7 +133,6 @@ class PenalizedBound(Bound):
         CoefficientFile(self.name, minutes, self.gamma).write(path)
 
     def prepare(self) -> Evaluator:
-        from ems_gym.bounds.redeploy._penalized.program import penalized_bound
 
         if self._save_to is not None:
             self.save(self._save_to)
@@ -154,7 +155,7 @@ class PenalizedBound(Bound):
         return PenaltyPeriods.of(self.scenario, self._shape[0], self._period_minutes)
 
     def _tuned(self) -> np.ndarray:
-        from ems_gym.bounds.redeploy._penalized.tuning import tune
+        from ems_gym.bounds.redeploy._penalized.tuning import tune  # SciPy's optimisers load slowly
 
         settings = self.by_base, self._episodes, self._steps
         return cached_arrays(
@@ -176,8 +177,9 @@ class PenalizedBound(Bound):
         )
 
     def _load(self, path: Path) -> None:
-        stored = CoefficientFile.read(path)
+        document = read_document(path, _CONTENT, FORMAT, _MAX_FILE_BYTES)
         try:
+            stored = CoefficientFile.from_json(document)
             if stored.bound != self.name:
                 raise InputError(
                     f"it is for {brief(stored.bound)}, not {self.name}; use that bound"
@@ -193,3 +195,45 @@ def _path(option: str, name: object) -> Path:
     if not isinstance(name, str | os.PathLike) or not str(name):
         raise InputError(f"{option} must name a file, as in {option}=gamma.json, not {brief(name)}")
     return Path(name).expanduser()
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientFile:
+    bound: str  # the name of the bound that they are for
+    period_minutes: float | None  # None if gamma is constant in time
+    gamma: np.ndarray  # a row for each period; a column for each base, or one for all
+
+    def write(self, path: Path) -> None:
+        head = {"format": FORMAT, "bound": self.bound, "period_minutes": self.period_minutes}
+        lines = [f"  {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
+        rows = ",\n".join(f"    {json.dumps(row)}" for row in self.gamma.tolist())
+        write_text(path, "\n".join(["{", *lines, '  "gamma": [', rows, "  ]", "}", ""]))
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+
+        if wrong_keys := sorted(_KEYS ^ stored.keys()):
+            state = "missing" if wrong_keys[0] in _KEYS else "unknown"
+            raise InputError(
+                f"the key {brief(wrong_keys[0])} is {state}; name a file of {_CONTENT}"
+            )
+        minutes = stored["period_minutes"]
+        minutes = None if minutes is None else checked_period(minutes)
+        return cls(stored["bound"], minutes, checked_gamma(stored["gamma"]))
+
+
+def checked_period(minutes: object) -> float:
+    return real_number("period_minutes", minutes, 0.01, MAX_MINUTES)
+
+
+def checked_gamma(values: Any) -> np.ndarray:
+    """The given numbers as an array of any shape, if they are within the limit."""
+    try:
+        gamma = np.asarray(values)
+    except ValueError:
+        raise InputError("gamma has rows of different lengths; make them equal") from None
+    if gamma.dtype.kind not in "iuf" or not (np.abs(gamma) <= MAX_GAMMA).all():
+        raise InputError(
+            f"gamma must hold numbers from {-MAX_GAMMA:,} to {MAX_GAMMA:,}, not {brief(values)}"
+        )
+    return gamma.astype(float)

@@ -2,15 +2,19 @@
 
 An episode's optimum is a maximum of functions that are linear in gamma, so its mean over a sample
 is convex in gamma, and an optimal solution gives a subgradient (Chong 2016, section 5.6.3).
+
+The mean is minimised by a proximal bundle method (Kiwiel 1990). Each evaluation gives a cut: a
+plane that lies below the function. The trial point minimises the highest cut plus a quadratic
+proximal term around the centre. It becomes the centre (a serious step) only if the function falls
+by a fair share of the decrease that the cuts predicted.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy import optimize
 
-from ems_gym.bounds.redeploy._penalized.bundle import minimize_convex
-from ems_gym.bounds.redeploy._penalized.penalty import PenaltyPeriods
-from ems_gym.bounds.redeploy._penalized.program import PenalizedProgram
+from ems_gym.bounds.redeploy._penalized.program import PenalizedProgram, PenaltyPeriods
 from ems_gym.bounds.redeploy.perfect_information.problem_size import utilization
 from ems_gym.model.randomness import Purpose
 from ems_gym.model.task import Task
@@ -20,6 +24,11 @@ _TOLERANCE = 2e-5  # in timely fraction
 # Not zero, where very many solutions are optimal and a subgradient says little.
 _INITIAL_GAMMA = 0.5
 _SHARES_OF_VARIATION = (0.25, 0.5, 1.0)
+
+Oracle = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+# The shares of the predicted decrease that move the centre, and that also lengthen the step.
+_SERIOUS_STEP, _GOOD_STEP = 0.1, 0.6
 
 
 def tune(
@@ -87,3 +96,49 @@ class _SampleAverage:
 def _summed_to(shape: tuple[int, ...], table: np.ndarray) -> np.ndarray:
     shared = tuple(axis for axis, length in enumerate(shape) if length == 1)
     return table.sum(axis=shared, keepdims=True)
+
+
+def minimize_convex(
+    oracle: Oracle, start: np.ndarray, metric: np.ndarray, steps: int, tolerance: float
+) -> np.ndarray:
+    """Return the last centre, after at most `steps` evaluations past the first.
+
+    `oracle` gives a value and a subgradient. `metric` guesses each coordinate's curvature. The
+    search ends early once the predicted decrease is within `tolerance`.
+    """
+    scale = 1 / np.sqrt(metric)
+    centre, step_size = start, 1.0
+    value, slope = oracle(centre)
+    # Each cut is kept as its scaled slope and its error: how far below `value` it is at the centre.
+    slopes, errors = (slope * scale).reshape(1, -1), np.zeros(1)
+    for _ in range(steps):
+        move = -step_size * _cut_weights(step_size * slopes @ slopes.T, errors) @ slopes
+        predicted = float((errors - slopes @ move).min())
+        if predicted <= tolerance:
+            break
+        trial = centre + move.reshape(centre.shape) * scale
+        trial_value, slope = oracle(trial)
+        slopes, decrease = np.vstack([slopes, (slope * scale).ravel()]), value - trial_value
+        errors = np.append(errors, decrease + slopes[-1] @ move)
+        if decrease >= _SERIOUS_STEP * predicted:
+            centre, value, errors = trial, trial_value, errors - decrease - slopes @ move
+            step_size *= 2.0 if decrease >= _GOOD_STEP * predicted else 1.0
+        elif errors[-1] > predicted:
+            step_size /= 2
+    return centre
+
+
+def _cut_weights(gram: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The weight of each cut in the step, from the dual of the proximal problem over a simplex."""
+    count, unit = len(errors), max(float(gram.diagonal().min()), 1e-12)
+    gram, errors = gram / unit, errors / unit
+    found = optimize.minimize(
+        lambda weights: (weights @ gram @ weights / 2 + weights @ errors, gram @ weights + errors),
+        np.eye(count)[np.argmin(gram.diagonal() / 2 + errors)],
+        jac=True,
+        method="SLSQP",
+        bounds=optimize.Bounds(0, 1),
+        constraints=optimize.LinearConstraint(np.ones(count), 1, 1),
+        options={"ftol": 1e-12},
+    )
+    return np.asarray(found.x)

@@ -28,37 +28,36 @@ Skipping a base, and losing the call (the last term of V), allow for released am
 really still driving. Idle sets are sorted by coverage. The recursion values a *prefix* of them one
 by one, and the *tail* that follows is bounded as a whole.
 
-Once for a scenario:
-
-- `districts` lists every district that a base can have.
-- `releases` gives the chance of each release in each district.
-- `set_tables` sorts the idle sets, and tabulates what a dispatch does to each.
-- `tail` tabulates what the bound on each tail needs.
-- `model` holds all of those, and `limits` refuses scenarios for which they are too large.
-
-For each episode:
-
-- `revealed` reads the times that the decision maker is told.
-- `busy_states` lists the busy states before each call, and gives each the length of its prefix.
-- `backward` runs the recursion. It keeps V and W in `values`; its inner loops are in `kernels`.
-- `control_variate` removes most of the sampling noise from the result.
+Once for a scenario, `model` gathers the `districts`, the chances of their `releases`, and the
+`set_tables`. For each episode, `backward` runs the recursion over its `busy_states`.
 """
 
 from functools import partial
+from math import comb
+
+from scipy.special import binom
 
 from ems_gym.bounds.base import Bound, Budget, Evaluator
-from ems_gym.bounds.redeploy._default_rules import other_rules_refusal
+from ems_gym.bounds.redeploy._applicability import other_rules_refusal
+from ems_gym.bounds.redeploy._control_variate import ProxySystem, control_variate
 from ems_gym.bounds.redeploy.hidden_locations.backward import relaxed_value
-from ems_gym.bounds.redeploy.hidden_locations.control_variate import control_variate
-from ems_gym.bounds.redeploy.hidden_locations.limits import episode_seconds, size_refusal
+from ems_gym.bounds.redeploy.hidden_locations.busy_states import MAX_BUSY_STATES
 from ems_gym.bounds.redeploy.hidden_locations.model import relaxed_model
-from ems_gym.bounds.redeploy.hidden_locations.revealed import revealed_times
+from ems_gym.bounds.redeploy.hidden_locations.releases import revealed_times
+from ems_gym.model.redeploy.city import city_of, mean_work_minutes
+from ems_gym.model.redeploy.endings import endings_of
 from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import whole_number
 
 MAX_EFFORT = 100_000_000
 _DEFAULT_EFFORTS = (400_000, 200_000, 100_000)
+
+MAX_BASES = 100
+MAX_SLOTS = 40_000_000
+
+_SHARE_OF_BEST = 0.95  # roughly what the relaxed problem covers, next to the best idle set
 
 
 class HiddenLocations(Bound):
@@ -108,6 +107,61 @@ class HiddenLocations(Bound):
 
 
 def _episode_bound(scenario: RedeployScenario, effort: int, episode: RedeployEpisode) -> float:
-    model = relaxed_model(scenario)
-    value = relaxed_value(model, revealed_times(scenario, episode), effort)
-    return value - control_variate(scenario, model, episode)
+    value = relaxed_value(relaxed_model(scenario), revealed_times(scenario, episode), effort)
+    return value - control_variate(call_process_of(scenario), _proxy_system(scenario), episode)
+
+
+def size_refusal(scenario: RedeployScenario) -> str | None:
+    """Which limit the scenario passes, if any."""
+    bases = len(scenario.geography.bases)
+    if bases > MAX_BASES:
+        return f"{bases} bases pass its limit of {MAX_BASES}"
+    if _idle_set_count(scenario) * scenario.ambulances > MAX_SLOTS:
+        return (
+            f"{scenario.ambulances} ambulances on {bases} bases pass its limit of {MAX_SLOTS:,} "
+            "table entries; use fewer of either"
+        )
+    calls = call_process_of(scenario).expected_calls
+    if _busy_states_per_call(scenario) * calls > MAX_BUSY_STATES / 4:
+        return (
+            "so many calls overlap that an episode could pass its limit of "
+            f"{MAX_BUSY_STATES:,} busy states; use fewer calls_per_hour or a shorter horizon"
+        )
+    return None
+
+
+def episode_seconds(scenario: RedeployScenario, effort: int) -> float:
+    """A rough fit to measured times."""
+    sets = min(effort, 4 * _idle_set_count(scenario))
+    calls = max(call_process_of(scenario).expected_calls, 1.0)
+    return calls * (2e-3 + 1e-4 * _busy_states_per_call(scenario) + 1e-7 * sets)
+
+
+def _idle_set_count(scenario: RedeployScenario) -> int:
+    """The idle sets of all sizes together."""
+    return comb(len(scenario.geography.bases) + scenario.ambulances, scenario.ambulances)
+
+
+def _busy_states_per_call(scenario: RedeployScenario) -> float:
+    """About the number of multisets of the calls that come while an ambulance may be away."""
+    city, process = city_of(scenario), call_process_of(scenario)
+    nodes = city.demand > 0
+    endings = endings_of(scenario).at(nodes)
+    driving = city.travel.outbound[nodes].max(axis=1, keepdims=True) + endings.onward
+    away = driving[endings.chance > 0].max() + mean_work_minutes(scenario) / city.tick_minutes / 2
+    calls = min(process.rate.max() * away, process.expected_calls)
+    return float(binom(calls + scenario.ambulances, scenario.ambulances))
+
+
+def _proxy_system(scenario: RedeployScenario) -> ProxySystem:
+    """Which patients are transported is hidden, so each call takes the mean handover time."""
+    city, model = city_of(scenario), relaxed_model(scenario)
+    handovers = scenario.hospitals.handovers if scenario.hospitals else ()
+    shares = city.demand @ endings_of(scenario).chance[:, 1:]
+    handover = float(shares @ [law.mean_minutes for law in handovers]) / city.tick_minutes
+    return ProxySystem(
+        _SHARE_OF_BEST * model.best_coverage,
+        model.releases.mean_driving[model.best_districts[-1]].sum(),
+        city.fleet.chute + handover,
+        counts_handover=False,
+    )

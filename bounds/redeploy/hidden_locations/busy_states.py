@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.bounds.redeploy.hidden_locations.model import RelaxedModel
-from ems_gym.bounds.redeploy.hidden_locations.revealed import RevealedTimes
+from ems_gym.bounds.redeploy.hidden_locations.releases import RevealedTimes
 
 MAX_BUSY_STATES = 2_000_000
 # A busy state's effort grows, ever more slowly, with its chance and with its number of idle sets.
 _CHANCE_POWER = 0.5
 _COUNT_POWER = 0.3
-_LEAST_CHANCE = 0.001  # unlikely states count too, since maximising seeks out what is overvalued
+_CHANCE_FLOOR = 0.001  # unlikely states count too, since maximising seeks out what is overvalued
 _LOSS_GUESS = 0.1  # scales the guessed chance that a call is lost although someone is idle
 
 BusyState = tuple[int, ...]
@@ -72,7 +72,7 @@ def prefix_lengths(model: RelaxedModel, stages: list[Stage], effort: int) -> lis
     idle = np.concatenate([stage.idle for stage in stages])
     chance = np.concatenate([stage.chance for stage in stages])
     counts = model.set_counts[idle]
-    weight = (chance + _LEAST_CHANCE) ** _CHANCE_POWER * counts**_COUNT_POWER
+    weight = (chance + _CHANCE_FLOOR) ** _CHANCE_POWER * counts**_COUNT_POWER
     share = _share_out(effort * len(stages), weight, counts)
     rounded = 2 ** np.round(np.log2(np.maximum(share, 1))).astype(int)
     lengths = np.where(share < counts, np.minimum(rounded, counts), counts)

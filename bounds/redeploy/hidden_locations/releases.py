@@ -1,4 +1,4 @@
-"""The distribution of a call's release, in each district.
+"""The times that are revealed, and the distribution of a call's release in each district.
 
 A call's *driving time* is all the driving that no choice of base avoids: to the call, to hospital
 if it ends there, and back to the nearest base. With the revealed times, it fixes the release: the
@@ -12,17 +12,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.bounds.redeploy.hidden_locations.districts import Districts
-from ems_gym.bounds.redeploy.hidden_locations.revealed import RevealedTimes
-from ems_gym.model.redeploy.city import City
-from ems_gym.model.redeploy.sampler import CallProcess
+from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.endings import Endings, possible_endings
+from ems_gym.model.redeploy.episode import RedeployEpisode
 from ems_gym.model.redeploy.ticks import INSTANT
+from ems_gym.scenario.redeploy import RedeployScenario
 
 
-class CallEndings(NamedTuple):
-    """(N, E) arrays over the nodes with demand and the endings."""
+class RevealedTimes(NamedTuple):
+    """The times of K calls, in ticks. Each has one of E endings: on scene, or at a hospital."""
 
-    chance: np.ndarray  # that a call is at the node and has the ending
-    onward: np.ndarray  # ticks from the node, by way of the hospital if any, to the nearest base
+    arrival: np.ndarray  # (K,)
+    finish: np.ndarray  # (K, E) when each ending would be over if driving took no time
+
+
+def revealed_times(scenario: RedeployScenario, episode: RedeployEpisode) -> RevealedTimes:
+    """The ending hints at the location, so it stays hidden: each hospital's handover is given."""
+    _, handovers = possible_endings(scenario, episode)
+    on_scene = episode.time + city_of(scenario).fleet.chute + episode.scene
+    return RevealedTimes(episode.time, on_scene[:, None] + handovers)
 
 
 class _DrivingLaw(NamedTuple):
@@ -34,25 +42,18 @@ class _DrivingLaw(NamedTuple):
     cdf: np.ndarray  # (T + 1, districts) the chance of the district, the ending and a shorter time
 
 
-def endings_of(city: City, process: CallProcess) -> CallEndings:
-    back = city.travel.inbound.min(axis=1)
-    transported = process.transport_probability
-    shares = np.diff(process.hospital_cdf, axis=1, prepend=0.0)
-    chance = np.column_stack([np.full(len(back), 1 - transported), transported * shares])
-    onward = np.column_stack([back, process.to_hospital + back[process.hospital_node]])
-    has_demand = city.demand > 0
-    return CallEndings((city.demand[:, None] * chance)[has_demand], onward[has_demand])
-
-
 class ReleaseLaws:
     """The driving times of all D districts, ready to be turned into any call's releases."""
 
-    def __init__(self, outbound: np.ndarray, endings: CallEndings, districts: Districts) -> None:
+    def __init__(
+        self, demand: np.ndarray, outbound: np.ndarray, endings: Endings, districts: Districts
+    ) -> None:
+        """The first three have a row for each node with demand."""
         self.mean_driving = np.zeros(len(districts.shrunk))  # (D,) each district's part of it
         self._laws = []
         for base, (first, nodes) in enumerate(zip(districts.first, districts.nodes, strict=True)):
             for ending in np.flatnonzero(endings.chance.any(axis=0)).tolist():
-                chance = endings.chance[:, ending]
+                chance = demand * endings.chance[:, ending]
                 by_node = outbound[:, base] + endings.onward[:, ending]
                 order = np.flatnonzero(chance)
                 order = order[np.argsort(by_node[order])]

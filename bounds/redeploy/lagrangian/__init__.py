@@ -29,21 +29,11 @@ during it. For any prices that depend on the timing alone, the bound is::
 
     sum over ambulances of V_0(home base) + sum_k (rho(k) + mu(k))
 
-Once for a scenario:
-
-- `routes` lists the trips, and the nodes that each passes. `positions` merges places on large maps.
-- `responses` lists the answers that each position can give.
-- `model` holds both at some resolution, and `limits` chooses it and counts the cost.
-
-For each episode:
-
-- `timing` reads what is revealed, and `stages` lays it out in periods.
-- `program` solves one ambulance's dynamic program, with `answers` for G, `trips` for W and
-  `values` to hold it all.
-- `takeovers` values the calls that wait or are displaced, and `diversion` a drive that may be cut
-  short.
-- `flows` and `counts` follow the solution forward, which gives a subgradient.
-- `prices` searches for low prices on a coarse model, and evaluates them on a valid one.
+`model` holds what one ambulance's program needs of a scenario, at a resolution that `limits`
+chooses, and `timing` what it needs of an episode. `program` solves it, filling the tables of
+`values`, with `takeovers` for calls that wait or are displaced. `flows` follows the solution
+forward, which gives a subgradient. `prices` searches for low prices on a coarse model, and
+evaluates them on a valid one.
 
 Only that last evaluation has to err upward. The search may approximate as it likes.
 """
@@ -54,8 +44,8 @@ import numpy as np
 
 from ems_gym.bounds.base import Bound, Budget, Evaluator
 from ems_gym.bounds.proved_keys import PLAN_KEYS
+from ems_gym.bounds.redeploy._applicability import superseded_on_small_city
 from ems_gym.bounds.redeploy._control_variate import ProxySystem, control_variate
-from ems_gym.bounds.redeploy._defaults import superseded_on_small_city
 from ems_gym.bounds.redeploy.lagrangian.limits import episode_seconds, size_refusal
 from ems_gym.bounds.redeploy.lagrangian.prices import (
     USUAL_STEPS,
@@ -88,8 +78,9 @@ class Lagrangian(Bound):
 
     Example:
         >>> import ems_gym
-        >>> city = ems_gym.load_scenario("toy", {"dispatch": "agent", "when_all_busy": "queue"})
-        >>> result = ems_gym.grade(city, [], ["lagrangian", "perfect-information"], episodes=10)
+        >>> rules = {"dispatch": "agent", "when_all_busy": "queue"}
+        >>> bounds = ["lagrangian", "perfect-information"]
+        >>> result = ems_gym.grade(ems_gym.load_scenario("toy", rules), [], bounds, episodes=10)
         >>> result.tightest_bound
         'lagrangian'
     """
@@ -141,12 +132,15 @@ def _proxy_system(scenario: RedeployScenario) -> ProxySystem:
     for _ in range(scenario.ambulances):
         uncovered[covers[:, (uncovered @ covers).argmax()]] = 0.0
         reward.append(1 - uncovered.sum())
-    driving = city.travel.outbound.min(axis=1) + city.travel.inbound.min(axis=1) * (
-        not city.fleet.en_route
-    )
+    back = 0.0 if city.fleet.en_route else city.travel.inbound.min(axis=1)
+    driving = city.travel.outbound.min(axis=1) + back
     if len(process.hospital_node):
         driving = driving + process.transport_probability * process.to_hospital.min(axis=1)
-    worth = city.objective.best_reward, float(city.objective.share @ city.objective.best_reward)
     return ProxySystem(
-        np.array(reward), float(city.demand @ driving), city.fleet.chute, True, *worth
+        np.array(reward),
+        float(city.demand @ driving),
+        city.fleet.chute,
+        counts_handover=True,
+        worth=city.objective.best_reward,
+        mean_worth=city.objective.mean_best_reward,
     )

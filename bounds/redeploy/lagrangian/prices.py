@@ -14,14 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_gym.bounds.redeploy._responses import least_responses
-from ems_gym.bounds.redeploy.lagrangian.counts import empty_flows
-from ems_gym.bounds.redeploy.lagrangian.flows import follow
+from ems_gym.bounds.redeploy._reach import least_responses
+from ems_gym.bounds.redeploy.lagrangian.flows import empty_flows, follow
 from ems_gym.bounds.redeploy.lagrangian.limits import search_resolution, valid_resolution
 from ems_gym.bounds.redeploy.lagrangian.model import AmbulanceModel, ambulance_model, class_models
-from ems_gym.bounds.redeploy.lagrangian.program import fleet_value
-from ems_gym.bounds.redeploy.lagrangian.stages import Stages, stages_of
-from ems_gym.bounds.redeploy.lagrangian.timing import Timing, timing_of
+from ems_gym.bounds.redeploy.lagrangian.program import class_value
+from ems_gym.bounds.redeploy.lagrangian.timing import Stages, Timing, stages_of, timing_of
 from ems_gym.bounds.redeploy.lagrangian.values import Prices, empty_values, smoothing_of
 from ems_gym.model.randomness import Purpose
 from ems_gym.model.redeploy.city import city_of
@@ -36,9 +34,9 @@ _FIRST_STEP, _FIRST_WIDTH = 0.07, 0.1  # of a price, and of the smoothing
 _STEPS_TO_HALVE = 10
 _MOVE_STEP_FACTOR = 0.2
 _FIRST_CREDIT = 0.5
-_MOMENTUM, _MEMORY, _LEAST_SLOPE = 0.5, 0.9, 0.05
+_MOMENTUM, _MEMORY, _SLOPE_FLOOR = 0.5, 0.9, 0.05
 _TUNING_CALLS = 140
-_MOST_TUNING_EPISODES = 50
+_MAX_TUNING_EPISODES = 50
 _NO_GROSS = np.empty((0, 0))
 
 
@@ -49,11 +47,11 @@ def dual_value(
     stages = stages_of(model, timing)
     prices, most_paid = allowed_prices(model, stages, answer, move, credit)
     values, exact = empty_values(model, stages, for_flows=False), smoothing_of(0.0)
-    fleet = sum(
-        fleet_value(each, stages, values, prices, _NO_GROSS, exact, exact)
+    earned = sum(
+        class_value(each, stages, values, prices, _NO_GROSS, exact, exact)
         for each in class_models(model)
     )
-    return float(fleet + most_paid.sum() + prices.move.sum()) * model.reward_unit
+    return float(earned + most_paid.sum() + prices.move.sum()) * model.reward_unit
 
 
 def allowed_prices(
@@ -111,9 +109,8 @@ def _loads(timing: Timing) -> np.ndarray:
     """Roughly how many ambulances each call finds busy, if no call waits or is lost."""
     work = timing.work.mean(axis=1)
     ends = (np.sort(timing.arrival + work + share * work.mean()) for share in (0.0, 0.15, 0.3))
-    return np.arange(len(work)) - np.mean(
-        [end.searchsorted(timing.arrival) for end in ends], axis=0
-    )
+    ended = np.mean([end.searchsorted(timing.arrival) for end in ends], axis=0)
+    return np.arange(len(work)) - ended
 
 
 def fit_starting_prices(scenario: RedeployScenario) -> StartingPrices:
@@ -133,7 +130,7 @@ def _fit(scenario: RedeployScenario) -> dict[str, np.ndarray]:
         guess[:] = 0.9
     guess *= reward[:, None] / (reward.max() or 1.0)
     loads, priorities, found = [np.zeros(len(guess))], [np.arange(len(guess))], [guess]
-    episodes = min(math.ceil(_TUNING_CALLS / task.expected_calls), _MOST_TUNING_EPISODES)
+    episodes = min(math.ceil(_TUNING_CALLS / task.expected_calls), _MAX_TUNING_EPISODES)
     for episode in filter(len, task.episodes(Purpose.TUNE, episodes)):
         timing, gross = timing_of(scenario, episode), guess[episode.priority]
         next(islice(_search(scenario, timing, gross), USUAL_STEPS, None))
@@ -197,7 +194,7 @@ def _search(scenario: RedeployScenario, timing: Timing, gross: np.ndarray) -> It
         smoothing = smoothing_of(width), smoothing_of(width / 2)
         counts = []
         for index, each in enumerate(class_models(model)):
-            fleet_value(each, stages, values, prices, _NO_GROSS if index else gross, *smoothing)
+            class_value(each, stages, values, prices, _NO_GROSS if index else gross, *smoothing)
             if index == 0:  # the largest class has set pi
                 yield prices
             flows = empty_flows(each, values, prices)
@@ -226,5 +223,5 @@ class _Adam:
         self._steps += 1
         self._mean = _MOMENTUM * self._mean + (1 - _MOMENTUM) * slope
         self._square = _MEMORY * self._square + (1 - _MEMORY) * slope**2
-        scale = np.sqrt(self._square / (1 - _MEMORY**self._steps)) + _LEAST_SLOPE
+        scale = np.sqrt(self._square / (1 - _MEMORY**self._steps)) + _SLOPE_FLOOR
         return self._mean / (1 - _MOMENTUM**self._steps) / scale

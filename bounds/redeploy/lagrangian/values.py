@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ems_gym.bounds.redeploy.lagrangian.model import AmbulanceModel
-from ems_gym.bounds.redeploy.lagrangian.stages import Stages
+from ems_gym.bounds.redeploy.lagrangian.timing import Stages
 from ems_gym.support.compiled import inlined
 
 # A call that comes during the trips of one stage.
@@ -64,7 +64,7 @@ class Values(NamedTuple):
     answered: np.ndarray  # (slots,) W - pi after a near response
     answered_far: np.ndarray  # (n,) the same after a far one
     answered_if_met: np.ndarray  # (2, n) the same if it may be diverted on the way: late, or timely
-    driving_on: np.ndarray  # (K,) see `diversion.value_if_met`
+    driving_on: np.ndarray  # (K,) see `takeovers.value_if_met`
     slot: np.ndarray  # (n,) the slot of a response with no drive, with its fraction
     histogram: np.ndarray  # (knots, 2)
     ahead: np.ndarray  # of CALL_AHEAD
@@ -72,7 +72,7 @@ class Values(NamedTuple):
 
 def empty_values(model: AmbulanceModel, stages: Stages, for_flows: bool) -> Values:
     """Tables for one episode. They may be filled again at other prices."""
-    calls, bases, nodes = len(stages.finish), len(model.fleet), len(model.demand)
+    calls, bases, nodes = len(stages.finish), len(model.at_home), len(model.demand)
     count, origins = len(stages.first_stage) + calls, model.routes.of_origin.shape[1]
     arrival, longest = stages.arrival[:-1], model.routes.length[-1] + 3 * model.period
     ahead = 3 + int((arrival.searchsorted(arrival + longest, "right") - np.arange(calls)).max())

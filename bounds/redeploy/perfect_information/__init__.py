@@ -7,13 +7,11 @@ Chong (2016), sections 5.4 and 5.5, and the proofs are in `docs/bounds/perfect-i
 When calls are lost and ambulances answer from bases, this is a flow problem with side constraints:
 
 - `network` turns an episode into a time-space network, with a reward on each arc.
-- `presolve` finds a greedy solution and a quick upper bound, which often meet.
 - `column_generation` solves the linear program over the network.
-- `timely_calls` runs those steps for one episode, and the integer program if it is asked for.
+- `timely_calls` presolves an episode, and then solves that program or the integer one.
 
 With a queue, dispatch en route or diversion, `assignment` solves a further relaxation instead. In
-both cases `classes` groups the ambulances that earn alike, and `problem_size` refuses episodes that
-are too large.
+both cases `problem_size` refuses episodes that are too large.
 """
 
 from functools import partial
@@ -27,6 +25,7 @@ from ems_gym.bounds.redeploy.perfect_information.problem_size import (
     class_count,
     utilization,
 )
+from ems_gym.bounds.redeploy.perfect_information.timely_calls import most_reward
 from ems_gym.model.redeploy.city import city_of
 from ems_gym.scenario.redeploy import RedeployScenario
 
@@ -91,10 +90,10 @@ class PerfectInformation(Bound):
 
     def prepare(self) -> Evaluator:
         if self.scenario.needs_all_pairs:
+            # Imported here because SciPy's optimisers load slowly.
             from ems_gym.bounds.redeploy.perfect_information.assignment import AssignmentRelaxation
 
             return self._size.guard(AssignmentRelaxation.of(self.scenario))
-        from ems_gym.bounds.redeploy.perfect_information.timely_calls import most_reward
 
         solve = partial(most_reward, city_of(self.scenario), integer=self._integer)
         return self._size.guard(solve)

@@ -28,10 +28,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csgraph
 
-from ems_gym.bounds.redeploy._responses import least_responses
-from ems_gym.bounds.redeploy.perfect_information.classes import reward_classes
+from ems_gym.bounds.redeploy._reach import least_responses
+from ems_gym.bounds.redeploy.perfect_information.network import reward_classes
 from ems_gym.model.redeploy.city import City, city_of
 from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.travel import drive_from_node
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.cache import cached_arrays
 from ems_gym.support.compiled import compiled, inlined
@@ -63,16 +64,16 @@ class AssignmentRelaxation:
         """
         can_follow = self._can_follow(episode)
         class_of, class_reward = reward_classes(self.city.objective.reward)
-        rewards, fleet = class_reward[episode.priority], np.arange(len(class_of))
-        as_best = _best_sequences(can_follow, rewards.max(axis=1), fleet)
+        rewards, ambulances = class_reward[episode.priority], np.arange(len(class_of))
+        as_best = _best_sequences(can_follow, rewards.max(axis=1), ambulances)
         if class_reward.shape[1] == 1:
             return as_best
         worst = rewards.min(axis=1)
         surplus = sum(
-            _best_sequences(can_follow, reward - worst, fleet[class_of == index])
+            _best_sequences(can_follow, reward - worst, ambulances[class_of == index])
             for index, reward in enumerate(rewards.T)
         )
-        return min(as_best, _best_sequences(can_follow, worst, fleet) + surplus)
+        return min(as_best, _best_sequences(can_follow, worst, ambulances) + surplus)
 
     def _can_follow(self, episode: RedeployEpisode) -> np.ndarray:
         """(calls + ambulances, calls): whether a call can be timely after a call, or from home."""
@@ -82,9 +83,7 @@ class AssignmentRelaxation:
         response = self.least_responses[priority, episode.node]
         if in_order:
             nodes, end_nodes = episode.node.astype(np.int64), episode.end_node.astype(np.int64)
-            drive = _least_travel(
-                city, city.travel.between_by_mode, city.travel.mode[priority], nodes, end_nodes
-            )
+            drive = _least_drives(city, priority.astype(np.int64), nodes, end_nodes)
             response = np.maximum(response, city.fleet.rolling_chute + drive)
         free_at = np.append(episode.time + response + episode.work, np.zeros(city.ambulances))
         arrival = free_at[:, None] + city.fleet.rolling_chute + self._transfer_times(episode)
@@ -130,12 +129,12 @@ def _served_in_order(city: City, episode: RedeployEpisode) -> bool:
 
 
 @compiled
-def _least_travel(
-    city: City, travel: np.ndarray, modes: np.ndarray, nodes: np.ndarray, end_nodes: np.ndarray
+def _least_drives(
+    city: City, priority: np.ndarray, nodes: np.ndarray, end_nodes: np.ndarray
 ) -> np.ndarray:
     """(calls,) the drive to each from the nearest node that any ambulance could be sent from.
 
-    The calls must be served in order. `travel` is by mode, and `modes` has each call's.
+    The calls must be served in order.
     """
     is_origin, least = np.zeros(len(city.demand), np.bool_), np.empty(len(nodes))
     for node in city.travel.base_node:
@@ -146,7 +145,8 @@ def _least_travel(
         least[call] = np.inf
         for origin in range(len(is_origin)):
             if is_origin[origin]:
-                least[call] = min(least[call], travel[modes[call], origin, node])
+                drive = drive_from_node(city.travel, priority[call], origin, node)
+                least[call] = min(least[call], drive)
         _add_origins(city, end_nodes[call], is_origin)
     return least
 
@@ -174,10 +174,10 @@ def _shortest(scenario: RedeployScenario, city: City) -> np.ndarray:
     return np.ceil(minutes / city.tick_minutes - _CHAIN_GRACE)
 
 
-def _shortest_chains(travel: np.ndarray) -> np.ndarray:
+def _shortest_chains(drives: np.ndarray) -> np.ndarray:
     def compute() -> dict[str, np.ndarray]:
         with stage("perfect-information: shortest chains of trips"):
-            graph = csgraph.csgraph_from_dense(travel, null_value=np.inf)
+            graph = csgraph.csgraph_from_dense(drives, null_value=np.inf)
             return {"ticks": csgraph.floyd_warshall(graph)}
 
-    return cached_arrays("shortest-chains", travel, compute)["ticks"]
+    return cached_arrays("shortest-chains", drives, compute)["ticks"]

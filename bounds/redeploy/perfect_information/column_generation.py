@@ -60,7 +60,7 @@ class ColumnGeneration:
 
     def __init__(self, network: TimeSpaceNetwork, initial_arcs: np.ndarray) -> None:
         self.heads = arc_heads(network)
-        self.fleet = network.fleet
+        self.at_home = network.at_home
         self._bases_per_call = network.timely.sum() / max(len(network.time), 1)
         self._load_master(initial_arcs)
 
@@ -84,7 +84,7 @@ class ColumnGeneration:
         return solution
 
     def _load_master(self, arcs: np.ndarray, iteration: int = 0) -> None:
-        program = master_problem(self.heads, self.fleet, arcs)
+        program = master_problem(self.heads, self.at_home, arcs)
         self.arcs, self._column_count = arcs, len(program.objective)
         options: dict[str, Any] = {}
         if len(program.row_upper) < _MIN_ROWS_TO_PRESOLVE:
@@ -101,19 +101,19 @@ class ColumnGeneration:
         if kinds > 1:
             reduced[:, DISPATCH] += duals[MOVE]
         lengths, best_arcs = _longest_paths(self.heads, ArcRewards(reduced, rewards.by_arc))
-        return float(duals[DISPATCH].sum() + lengths @ self.fleet), best_arcs
+        return float(duals[DISPATCH].sum() + lengths @ self.at_home), best_arcs
 
     def _entering_arcs(self, used: np.ndarray, best_arcs: np.ndarray) -> np.ndarray:
         """The arcs of the longest paths from the homes and from the heads of the arcs in use."""
         calls, _, posts, bases = self.heads.shape
         visited = np.zeros((calls + 1, posts), bool)
-        visited[0] = self.fleet > 0
+        visited[0] = self.at_home > 0
         visited[self.heads.take(used), head_post(used, posts, bases)] = True
         return _follow_paths(self.heads, best_arcs, visited)
 
 
-def master_problem(heads: np.ndarray, fleet: np.ndarray, arcs: np.ndarray) -> Program:
-    """The program over some arcs, with a zero objective. `fleet` counts ambulances by home post.
+def master_problem(heads: np.ndarray, at_home: np.ndarray, arcs: np.ndarray) -> Program:
+    """The program over some arcs, with a zero objective. `at_home` counts ambulances by post.
 
     Its columns are those arcs, then the ambulances that wait at a post from one node to the next.
     Its rows allow one dispatch a call, then (with move-up) no more moves than dispatches at each
@@ -144,10 +144,10 @@ def master_problem(heads: np.ndarray, fleet: np.ndarray, arcs: np.ndarray) -> Pr
     matrix = _by_column(entries, height, width)
     limits = np.zeros(height)
     limits[:calls] = 1.0
-    limits[first_node_row:] = fleet[node_post[:-1]]
+    limits[first_node_row:] = at_home[node_post[:-1]]
     limits[first_node_row + waits + 1] = 0.0
     # No column can reach its upper limit, so the row duals alone price the calls.
-    upper = np.full(width, fleet.sum() + 1.0)
+    upper = np.full(width, at_home.sum() + 1.0)
     return Program(np.zeros(width), matrix, np.full(height, -np.inf), limits, upper)
 
 

@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.bounds.redeploy.perfect_information.classes import reward_classes
 from ems_gym.model.redeploy.city import City
 from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.objective import is_timely
 from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.support.compiled import compiled, inlined
 
@@ -51,7 +51,7 @@ class TimeSpaceNetwork(NamedTuple):
         return self.reward > 0
 
     @property
-    def fleet(self) -> np.ndarray:
+    def at_home(self) -> np.ndarray:
         """(posts,) how many ambulances start at each post."""
         return np.bincount(self.home, minlength=self.origin.shape[-1])
 
@@ -84,16 +84,15 @@ def network_of(city: City, episode: RedeployEpisode) -> TimeSpaceNetwork:
     class_of, class_reward = reward_classes(city.objective.reward)
     post_class, post_base = np.divmod(np.arange(class_reward.shape[1] * bases), bases)
     time = episode.time.astype(float)
-    response = city.fleet.chute + city.travel.outbound_by_mode[
-        city.travel.mode[priority], episode.node
-    ].take(post_base, axis=1)
+    outbound = city.travel.outbound_by_mode[city.travel.mode[priority], episode.node]
+    response = city.fleet.chute + outbound.take(post_base, axis=1)
     shape = (len(time), 1 + city.move_up, len(post_base))
     departure, origin = np.empty(shape), np.empty(shape, np.int64)
     departure[:, DISPATCH] = time[:, None] + response + episode.work[:, None]
     origin[:, DISPATCH] = episode.end_node[:, None]
     if city.move_up:
         departure[:, MOVE], origin[:, MOVE] = time[:, None], city.travel.base_node[post_base]
-    timely = episode.delay[:, None] + response <= city.objective.threshold[priority, None] + INSTANT
+    timely = is_timely(city.objective, priority[:, None], episode.delay[:, None] + response)
     reward = timely * class_reward[priority].take(post_class, axis=1)
     home = class_of * bases + city.fleet.home
     return TimeSpaceNetwork(home, time, reward, departure, origin, city.travel.inbound)
@@ -134,3 +133,13 @@ def arc_heads(network: TimeSpaceNetwork) -> np.ndarray:
                         first -= 1
                     heads[call, kind, post, next_base] = first
     return heads
+
+
+def reward_classes(reward: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Ambulances that earn alike are of one class.
+
+    From (priorities, ambulances) rewards: each one's class, and the (priorities, classes) rewards.
+    """
+    columns = [tuple(column) for column in reward.T.tolist()]
+    distinct = list(dict.fromkeys(columns))
+    return np.array([distinct.index(column) for column in columns]), np.array(distinct).T

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Self
 
 from ems_gym.bounds.base import Evaluator
-from ems_gym.bounds.redeploy.perfect_information.classes import reward_classes
+from ems_gym.bounds.redeploy.perfect_information.network import reward_classes
 from ems_gym.model.redeploy.city import mean_work_minutes
 from ems_gym.model.redeploy.episode import RedeployEpisode
 from ems_gym.model.redeploy.sampler import call_process_of

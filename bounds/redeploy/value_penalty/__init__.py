@@ -29,7 +29,6 @@ Module             Its part of the bound
 `inner_problem`    Lists every departure from a base and arrival at one that an episode allows.
 `aggregation`      Merges states where the inner problem is too large. This errs upward only.
 `forward_dp`       Finds the maximum of R - Z, by dynamic programming forward over those events.
-`running_penalty`  Accumulates Z for all states of that dynamic program at once.
 `played_penalty`   Adds up Z along one agent's play, as a control variate for its score.
 `problem_size`     Predicts the size of the inner problem, to refuse a scenario in advance.
 =================  ===========================================================================

@@ -14,7 +14,7 @@ them. To take away most of that advantage, it pays `drive_price` for each tick o
 makes, and on arrival is refunded for the drive that it claims. In a real play the two cancel.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,12 @@ from ems_gym.model.redeploy.city import City
 from ems_gym.model.redeploy.episode import RedeployEpisode
 from ems_gym.model.redeploy.sampler import CallProcess
 from ems_gym.model.redeploy.ticks import INSTANT
+from ems_gym.solvers.fleet_value.busy_values import BusyValues
 from ems_gym.solvers.fleet_value.fitting import FleetValue, expected_calls_before
-from ems_gym.solvers.fleet_value.sets import IdleSets
+from ems_gym.solvers.idle_sets import IdleSets
+from ems_gym.support.compiled import inlined
 
-_NEVER = np.iinfo(np.int64).max
+NEVER = np.iinfo(np.int64).max
 
 
 def _record(integers: str, floats: str = "", flags: str = "") -> np.dtype:
@@ -130,7 +132,7 @@ class InnerProblemBuilder:
         rank = np.where(is_call, self.ranks[self.types.point[call_type]], np.arange(drive.shape[1]))
         undriven = departure[:, None] + (city.fleet.chute + episode.work[call, None]) * is_call
         back = city.travel.inbound[episode.end_node[call], None]
-        trip = np.where(is_call[:, None], back, city.travel.inbound[city.travel.base_node])
+        trip = np.where(is_call[:, None], back, city.travel.between_bases)
         free, arrival = undriven + drive, undriven[:, None] + (drive[:, :, None] + trip)
         return _MissionTimes(call, call_type, kind > 0, departure, drive, rank, free, arrival)
 
@@ -154,19 +156,18 @@ class InnerProblemBuilder:
         own_group, base = np.divmod(number, destinations)
         # A group is timed by its shortest drive, so no signal comes after the ambulance is free.
         in_group = group[mission] == own_group[:, None]
-        origin = np.where(in_group, times.rank[mission], _NEVER).argmin(axis=1)
+        origin = np.where(in_group, times.rank[mission], NEVER).argmin(axis=1)
         base = np.where(is_move & (destinations == 1), origin, base)  # valued as if it had stayed
         call_type, routes = times.call_type[mission], np.zeros(len(mission), ROUTE)
         routes["service_row"], routes["trip_row"] = self.service_row[call_type], self.trip_row[base]
-        lead = (
-            self.city.fleet.chute + times.drive[mission, origin] + self.types.transport[call_type]
-        )
+        response = self.city.fleet.chute + times.drive[mission, origin]
+        lead = response + self.types.transport[call_type]
         start = times.departure[mission] + lead * ~is_move
         routes["service_start"] = np.floor(start / self.period_ticks)
         # These lie in the future. `status_of` uses each only once it would be known.
         routes["service_end"] = routes["service_start"] + service[times.call[mission]] * ~is_move
         free = np.ceil(times.free[mission, origin] / self.period_ticks).astype(np.int64)
-        routes["base_known"] = np.where(is_move, 0, np.where(destinations > 1, free, _NEVER))
+        routes["base_known"] = np.where(is_move, 0, np.where(destinations > 1, free, NEVER))
         routes["arrival"] = np.floor(times.arrival[mission, origin, base] / self.period_ticks)
         return routes
 
@@ -212,3 +213,19 @@ def drive_ranks(outbound: np.ndarray) -> np.ndarray:
     rises = np.diff(ascending, axis=1, prepend=ascending[:, :1]) > 0
     np.put_along_axis(ranks, order, rises.cumsum(axis=1), axis=1)
     return ranks
+
+
+@inlined
+def status_of(busy: BusyValues, route: Any, period: int) -> int:
+    """The status x, as a row of g, of an ambulance on a route during a period.
+
+    A route holds future times, but x never depends on the future. `service_end` and `base_known`
+    affect it only once their periods have come. `arrival` and `trip_row` are read only from
+    `base_known` on, when the base has been chosen and the time of arrival is certain.
+    """
+    if period >= route.base_known:
+        return route.trip_row + max(route.arrival - period, 0)
+    if period >= route.service_end:
+        since_end = min(period - route.service_end, busy.ended_rows - 1)
+        return route.service_row + busy.service_rows + since_end
+    return route.service_row + period - route.service_start

@@ -26,7 +26,7 @@ the penalty is::
         + sum over signals of w * J * (1{K = n} - hazard)      the service term
 
 Under a nonanticipative policy, the call term and its compensator have the same mean, and each
-summand of the service term has mean zero. `running_penalty` adds up all three.
+summand of the service term has mean zero. `forward_dp` adds up all three.
 """
 
 from typing import NamedTuple

@@ -9,17 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ems_gym.bounds.redeploy.value_penalty.inner_problem import ROUTE
+from ems_gym.bounds.redeploy.value_penalty.inner_problem import NEVER, ROUTE, status_of
 from ems_gym.bounds.redeploy.value_penalty.penalty import MartingalePenalty, martingale_penalty
-from ems_gym.bounds.redeploy.value_penalty.running_penalty import status_of
 from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.fleet import is_free
 from ems_gym.model.redeploy.history import FleetHistory
 from ems_gym.model.redeploy.sampler import CallProcess
 from ems_gym.model.redeploy.ticks import INSTANT
-from ems_gym.solvers.fleet_value.fitting import FleetValue
+from ems_gym.solvers.fleet_value.fitting import FleetValue, expected_calls_before
 from ems_gym.support.compiled import inlined, kernel
-
-_NEVER = np.iinfo(np.int64).max
 
 
 class _Calls(NamedTuple):
@@ -42,7 +40,7 @@ class PlayedPenalty:
     def __init__(self, value: FleetValue, process: CallProcess) -> None:
         self._value, self._penalty = value, martingale_penalty(value)
         changes = np.append(0.0, process.period_end)
-        self._rate = changes, np.append(0.0, np.cumsum(process.rate * np.diff(changes)))
+        self._rate = changes, expected_calls_before(process, changes)
         self._service_row = value.service_row
 
     def __call__(self, episode: RedeployEpisode, history: FleetHistory) -> float:
@@ -79,7 +77,7 @@ def _penalty(
     for call in range(len(calls.time)):
         for index in range(len(routes)):
             ambulance = history.before[call, index]
-            if arrival[index] == np.inf and not ambulance.on_call:
+            if arrival[index] == np.inf and is_free(ambulance):
                 base[index], arrival[index] = ambulance.base, ambulance.until
                 known = int(np.ceil(ambulance.since / busy.period_ticks))
                 _set_trip(penalty, routes[index], ambulance, known)
@@ -118,16 +116,14 @@ def _penalty(
             now, reached = until, until == calls.time[call]
         for index in range(len(routes) if call < len(calls.point) else 0):
             ambulance, route = history.after[call, index], routes[index]
-            if ambulance.on_call and ambulance.call == call:
+            if not is_free(ambulance) and ambulance.call == call:
                 lead = ambulance.response + calls.transport[call]
                 route.service_start = int((now + lead) / busy.period_ticks)
                 route.service_end = route.service_start + calls.service[call]
-                route.service_row, route.base_known = calls.service_row[call], _NEVER
+                route.service_row, route.base_known = calls.service_row[call], NEVER
                 arrival[index] = np.inf
             elif (
-                not ambulance.on_call
-                and ambulance.since == now
-                and ambulance.until != arrival[index]
+                is_free(ambulance) and ambulance.since == now and ambulance.until != arrival[index]
             ):
                 base[index], arrival[index] = ambulance.base, ambulance.until
                 route.service_start = route.service_end = -1

@@ -34,17 +34,14 @@ class InnerProblemSize:
 
     def __init__(self, scenario: RedeployScenario, budget: int) -> None:
         city, process = city_of(scenario), call_process_of(scenario)
-        types = types_of(city, process)
-        self.budget, self.bases, self.fleet = budget, city.bases, city.ambulances
+        types = types_of(scenario)
+        self.budget, self.bases, self.ambulances = budget, city.bases, city.ambulances
         self.missions = process.expected_calls * missions_per_call(city)
         outbound = city.travel.outbound[types.node]
-        driving = (
-            outbound.max(axis=1) + types.transport + city.travel.inbound[types.end_node].max(axis=1)
-        )
+        back = city.travel.inbound[types.end_node].max(axis=1)
+        driving = outbound.max(axis=1) + types.transport + back
         call_ticks = mean_work_minutes(scenario) / city.tick_minutes + types.probability @ driving
-        move_ticks = city.travel.inbound[city.travel.base_node].max() * (
-            missions_per_call(city) - 1
-        )
+        move_ticks = city.travel.between_bases.max() * (missions_per_call(city) - 1)
         calls, moves = process.rate.max() * np.minimum([call_ticks, move_ticks], city.horizon)
         drives = types.probability @ (drive_ranks(outbound).max(axis=1) + 1)
         self.active = float(calls + moves)
@@ -60,12 +57,12 @@ class InnerProblemSize:
         peak = _poisson_peak(self.active)
         if (
             peak > MAX_ACTIVE
-            or block_count(peak, self.fleet) > MAX_BLOCKS
+            or block_count(peak, self.ambulances) > MAX_BLOCKS
             or self._mean_blocks() > MAX_MEAN_BLOCKS
         ):
             return (
                 f"is out of reach: about {self.active:.0f} calls and moves could be under way "
-                f"at a time, which {self.fleet} ambulances can share in too many ways"
+                f"at a time, which {self.ambulances} ambulances can share in too many ways"
             )
         if (fewest := self._mean_states(self.active)) > self.budget:
             return (
@@ -84,19 +81,19 @@ class InnerProblemSize:
         """A rough count of the operations in one episode. Each takes about a nanosecond."""
         states = min(self._mean_states(self._active_drives * self.destinations), self.budget / 4)
         arrivals = self._active_drives / max(self.active, 1e-9) * self.bases
-        penalty = 100 * arrivals * set_count(self.bases + 1, self.fleet - 1)
+        penalty = 100 * arrivals * set_count(self.bases + 1, self.ambulances - 1)
         solving = 2 * states * self.bases / self.destinations + 20 * arrivals * self._mean_blocks()
         return 5e5 + self.missions * (1e4 + penalty / (self.bases / self.destinations) + solving)
 
     def _mean_states(self, routes: float) -> float:
         """The mean number of states, if the active missions have a mean of `routes` in all."""
         return sum(
-            routes**busy / factorial(busy) * set_count(self.bases, self.fleet - busy)
-            for busy in range(min(self.fleet, MAX_ACTIVE) + 1)
+            routes**busy / factorial(busy) * set_count(self.bases, self.ambulances - busy)
+            for busy in range(min(self.ambulances, MAX_ACTIVE) + 1)
         )
 
     def _mean_blocks(self) -> float:
-        sizes = range(min(self.fleet, MAX_ACTIVE) + 1)
+        sizes = range(min(self.ambulances, MAX_ACTIVE) + 1)
         return sum(self.active**busy / factorial(busy) for busy in sizes)
 
 

@@ -16,9 +16,7 @@ Module          What it provides
 `fitting`       The entry point `fit_value`, its limits, the length of a period, and w.
 `idle_set_mdp`  h, the value function of a simplified MDP whose state is S alone.
 `busy_values`   g, by backward induction over the statuses of one ambulance.
-`call_types`    The type m of a call, and its probability p(m).
-`service_time`  A call's service time K in whole periods, and its distribution.
-`sets`          The numbering of idle sets that indexes every table.
+`call_types`    The type m of a call, its probability p(m), and its service time K in periods.
 ==============  ==============================================================================
 
 Array shapes are written in words. `sets` counts the idle sets, and `partial` those that lack at

@@ -9,11 +9,17 @@ from ems_gym.model.redeploy.city import city_of, mean_work_minutes
 from ems_gym.model.redeploy.sampler import CallProcess, call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.solvers.fleet_value.busy_values import BusyValues, busy_values
-from ems_gym.solvers.fleet_value.call_types import CallTypes, cluster_calls, max_types, types_of
+from ems_gym.solvers.fleet_value.call_types import (
+    CallTypes,
+    ServicePeriods,
+    cluster_calls,
+    max_types,
+    service_periods,
+    truncation,
+    types_of,
+)
 from ems_gym.solvers.fleet_value.idle_set_mdp import IdleSetMdp
-from ems_gym.solvers.fleet_value.service_time import ServicePeriods, service_periods, truncation
-from ems_gym.solvers.fleet_value.sets import IdleSets, number_sets
-from ems_gym.solvers.idle_sets import set_count
+from ems_gym.solvers.idle_sets import IdleSets, number_sets, set_count
 
 MAX_SETS = 25_000
 MAX_TYPES = 50_000
@@ -55,7 +61,7 @@ def table_size(scenario: RedeployScenario) -> int:
     """Call types times idle sets. The time and memory of fitting grow with this."""
     city = city_of(scenario)
     sets = set_count(city.bases + 1, city.ambulances)  # being busy counts as one more base
-    return max_types(city, call_process_of(scenario)) * sets
+    return max_types(scenario) * sets
 
 
 def value_refusal(scenario: RedeployScenario) -> str | None:
@@ -66,12 +72,12 @@ def value_refusal(scenario: RedeployScenario) -> str | None:
         return "needs when_all_busy = 'lose': its states hold no calls that wait"
     if scenario.en_route_dispatch:
         return "needs en_route_dispatch = false: its states dispatch from bases only"
-    bases, fleet = len(scenario.geography.bases), scenario.ambulances
+    bases, ambulances = len(scenario.geography.bases), scenario.ambulances
     if bases > MAX_BASES:
         return f"is out of reach: it has a limit of {MAX_BASES} bases, and there are {bases}"
-    if (sets := set_count(bases + 1, fleet)) > MAX_SETS:
+    if (sets := set_count(bases + 1, ambulances)) > MAX_SETS:
         return (
-            f"is out of reach: {fleet} ambulances can stand idle at {bases} bases in "
+            f"is out of reach: {ambulances} ambulances can stand idle at {bases} bases in "
             f"{sets:.3g} ways, and the limit is {MAX_SETS:,}"
         )
     types, limit = table_size(scenario) // sets, min(MAX_TYPES_TIMES_SETS // sets, MAX_TYPES)
@@ -103,7 +109,7 @@ def fit_value(
     """
     city, process = city_of(scenario), call_process_of(scenario)
     sets = number_sets(city.bases, city.ambulances)
-    types = types_of(city, process)
+    types = types_of(scenario)
     rows = _TABLE_ENTRIES // len(sets.added)
     clusters = cluster_calls(city, types, min(max(rows // _MIN_PERIODS_A_CALL, 1), _MAX_CENTRES))
     service_ticks = mean_work_minutes(scenario) / city.tick_minutes
@@ -119,7 +125,7 @@ def fit_value(
     period_ticks = float(max(mdp.busy_ticks / _PERIODS_IN_BUSY_TIME, longest_call / rows_a_call))
     period_ticks = max(float(round(period_ticks)), 1.0) if city.discrete else period_ticks
     service = service_periods(scenario, city, period_ticks)
-    busy = busy_values(mdp, period_ticks, lead, clusters.outcomes @ service.pmf)
+    busy = busy_values(mdp, period_ticks, lead, clusters.endings @ service.pmf)
     period_ends = period_ticks * np.arange(1, np.ceil(city.horizon / period_ticks) + 1)
     expected_calls = expected_calls_before(process, period_ends)
     w = _weights(expected_calls / (period_ticks * rate), mdp.busy_ticks / period_ticks)
@@ -127,7 +133,7 @@ def fit_value(
 
 
 def expected_calls_before(process: CallProcess, times: np.ndarray) -> np.ndarray:
-    """The integral of the call rate from 0 to each time."""
+    """The integral of the call rate up to each time. In discrete time, over the earlier steps."""
     ends = np.append(0.0, process.period_end)
     return np.interp(times, ends, np.append(0.0, np.cumsum(process.rate * np.diff(ends))))
 

@@ -21,7 +21,7 @@ from scipy import sparse
 
 from ems_gym.model.redeploy.city import City
 from ems_gym.solvers.fleet_value.call_types import CallClusters, CallTypes
-from ems_gym.solvers.fleet_value.sets import IdleSets
+from ems_gym.solvers.idle_sets import IdleSets
 
 _POLICY_ITERATIONS = 8
 _EVALUATION_SWEEPS = 60
@@ -143,7 +143,7 @@ class IdleSetMdp:
         """The policy's `after_move` and `move_cost`."""
         after_move, cost = np.arange(len(self.h)), np.zeros(len(self.h))
         for base, left in enumerate(self.sets.removed.T if self.city.move_up else ()):
-            trips = self.city.travel.inbound[self.city.travel.base_node[base]]
+            trips = self.city.travel.between_bases[base]
             for after, trip in zip(self.sets.added[left].T, trips, strict=True):
                 price = self.tick_price[left] * trip
                 better = (left >= 0) & (self.h[after] - price > self.h[after_move] - cost)

@@ -68,9 +68,9 @@ def test_the_stationary_policy_earns_its_value_on_the_map():
 
 
 def test_no_bound_falls_below_the_optimum():
-    city = as_a_city(CONGESTED)
-    holding = [n for n in bound_names("redeploy") if not ems_gym.make_bound(n, city).refusal()]
-    bounds = ems_gym.grade(city, [], holding, episodes=8).bounds
+    scenario = as_a_city(CONGESTED)
+    holding = [n for n in bound_names("redeploy") if not ems_gym.make_bound(n, scenario).refusal()]
+    bounds = ems_gym.grade(scenario, [], holding, episodes=8).bounds
     assert set(bounds) == set(holding) >= {"coverage", "perfect-information"}
     for name, bound in bounds.items():
         assert bound.mean + 1.8 * bound.half_width >= reward_per_call(CONGESTED), name
@@ -79,9 +79,9 @@ def test_no_bound_falls_below_the_optimum():
 def test_the_searched_policy_learns_to_use_priority_class_and_declining():
     small = {"als": 1, "bls": 1, "high_per_hour": 2, "low_per_hour": 4, "horizon_hours": 4}
     system = CONGESTED.replace({"rewards.high_bls": 0.3, "rewards.low": 0.2}, **small)
-    city, always = as_a_city(system), np.ones((2, 2), bool)
+    scenario, always = as_a_city(system), np.ones((2, 2), bool)
     never_declining = reward_per_call(system, Policy(always, always))
-    found = ems_gym.grade(city, [SearchedPolicy(city, 8, 1000)], [], episodes=1000)
+    found = ems_gym.grade(scenario, [SearchedPolicy(scenario, 8, 1000)], [], episodes=1000)
     (searched,), optimum = found.agents.values(), reward_per_call(system)
     assert searched.mean - 2 * searched.half_width > never_declining
     assert abs(searched.mean - optimum) <= 2 * searched.half_width + optimum / 50

@@ -31,13 +31,13 @@ def test_a_key_leaves_a_bound_as_it_was_or_is_refused_by_name(key, step):
     law, documented = {"distribution": "empirical", "values": [2, 4]}, documented_keys()
     for rules in RULE_COMBINATIONS:
         plain = tiny_city(0, ambulances=2, time_step_minutes=step, scene_minutes=law, **rules)
-        city = with_response_plan(plain, 0, [key])
-        bounds = {name: ems_gym.make_bound(name, city) for name in PROVED}
+        scenario = with_response_plan(plain, 0, [key])
+        bounds = {name: ems_gym.make_bound(name, scenario) for name in PROVED}
         refused = {name for name, bound in bounds.items() if bound.refusal()}
         for name, bound in bounds.items():
             assert bound.quick_episodes() >= 0
             assert not refused & set((bound.default_exclusion() or "").split()), name
-            if unproved := set(city.response_plan_keys) - documented[name]:
+            if unproved := set(scenario.response_plan_keys) - documented[name]:
                 with pytest.raises(ems_gym.NotApplicable) as refusal:
                     bound.evaluator()
                 assert all(each in str(refusal.value) for each in unproved)
@@ -53,14 +53,14 @@ def test_no_agent_and_no_searched_policy_beats_a_bound_that_claims_to_hold(rules
     given = with_response_plan(plain, seed).response_plan_keys
     # A bound that is proved for some keys only gets a city of its own.
     for proved in {frozenset(keys) for keys in PROVED.values() if keys}:
-        city = with_response_plan(plain, seed, sorted(proved.intersection(given) or proved))
-        agents = {name: name for name in AGENTS} | {"searched": SearchedPolicy(city, 8, 1000)}
-        scores = ems_gym.grade(city, agents, [], episodes=100).agents
+        scenario = with_response_plan(plain, seed, sorted(proved.intersection(given) or proved))
+        agents = {name: name for name in AGENTS} | {"searched": SearchedPolicy(scenario, 8, 1000)}
+        scores = ems_gym.grade(scenario, agents, [], episodes=100).agents
         best = max(scores, key=lambda name: scores[name].mean)
         assert scores["searched"].mean > scores[best].mean - 2 * scores[best].half_width
         for name in (name for name, keys in PROVED.items() if proved == set(keys)):
-            if ems_gym.make_bound(name, city).refusal() is None:
-                grade = ems_gym.grade(city, [agents[best]], [name], episodes=60, seed=1)
+            if ems_gym.make_bound(name, scenario).refusal() is None:
+                grade = ems_gym.grade(scenario, [agents[best]], [name], episodes=60, seed=1)
                 (agent,) = grade.agents.values()
                 # 1.8 half-widths is 3.6 standard errors.
                 assert agent.gap >= -1.8 * agent.gap_half_width - 1e-9, (name, best)

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from ems_gym.bounds.redeploy.hidden_locations.revealed import RevealedTimes
+from ems_gym.bounds.redeploy.hidden_locations.releases import RevealedTimes
 from ems_gym.model.redeploy.city import city_of
 from ems_gym.model.redeploy.episode import RedeployEpisode
 from ems_gym.model.redeploy.sampler import call_process_of

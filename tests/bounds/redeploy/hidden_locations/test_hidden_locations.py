@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from ems_gym import InputError, NotApplicable, grade, load_scenario, make_bound
-from ems_gym.bounds.redeploy.hidden_locations import districts
+from ems_gym.bounds.redeploy._control_variate import control_variate
+from ems_gym.bounds.redeploy.hidden_locations import _proxy_system, districts
 from ems_gym.bounds.redeploy.hidden_locations.backward import relaxed_value
-from ems_gym.bounds.redeploy.hidden_locations.control_variate import control_variate
 from ems_gym.bounds.redeploy.hidden_locations.model import relaxed_model
-from ems_gym.bounds.redeploy.hidden_locations.revealed import revealed_times
+from ems_gym.bounds.redeploy.hidden_locations.releases import revealed_times
 from ems_gym.model.randomness import Purpose
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.model.task import task_for
 from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
 from tests.helpers.play import scripted_calls
@@ -39,11 +40,16 @@ def test_on_islands_it_lies_between_an_agent_and_the_loss_system():
     assert result.bounds[NAME].mean + result.bounds[NAME].half_width < 0.529
 
 
+def controls_of(scenario, episodes):
+    process, proxy = call_process_of(scenario), _proxy_system(scenario)
+    return np.array([control_variate(process, proxy, each) for each in episodes])
+
+
 @pytest.mark.parametrize("keys", [{}, {"hospitals": True, "hourly": True, "time_step_minutes": 2}])
 def test_the_control_variate_has_mean_zero(keys):
     scenario = tiny_city(3, ambulances=2, **keys)
-    model, episodes = relaxed_model(scenario), task_for(scenario).episodes(Purpose.TUNE, 600)
-    controls = np.array([control_variate(scenario, model, each) for each in episodes])
+    episodes = task_for(scenario).episodes(Purpose.TUNE, 600)
+    controls = controls_of(scenario, episodes)
     assert controls.std() > 0.1
     assert abs(controls.mean()) < 3 * controls.std() / np.sqrt(len(controls))
 
@@ -52,7 +58,7 @@ def test_the_control_variate_cancels_most_of_the_noise():
     scenario = load_scenario("small-city", {"horizon_hours": 8})
     model, episodes = relaxed_model(scenario), task_for(scenario).episodes(Purpose.TUNE, 60)
     values = [relaxed_value(model, revealed_times(scenario, each), 1000) for each in episodes]
-    controls = np.array([control_variate(scenario, model, each) for each in episodes])
+    controls = controls_of(scenario, episodes)
     assert np.std(values - controls) < np.std(values) / 4
 
 

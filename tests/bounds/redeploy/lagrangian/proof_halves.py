@@ -9,8 +9,8 @@ import numpy as np
 
 from ems_gym.bounds.redeploy.lagrangian.model import class_models
 from ems_gym.bounds.redeploy.lagrangian.prices import allowed_prices
-from ems_gym.bounds.redeploy.lagrangian.program import fleet_value
-from ems_gym.bounds.redeploy.lagrangian.stages import stages_of
+from ems_gym.bounds.redeploy.lagrangian.program import class_value
+from ems_gym.bounds.redeploy.lagrangian.timing import stages_of
 from ems_gym.bounds.redeploy.lagrangian.values import Prices, empty_values, smoothing_of
 from ems_gym.model.redeploy.city import city_of
 from tests.model.redeploy.plain_simulator import PlainSimulator
@@ -34,7 +34,7 @@ def slack(scenario, timing, model, price_sets):
 def _home_values(scenario, model, stages, prices):
     values, exact, by_rewards = empty_values(model, stages, False), smoothing_of(0.0), {}
     for each in class_models(model):
-        fleet_value(each, stages, values, prices, np.empty((0, 0)), exact, exact)
+        class_value(each, stages, values, prices, np.empty((0, 0)), exact, exact)
         by_rewards[tuple(each.reward)] = values.idle[0].copy()
     fleet = zip(scenario.timely_rewards.T / model.reward_unit, scenario.home_bases, strict=True)
     return [by_rewards[tuple(rewards)][home] for rewards, home in fleet]

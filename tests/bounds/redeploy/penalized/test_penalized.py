@@ -9,16 +9,15 @@ from hypothesis import strategies as st
 import ems_gym
 from ems_gym.bounds.base import make_bound
 from ems_gym.bounds.redeploy._penalized import program, tuning
-from ems_gym.bounds.redeploy._penalized.bundle import minimize_convex
-from ems_gym.bounds.redeploy._penalized.penalty import PenaltyPeriods
-from ems_gym.bounds.redeploy._penalized.program import PenalizedProgram
+from ems_gym.bounds.redeploy._penalized.program import PenalizedProgram, PenaltyPeriods
+from ems_gym.bounds.redeploy._penalized.tuning import minimize_convex
 from ems_gym.bounds.redeploy.perfect_information.network import DISPATCH, MOVE
 from ems_gym.envs.registry import env_for
 from ems_gym.model.randomness import Purpose
 from ems_gym.model.redeploy.state import MOVE_WHERE, REDEPLOY
 from ems_gym.model.task import Task, task_for
 from ems_gym.support.errors import NotApplicable
-from tests.bounds.redeploy.exact.enumeration import STEP, every_episode, short_city
+from tests.bounds.redeploy.enumeration import STEP, every_episode, short_city
 from tests.bounds.redeploy.perfect_information import reference_programs
 from tests.helpers.cities import tiny_city
 from tests.helpers.play import scripted_calls
@@ -78,9 +77,9 @@ def penalties(scenario, minutes, episodes, seed):
     ],
 )
 def test_in_discrete_time_every_penalty_has_mean_zero_exactly(keys):
-    city = short_city(1, **keys)
-    chances, episodes = zip(*every_episode(city), strict=True)
-    found = penalties(city, 45, episodes, seed=0)
+    scenario = short_city(1, **keys)
+    chances, episodes = zip(*every_episode(scenario), strict=True)
+    found = penalties(scenario, 45, episodes, seed=0)
     assert np.abs(found).max(axis=0).min() > 0.5
     assert np.abs(np.tensordot(chances, found, 1)).max() < 1e-12
 
@@ -88,8 +87,12 @@ def test_in_discrete_time_every_penalty_has_mean_zero_exactly(keys):
 @pytest.mark.parametrize("keys", [{}, {"dispatch": "agent", "move_up": True, "hospitals": True}])
 def test_in_continuous_time_every_penalty_has_mean_zero(keys):
     cities = (tiny_city(seed, hourly=True, horizon_hours=5, **keys) for seed in range(100))
-    city = next(city for city in cities if len(city.geography.bases) == 3 and city.ambulances > 1)
-    found = penalties(city, 50, task_for(city).episodes(Purpose.GRADE, 300), seed=1)
+    scenario = next(
+        scenario
+        for scenario in cities
+        if len(scenario.geography.bases) == 3 and scenario.ambulances > 1
+    )
+    found = penalties(scenario, 50, task_for(scenario).episodes(Purpose.GRADE, 300), seed=1)
     errors = found.std(axis=0) / np.sqrt(len(found))
     assert errors.min() > 0
     assert (np.abs(found.mean(axis=0)) < 3.5 * errors).all()
@@ -97,7 +100,7 @@ def test_in_continuous_time_every_penalty_has_mean_zero(keys):
 
 def test_in_continuous_time_the_penalty_is_a_sum_less_an_integral():
     # One ambulance and one base: it is idle in [0, 30] and [46, 120] if it answers the call.
-    city = ems_gym.load_scenario("toy").replace(
+    scenario = ems_gym.load_scenario("toy").replace(
         {"grid.bases": [[0, 0]]},
         ambulances=1,
         home_bases=[0],
@@ -105,7 +108,7 @@ def test_in_continuous_time_the_penalty_is_a_sum_less_an_integral():
         horizon_hours=2,
         calls_per_hour=[3, 6],
     )
-    bound = make_bound("penalized-time", city, gamma=[0.5, 0.25])
+    bound = make_bound("penalized-time", scenario, gamma=[0.5, 0.25])
     expected = 0.7 * (0.5 * 3 * (30 + 14) / 60 + 0.25 * 6)
     assert bound.evaluator()(scripted_calls([(30, 1, 5)])) == pytest.approx(1 - 0.5 + expected)
 
@@ -114,10 +117,10 @@ def test_in_continuous_time_the_penalty_is_a_sum_less_an_integral():
 @pytest.mark.parametrize("seed", range(4))
 def test_it_equals_the_reference_program(seed, arcs_loaded_at_once, monkeypatch):
     monkeypatch.setattr(program, "MAX_INITIAL_ARCS", arcs_loaded_at_once)
-    city = tiny_city(seed, hospitals=seed % 2, calls_per_hour=[12, 6], time_step_minutes=2)
-    task = task_for(city)
-    gamma = np.random.default_rng(seed).uniform(-0.5, 1.5, (60, len(city.geography.bases)))
-    evaluate = make_bound("penalized-full", city, period_minutes=2, gamma=gamma).evaluator()
+    scenario = tiny_city(seed, hospitals=seed % 2, calls_per_hour=[12, 6], time_step_minutes=2)
+    task = task_for(scenario)
+    gamma = np.random.default_rng(seed).uniform(-0.5, 1.5, (60, len(scenario.geography.bases)))
+    evaluate = make_bound("penalized-full", scenario, period_minutes=2, gamma=gamma).evaluator()
     expected = reference_programs.pip(
         task.city, task.episode(seed), gamma, np.repeat([0.4, 0.2], 30)
     )
@@ -126,8 +129,8 @@ def test_it_equals_the_reference_program(seed, arcs_loaded_at_once, monkeypatch)
 
 @given(seed=st.integers(0, 10**6), step=st.sampled_from([None, 2]), move_up=st.booleans())
 def test_warm_solves_agree_with_cold_ones_and_give_cuts_below_them(seed, step, move_up):
-    city = tiny_city(seed, hourly=True, time_step_minutes=step, move_up=move_up)
-    periods, episode = PenaltyPeriods.of(city, 3, 45), task_for(city).episode(seed)
+    scenario = tiny_city(seed, hourly=True, time_step_minutes=step, move_up=move_up)
+    periods, episode = PenaltyPeriods.of(scenario, 3, 45), task_for(scenario).episode(seed)
     here, there = np.random.default_rng(seed).normal(size=(2, *periods.covered_calls.shape))
     problem = PenalizedProgram(periods, episode)
     value, subgradient = problem.solve(here)
@@ -140,18 +143,18 @@ def test_warm_solves_agree_with_cold_ones_and_give_cuts_below_them(seed, step, m
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("keys", [{}, {"dispatch": "agent", "move_up": True}])
 def test_its_exact_mean_is_at_or_above_the_optimum(name, keys):
-    city = short_city(NAMES.index(name), **keys)
-    evaluate = make_bound(name, city, tuning_episodes=15, tuning_steps=4).evaluator()
-    mean = sum(chance * evaluate(episode) for chance, episode in every_episode(city))
-    assert mean >= make_bound("exact", city).evaluator()(None) - 1e-9
+    scenario = short_city(NAMES.index(name), **keys)
+    evaluate = make_bound(name, scenario, tuning_episodes=15, tuning_steps=4).evaluator()
+    mean = sum(chance * evaluate(episode) for chance, episode in every_episode(scenario))
+    assert mean >= make_bound("exact", scenario).evaluator()(None) - 1e-9
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_it_is_at_or_above_the_optimum_of_tiny_cities(seed):
     keys = {"ambulances": 1 + seed % 2, "time_step_minutes": 2, "dispatch": "agent"}
-    city = tiny_city(seed, hospitals=seed > 0, hourly=seed == 1, **keys)
+    scenario = tiny_city(seed, hospitals=seed > 0, hourly=seed == 1, **keys)
     bounds = ["exact", "perfect-information", "penalized-base:tuning_episodes=20,tuning_steps=6"]
-    found = ems_gym.grade(city, agents=["home"], bounds=bounds, episodes=80).bounds
+    found = ems_gym.grade(scenario, agents=["home"], bounds=bounds, episodes=80).bounds
     for label in bounds[1:]:
         assert found[label].mean + found[label].half_width >= found["exact"].mean
 

@@ -24,10 +24,10 @@ pytestmark = pytest.mark.solver
 
 
 def test_the_linear_program_can_exceed_the_integer_one():
-    city = line([4, 8], [0, 1])
+    scenario = line([4, 8], [0, 1])
     episode = scripted_calls([(5, 0, 4), (6, 5, 5), (14, 6, 1), (19, 3, 8)])
-    assert bound_of(city)(episode) == 3.5
-    assert bound_of(city, integer=True)(episode) == 3 == best_play(env_for(city), episode)
+    assert bound_of(scenario)(episode) == 3.5
+    assert bound_of(scenario, integer=True)(episode) == 3 == best_play(env_for(scenario), episode)
 
 
 def test_a_late_dispatch_leaves_a_base_that_covers_nothing():
@@ -38,9 +38,9 @@ def test_a_late_dispatch_leaves_a_base_that_covers_nothing():
 def test_a_late_dispatch_can_be_a_short_cut_in_mid_episode():
     minutes = np.full((4, 4), 50) * (1 - np.eye(4))
     minutes[1, 2] = minutes[2, 3] = 6
-    city = matrix_city(minutes, [0, 1, 3], [1])
+    scenario = matrix_city(minutes, [0, 1, 3], [1])
     episode = scripted_calls([(0, 1, 1), (5, 1, 1), (10, 2, 1), (30, 3, 1)])
-    assert bound_of(city)(episode) == 3 == best_play(env_for(city), episode)
+    assert bound_of(scenario)(episode) == 3 == best_play(env_for(scenario), episode)
 
 
 def test_move_up_reaches_a_call_that_no_dispatch_could():
@@ -52,15 +52,18 @@ def test_move_up_reaches_a_call_that_no_dispatch_could():
 @pytest.mark.parametrize("rules", [{}, {"en_route_dispatch": True}])
 @pytest.mark.parametrize(("early", "timely"), [(0, 2), (INSTANT / 2, 2), (1e-4, 1)])
 def test_an_ambulance_that_is_back_at_the_instant_of_a_call_answers_it(rules, early, timely):
-    city, episode = line([4], [0], **rules), scripted_calls([(0.1, 4, 0.2), (1.3 - early, 4, 1)])
-    assert bound_of(city)(episode) == timely == best_play(env_for(city), episode)
+    scenario, episode = (
+        line([4], [0], **rules),
+        scripted_calls([(0.1, 4, 0.2), (1.3 - early, 4, 1)]),
+    )
+    assert bound_of(scenario)(episode) == timely == best_play(env_for(scenario), episode)
 
 
 def test_a_logged_transport_may_beat_the_map():
-    city = line([0, 12], [0], when_all_busy="queue", threshold_minutes=1)
+    scenario = line([0, 12], [0], when_all_busy="queue", threshold_minutes=1)
     calls = scripted_calls([(0, 1, 0), (4, 12, 1)])
     episode = replace(calls, end_node=np.array([12, 12], np.int32))
-    assert bound_of(city)(episode) == 1 == best_play(env_for(city), episode)
+    assert bound_of(scenario)(episode) == 1 == best_play(env_for(scenario), episode)
 
 
 @pytest.mark.parametrize("rules", RULE_COMBINATIONS, ids=rules_id)
@@ -94,9 +97,9 @@ def test_no_sequence_of_actions_beats_it(rules, seed, step, hospitals):
 )
 def test_ties_and_calls_that_take_no_time(rules, seed, calls):
     minutes = np.random.default_rng(seed).choice([0, 1, 3, 9], (4, 4)) * (1 - np.eye(4))
-    city = matrix_city(minutes, [0, 1], [0, 0], chute_minutes=0, threshold_minutes=1, **rules)
+    scenario = matrix_city(minutes, [0, 1], [0, 0], chute_minutes=0, threshold_minutes=1, **rules)
     episode = scripted_calls(calls)
-    assert best_play(env_for(city), episode) <= bound_of(city, integer=True)(episode)
+    assert best_play(env_for(scenario), episode) <= bound_of(scenario, integer=True)(episode)
 
 
 @pytest.mark.parametrize("arcs_loaded_at_once", [0, 10**6])
@@ -104,27 +107,27 @@ def test_ties_and_calls_that_take_no_time(rules, seed, calls):
 def test_it_equals_the_reference_programs(seed, arcs_loaded_at_once, monkeypatch):
     monkeypatch.setattr(timely_calls, "MAX_INITIAL_ARCS", arcs_loaded_at_once)
     step = 1 if seed % 4 == 0 else None
-    city = tiny_city(seed, hospitals=seed % 2, time_step_minutes=step, calls_per_hour=12)
-    task = task_for(city)
+    scenario = tiny_city(seed, hospitals=seed % 2, time_step_minutes=step, calls_per_hour=12)
+    task = task_for(scenario)
     episode = task.episode(seed + arcs_loaded_at_once)
-    linear = bound_of(city)(episode)
+    linear = bound_of(scenario)(episode)
     assert linear == pytest.approx(reference_programs.ip2(task.city, episode, integer=False))
     assert linear <= reference_programs.network_flow(task.city, episode)
-    integer = bound_of(city, integer=True)(episode)
+    integer = bound_of(scenario, integer=True)(episode)
     assert integer == pytest.approx(reference_programs.ip2(task.city, episode, integer=True))
 
 
 def test_column_generation_reaches_the_optimum_of_a_busy_city_and_never_undershoots(monkeypatch):
-    city = ems_gym.load_scenario("two-centres").replace(calls_per_hour=14, horizon_hours=2)
-    task = task_for(city)
+    scenario = ems_gym.load_scenario("two-centres").replace(calls_per_hour=14, horizon_hours=2)
+    task = task_for(scenario)
     episode = task.episode(0)
     optimum = reference_programs.ip2(task.city, episode, integer=False)
-    assert bound_of(city)(episode) == pytest.approx(optimum)
+    assert bound_of(scenario)(episode) == pytest.approx(optimum)
     monkeypatch.setattr(column_generation, "_MIN_ROWS_TO_PRESOLVE", 0)
     monkeypatch.setattr(column_generation, "_INTERIOR_POINT_AFTER", 0)
-    assert bound_of(city)(episode) == pytest.approx(optimum)
+    assert bound_of(scenario)(episode) == pytest.approx(optimum)
     monkeypatch.setattr(column_generation, "_MAX_ITERATIONS", 1)
-    assert bound_of(city)(episode) > optimum + 0.1
+    assert bound_of(scenario)(episode) > optimum + 0.1
 
 
 @pytest.mark.parametrize(
@@ -137,11 +140,11 @@ def test_column_generation_reaches_the_optimum_of_a_busy_city_and_never_undersho
     ],
 )
 def test_reference_figures(name, keys, reference):
-    city = ems_gym.load_scenario(name).replace(**keys)
-    result = ems_gym.grade(city, agents=["home"], bounds=["perfect-information"], episodes=100)
+    scenario = ems_gym.load_scenario(name).replace(**keys)
+    result = ems_gym.grade(scenario, agents=["home"], bounds=["perfect-information"], episodes=100)
     found = result.bounds["perfect-information"]
     assert abs(found.mean - reference) <= np.hypot(found.half_width, 0.003) * 1.5
-    assert make_bound("perfect-information", city).quick_episodes() >= 100
+    assert make_bound("perfect-information", scenario).quick_episodes() >= 100
 
 
 @pytest.mark.parametrize("rules", RULE_COMBINATIONS, ids=rules_id)
@@ -156,9 +159,11 @@ def test_no_built_in_agent_beats_it_on_a_whole_day(rules):
 
 
 def test_fractional_optima_occur_in_a_busy_city_and_integer_mends_them():
-    city = ems_gym.load_scenario("islands").replace(ambulances=3, home_bases=None, horizon_hours=4)
-    task, linear, integer = task_for(city), bound_of(city), bound_of(city, integer=True)
-    episodes = task_for(city.replace(calls_per_hour=6)).episodes(Purpose.GRADE, 150)
+    scenario = ems_gym.load_scenario("islands").replace(
+        ambulances=3, home_bases=None, horizon_hours=4
+    )
+    task, linear, integer = task_for(scenario), bound_of(scenario), bound_of(scenario, integer=True)
+    episodes = task_for(scenario.replace(calls_per_hour=6)).episodes(Purpose.GRADE, 150)
     fractional = [episode for episode in episodes if linear(episode) % 1][:2]
     assert fractional
     for episode in fractional:
@@ -168,23 +173,23 @@ def test_fractional_optima_occur_in_a_busy_city_and_integer_mends_them():
 
 
 def test_the_largest_shipped_city_is_within_reach():
-    city = ems_gym.load_scenario("synthetic-melbourne")
-    episode = task_for(city).episode(0)
-    covered = make_bound("coverage", city).evaluator()(episode)
-    assert 0.98 * covered <= bound_of(city)(episode) <= covered
-    assert make_bound("perfect-information", city).quick_episodes() >= 10
+    scenario = ems_gym.load_scenario("synthetic-melbourne")
+    episode = task_for(scenario).episode(0)
+    covered = make_bound("coverage", scenario).evaluator()(episode)
+    assert 0.98 * covered <= bound_of(scenario)(episode) <= covered
+    assert make_bound("perfect-information", scenario).quick_episodes() >= 10
 
 
 def test_sizes_past_the_limits_are_refused():
     large = ems_gym.load_scenario("synthetic-melbourne")
-    for city, options, reason in [
+    for scenario, options, reason in [
         (large, {"integer": True}, "limit of 1,000,000"),
         (large.replace(horizon_hours=90, move_up=True), {}, "limit of 30,000,000"),
         (line([0], [0], horizon_hours=1000), {}, "4,000 calls"),
     ]:
-        assert make_bound("perfect-information", city, **options).quick_episodes() == 0
+        assert make_bound("perfect-information", scenario, **options).quick_episodes() == 0
         with pytest.raises(NotApplicable, match=reason):
-            bound_of(city, **options)
+            bound_of(scenario, **options)
     with pytest.raises(NotApplicable, match="6,001 calls"):
         bound_of(line([0], [0]))(scripted_calls([(0, 0, 1)] * 6001))
     with pytest.raises(InputError, match="true or false"):
