@@ -94,6 +94,7 @@ def test_a_bound_does_not_lie_below_an_agent_where_losses_are_rare():
     scenario = ems_gym.load_scenario(
         "toy",
         {"calls_per_hour": 0.08, "grid.cell_miles": 1, "time_step_minutes": None}
+        | {"scene_minutes": {"distribution": "exponential", "mean": 10}}
         | {"hospitals": hospitals | {"handover_minutes": handovers}},
     )
     truth = ems_gym.grade(scenario, ["home"], [], episodes=3000).agents["home"].mean

@@ -43,8 +43,7 @@ def import_jemss(
             that holds `data/cities`, or else the folder of `config`.
         nodes: The most nodes into which demand is pooled.
         one_priority: Give every call the target and the speed of the most urgent, and count the
-            delays as a chute time. More bounds hold then, but scores are farther from JEMSS's. The
-            files are those that ems-gym wrote before it had priorities.
+            delays as a chute time. More bounds hold then, but scores are farther from JEMSS's.
 
     Returns:
         What was read, guessed, dropped and could not be represented.
