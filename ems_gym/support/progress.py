@@ -82,10 +82,9 @@ def stage(description: str, total: int | None = None) -> Iterator[Callable[[int]
 
 def say_once(message: str) -> None:
     """Show a remark among the progress, unless it has been shown there already."""
-    if (display := _display.get()) is not None and message not in (
-        said := _said.setdefault(display, set())
-    ):
-        said.add(message)
+    display = _display.get()
+    if display is not None and message not in _said.setdefault(display, set()):
+        _said[display].add(message)
         display.console.print(message, soft_wrap=True)
 
 

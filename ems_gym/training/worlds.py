@@ -42,7 +42,7 @@ class ScenarioWorlds:
             self._busy_times = scenario.horizon_hours * 60 / scenario.service_minutes
         else:
             # The coverage reward has the mean of the true one, and less noise.
-            arguments = {} if coverage_refusal(task.city) else {"reward": "coverage"}
+            arguments = {} if coverage_refusal(task.scenario) else {"reward": "coverage"}
             self.reward_unit = task.mean_max_reward / task.expected_calls
             self._period_ends = np.append(0.0, task.process.period_end)
             calls = np.append(0.0, task.process.rate * np.diff(self._period_ends)).cumsum()

@@ -86,7 +86,7 @@ def test_no_class_name_is_used_three_times():
     [
         {"outbound_by_mode", "between_by_mode", "toward_node"},
         {"on_call"},
-        {"time_left_at", "status_at", "status_size", "travel_scale", "busy_time", "to_call_at"},
+        {"time_left_at", "status_at", "status_size", "node_scale", "busy_time", "to_call_at"},
     ],
     ids=["travel", "fleet", "view"],
 )

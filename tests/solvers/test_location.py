@@ -75,7 +75,7 @@ def test_branching_closes_the_gap_that_a_large_problem_keeps(monkeypatch):
 
 @pytest.mark.solver
 def test_a_search_with_no_branches_left_errs_upward(monkeypatch):
-    monkeypatch.setattr(covering, "_MOST_BRANCHES", 0)
+    monkeypatch.setattr(covering, "_MAX_BRANCHES", 0)
     rng = np.random.default_rng(0)
     demand, covers = rng.dirichlet(np.ones(80)), rng.random((80, 13)) < 0.25
     assert (covering_bounds(covers, demand, 5) >= by_enumeration(demand, covers, 5) - 1e-9).all()
