@@ -26,7 +26,7 @@ def outcomes_of(scenario):
 
 def random_times(scenario, seed, calls):
     """Whole numbers, so that ambulances often come back at the very instant of a call."""
-    rng, endings = np.random.default_rng(seed), len(call_process_of(scenario).distributions)
+    rng, endings = np.random.default_rng(seed), 1 + len(call_process_of(scenario).hospital_node)
     time = rng.integers(1, rng.integers(3, 14), calls).cumsum().astype(float)
     handover = rng.integers(0, 5, (calls, endings)) * (np.arange(endings) > 0)
     on_scene = time + city_of(scenario).fleet.chute + rng.integers(0, 8, calls)
