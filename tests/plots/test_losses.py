@@ -5,6 +5,7 @@ import pytest
 
 import ems_gym
 from ems_gym.grading.losses import losses_of
+from ems_gym.model.task import task_for
 from ems_gym.plots.losses import draw_losses
 from tests.helpers.cities import tiny_city, with_response_plan
 from tests.plots.test_report import HOSTILE, Page
@@ -46,7 +47,7 @@ def test_an_agent_that_deserts_a_corner_is_shown_to_lose_there(tmp_path):
 )
 def test_the_calls_rewards_add_up_to_the_score_of_a_replay(scenario, monkeypatch):
     monkeypatch.setattr("ems_gym.grading.losses.baseline_agents", lambda scenario, but: {})
-    task = ems_gym.envs.registry.task_for(scenario)
+    task = task_for(scenario)
     episodes = list(task.episodes(0, 20))
     grade = ems_gym.grade(scenario, ["random"], [], replay=episodes)
     (losses,) = losses_of(grade, scenario)
