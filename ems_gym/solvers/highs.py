@@ -7,11 +7,11 @@ An upper bound must read its `bound`, which holds even if the solver stopped ear
 """
 
 import math
-import signal
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import highspy
@@ -55,7 +55,6 @@ class Solver:
         self._matrix = sparse.csc_matrix(program.matrix, dtype=float)
         self._is_integer = program.integer is not None and bool(np.any(program.integer))
         self._highs = highspy.Highs()
-        # With more threads, a process that is forked later hangs.
         defaults = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0}
         for name, value in {**defaults, **options}.items():
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
@@ -75,7 +74,11 @@ class Solver:
         self._highs.setSolution(solution)
 
     def solve(self) -> Solution:
-        _run(self._highs)
+        if _in_own_thread(self._highs.run) == highspy.HighsStatus.kError:
+            status = self._highs.modelStatusToString(self._highs.getModelStatus())
+            raise RuntimeError(f"HiGHS failed: {status}")
+        if self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            raise RuntimeError("the program is infeasible")
         found, info = self._highs.getSolution(), self._highs.getInfo()
         duals = np.zeros(self._matrix.shape[0])
         if found.dual_valid and not self._is_integer:
@@ -143,10 +146,10 @@ def solve_pulp(
                 solution = highspy.HighsSolution()
                 solution.col_value = [start.get(each.name, 0.0) for each in lp.variables()]
                 lp.solverModel.setSolution(solution)
-            with _interruptible(lp.solverModel):
-                super().callSolver(lp, **keys)
+            stop = threading.Event()
+            lp.solverModel.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+            _in_own_thread(partial(super().callSolver, lp, **keys), stop.set)
 
-    highspy.Highs.resetGlobalScheduler(True)
     problem.solve(WarmStartedHighs(msg=False, threads=1, gapRel=gap, timeLimit=seconds))
     highs, nothing = problem.solverModel, np.empty(0)
     found, optimal = _best_value(highs), _is_optimal(highs)
@@ -159,32 +162,30 @@ def solve_pulp(
     return Solution(value + remaining_gap, value, optimal, nothing, nothing)
 
 
-@contextmanager
-def _interruptible(highs: Any) -> Iterator[None]:
-    """Let Ctrl-C stop a long integer solve, during which Python would not see it."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    pressed = threading.Event()
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(pressed.is_set()))
-    signal.signal(signal.SIGINT, lambda *_: pressed.set())
+def _in_own_thread(run: Callable[[], Any], stop: Callable[[], None] = lambda: None) -> Any:
+    """The result of `run`. Ctrl-C calls `stop`, and is raised again once `run` has ended.
+
+    A thread's first solve fixes how many threads HiGHS uses for all its later ones, and any other
+    number then fails. On a new thread, our solves and the caller's own never meet.
+    """
+    outcome: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(run())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=work, name="ems-gym HiGHS")
     try:
-        yield
+        thread.start()
+        while not wait([outcome], timeout=0.1).done:  # Windows hears no Ctrl-C in an endless wait
+            pass
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if pressed.is_set():
-        raise KeyboardInterrupt
-
-
-def _run(highs: Any) -> None:
-    # HiGHS refuses to run if the caller's own solves have fixed another number of threads.
-    if highs.run() == highspy.HighsStatus.kError:
-        highspy.Highs.resetGlobalScheduler(True)
-        if highs.run() == highspy.HighsStatus.kError:
-            raise RuntimeError(f"HiGHS failed: {highs.modelStatusToString(highs.getModelStatus())}")
-    if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-        raise RuntimeError("the program is infeasible")
+        stop()
+        if thread.is_alive():
+            thread.join()
+    return outcome.result()
 
 
 def _best_value(highs: Any) -> float:
