@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from ems_gym.scenario.table import Table
+from ems_gym.support.frozen import frozen
 
 # A cell that TOML gives as a list becomes a tuple, so that scenarios stay immutable.
 Site = Annotated[Any, BeforeValidator(lambda site: tuple(site) if isinstance(site, list) else site)]
@@ -61,7 +62,7 @@ class Geography(Table):
     @cached_property
     def base_nodes(self) -> np.ndarray:
         """The node of each base, shape (bases,)."""
-        return self.nodes_of(self.bases, "bases")
+        return frozen(self.nodes_of(self.bases, "bases"))
 
     def nodes_of(self, sites: Sequence[Any], key: str) -> np.ndarray:
         """The nodes at `sites`, which stand under `key` in the file."""
@@ -71,7 +72,6 @@ class Geography(Table):
                 nodes[index] = self.node_of(site)
             except ValueError as error:
                 raise ValueError(f"{key}[{index}] {error}") from None
-        nodes.setflags(write=False)
         return nodes
 
     def check_demand_and_bases(self) -> None:

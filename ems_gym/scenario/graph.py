@@ -12,6 +12,7 @@ from ems_gym.scenario.geography import Geography
 from ems_gym.scenario.limits import MAX_BASES, MAX_EDGES, MAX_NODES
 from ems_gym.scenario.table import Flag, Minutes, NonNegative, Number
 from ems_gym.support.errors import InputError
+from ems_gym.support.frozen import frozen
 
 
 def _number_as_name(name: Any) -> Any:
@@ -69,7 +70,7 @@ class Graph(Geography):
     def numbers(self) -> dict[str, int]:
         """The number of each node, by name."""
         names = [name for name, _ in self.demand] + [end for e in self.edges for end in e[:2]]
-        return {name: number for number, name in enumerate(dict.fromkeys(names))}
+        return frozen({name: number for number, name in enumerate(dict.fromkeys(names))})
 
     @property
     def weights(self) -> np.ndarray:

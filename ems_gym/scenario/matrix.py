@@ -12,7 +12,7 @@ from ems_gym.scenario.table import Count, Minutes, Name, Number
 ARRAY_KEYS = ("travel_minutes", "demand", "xy_miles")
 
 
-def _frozen_array(values: Any) -> np.ndarray:
+def _own_copy(values: Any) -> np.ndarray:
     try:
         array = np.asarray(values)
     except ValueError:
@@ -24,12 +24,10 @@ def _frozen_array(values: Any) -> np.ndarray:
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(array))[0].tolist()
         raise ValueError(f"entry {where} is NaN or infinite (unreachable); give a finite number")
-    array = np.array(array, dtype=float, order="C")
-    array.setflags(write=False)
-    return array
+    return np.array(array, dtype=float, order="C")
 
 
-Array = Annotated[np.ndarray, BeforeValidator(_frozen_array)]
+Array = Annotated[np.ndarray, BeforeValidator(_own_copy)]
 
 
 class Matrix(Geography):

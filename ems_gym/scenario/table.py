@@ -12,6 +12,7 @@ from ems_gym.scenario.messages import explain
 from ems_gym.scenario.overrides import with_overrides
 from ems_gym.support.cache import digest
 from ems_gym.support.errors import InputError
+from ems_gym.support.frozen import frozen
 
 FORMAT = 1
 
@@ -55,9 +56,27 @@ class Table(BaseModel):
     def __hash__(self) -> int:
         return hash(self.fingerprint)
 
+    def model_post_init(self, context: Any, /) -> None:
+        # `frozen=True` guards the keys alone, and not the dicts and arrays that they hold.
+        vars(self).update({key: frozen(value) for key, value in vars(self).items()})
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        self.model_post_init(None)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in type(self).model_fields:  # pydantic lets cached properties be set
+            raise AttributeError(f"{name} cannot be set: a scenario cannot be edited")
+        super().__setattr__(name, value)
+
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        return self
+
     def model_copy(self, *, update: Any = None, deep: bool = False) -> Self:
         # pydantic's own copy skips validation and would carry cached properties along.
         return type(self)(**{**self.keys_given(), **(update or {})})
+
+    copy = model_copy  # type: ignore[assignment]  # pydantic's older name for it
 
     def keys_given(self) -> dict[str, Any]:
         """This table's keys and values, without those that are left out."""

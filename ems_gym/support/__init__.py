@@ -4,6 +4,7 @@
 - `files`, `documents`: reading and writing text, arrays, JSON and TOML.
 - `options`, `catalogue`: values typed on a command line, and agents and bounds found by name.
 - `cache`, `compiled`: the disk caches of arrays and of numba's machine code.
+- `frozen`: arrays and dicts that refuse edits.
 - `progress`, `interrupts`: progress on standard error, and Ctrl-C.
 - `drawing`: the colours and figures that all pictures share.
 """

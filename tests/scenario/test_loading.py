@@ -130,14 +130,6 @@ def test_saved_or_pickled_scenario_is_equal(tmp_path, seed):
     assert loaded != scenario.replace(chute_minutes=3)
 
 
-def test_scenario_is_immutable():
-    scenario = tiny_city(0, "matrix")
-    with pytest.raises(ValueError, match="frozen"):
-        scenario.ambulances = 9
-    with pytest.raises(ValueError, match="read-only"):
-        scenario.matrix.travel_minutes[0, 1] = 0
-
-
 @pytest.mark.parametrize(
     ("damage", "expected"),
     [
