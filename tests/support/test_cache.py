@@ -1,13 +1,11 @@
-"""The disk caches may save time, and may do nothing else."""
+"""The disk cache may save time, and may do nothing else."""
 
-import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
+from ems_gym.support import cache
 from ems_gym.support.cache import cached_arrays, digest
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import replacing
@@ -75,24 +73,18 @@ def test_failed_write_keeps_the_old_file_and_leaves_no_partial_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-def test_machine_code_follows_its_callees_and_survives_damage(tmp_path):
-    package = tmp_path / "ems_gym"
-    package.mkdir()
-    header = "from ems_gym.support.compiled import compiled, inlined\n"
-    caller = "from ems_gym.callee import part\n@compiled\ndef whole():\n    return part()"
-    (package / "caller.py").write_text(header + caller)
-    script = (
-        f"import ems_gym; ems_gym.__path__.append({str(package)!r})\n"
-        "from ems_gym.caller import whole; print(whole(), len(whole.stats.cache_hits))"
-    )
+@pytest.mark.parametrize("library", ["numpy", "scipy", "numba", "highspy"])
+def test_another_version_of_a_library_computes_again(squares, monkeypatch, library):
+    squares(3)
+    monkeypatch.setattr(cache, "source_digest", cache.source_digest.__wrapped__)
+    squares(3)
+    real = cache.version
+    monkeypatch.setattr(cache, "version", lambda name: "0" if name == library else real(name))
+    squares(3)
+    assert squares.computed == 2
 
-    def run(value, cache="cache"):
-        (package / "callee.py").write_text(f"{header}@inlined\ndef part():\n    return {value}")
-        environment = {**os.environ, "EMS_GYM_CACHE": str(tmp_path / cache)}
-        return subprocess.check_output([sys.executable, "-Bc", script], env=environment).split()
 
-    assert [run(1), run(1), run(2)] == [[b"1", b"0"], [b"1", b"1"], [b"2", b"0"]]
-    for index in (tmp_path / "cache").rglob("*.nbi"):
-        index.write_bytes(b"damaged")
-    assert [run(2), run(2)] == [[b"2", b"0"], [b"2", b"1"]]
-    assert run(2, cache="ems_gym/caller.py/not-a-folder") == [b"2", b"0"]
+def test_nothing_is_stored_once_the_source_has_changed_under_the_process(squares, monkeypatch):
+    monkeypatch.setattr(cache, "_imported_at", -1.0)
+    assert squares(3) == squares(3) == [0, 1, 4]
+    assert squares.computed == 2
