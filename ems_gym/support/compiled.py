@@ -1,22 +1,13 @@
-"""Decorators for numba kernels.
+"""Decorators for numba kernels. `kernel_cache` keeps their machine code."""
 
-numba's own cache goes stale when a callee in another file changes, and fails when no folder is
-writable. Here each module's machine code sits in a folder named after the source of that module
-and of every module whose code or constants it uses.
-"""
-
-import inspect
-import sys
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from ems_gym.support.cache import cache_folder, digest
+from ems_gym.support.kernel_cache import keep_on_disk
 from ems_gym.support.progress import say_once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -81,65 +72,7 @@ def specialised(function: Function, *example: Any) -> Function:
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    jit = numba.njit(nogil=True, **_OPTIONS, **options)
-    dispatcher = jit(function)
-    if not hasattr(dispatcher, "enable_caching"):  # NUMBA_DISABLE_JIT is set
-        return function
-    previous_folder = numba.config.CACHE_DIR
-    try:
-        folder = cache_folder() / "compiled" / _sources_digest(function.__module__)[:16]
-        folder.mkdir(parents=True, exist_ok=True)
-        numba.config.CACHE_DIR = str(folder)
-        dispatcher.enable_caching()
-        if not Path(dispatcher.stats.cache_path).is_relative_to(folder):
-            return cast(Function, jit(function))  # numba chose a folder where stale code could stay
-        dispatcher._cache = _FaultTolerantCache(dispatcher._cache)
-    except (OSError, RuntimeError):
-        pass  # nowhere to write: compile in every process
-    finally:
-        numba.config.CACHE_DIR = previous_folder
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    if hasattr(dispatcher, "compile"):  # unless NUMBA_DISABLE_JIT is set
+        keep_on_disk(dispatcher)
     return cast(Function, dispatcher)
-
-
-class _FaultTolerantCache:
-    """numba's cache of one function, where a damaged file or a full disk means compiling anew."""
-
-    def __init__(self, inner: Any) -> None:
-        self._inner = inner
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._inner, name)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return self._inner.load_overload(signature, context)
-        except Exception:
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        for _ in range(2):
-            try:
-                return self._inner.save_overload(signature, result)
-            except Exception:
-                try:
-                    self._inner.flush()  # replaces a damaged index
-                except OSError:
-                    return None
-
-
-@cache
-def _sources_digest(module_name: str) -> str:
-    """A digest of a module's source, and of every ems-gym module and constant that it uses."""
-    used = {module_name}
-    waiting = [module_name]
-    constants = []
-    while waiting:
-        for name, value in list(vars(sys.modules[waiting.pop()]).items()):
-            if name.isupper() and isinstance(value, int | float):
-                constants.append(f"{name}={value!r}")
-            origin = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
-            if isinstance(origin, str) and origin.startswith("ems_gym.") and origin not in used:
-                used.add(origin)
-                waiting.append(origin)
-    sources = [Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(used)]
-    return digest(sources, sorted(constants))
