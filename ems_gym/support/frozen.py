@@ -34,3 +34,15 @@ def frozen(value: Value) -> Value:
     if isinstance(value, tuple) and hasattr(value, "_make"):
         return value._make(map(frozen, value))
     return value
+
+
+def reduce_frozen(record: Any) -> tuple[Any, ...]:
+    """The `__reduce__` of a named tuple whose copies and pickles are to be frozen too.
+
+    numba would otherwise compile each kernel a second time, for arrays that can be written to.
+    """
+    return _rebuilt, (type(record), *record)
+
+
+def _rebuilt(kind: Any, *fields: Any) -> Any:
+    return frozen(kind(*fields))

@@ -14,6 +14,7 @@ from ems_gym.model.redeploy.sampler import call_process_of, sample_calls
 from ems_gym.model.redeploy.state import AMBULANCE, NONE, WORLD
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
+from ems_gym.support.frozen import frozen
 
 _MAX_DAYS = 5000
 # Sampled days are played one after another, so far apart that each starts with the fleet at home.
@@ -31,12 +32,12 @@ class Played(NamedTuple):
 def play(city: City, homes: np.ndarray, calls: np.ndarray) -> Played:
     """Play `calls`, which end in a sentinel at time infinity, with ambulances at `homes`."""
     city = city._replace(
-        fleet=city.fleet._replace(home=homes),
+        fleet=city.fleet._replace(home=homes.copy()),
         objective=city.objective._replace(reward=np.ones((len(city.objective.share), len(homes)))),
         horizon=float(calls["time"][-2]) + 1,
     )
     wait, ambulances = np.zeros(len(calls)), np.zeros(len(homes), AMBULANCE)
-    _play(city, PLAIN_REWARDS, np.zeros(1, WORLD), ambulances, calls, wait)
+    _play(frozen(city), PLAIN_REWARDS, np.zeros(1, WORLD), ambulances, calls, wait)
     calls, wait = calls[:-1], wait[:-1]
     return Played(calls, wait, calls["response"] - calls["delay"] - wait - city.fleet.chute)
 

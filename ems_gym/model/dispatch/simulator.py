@@ -134,7 +134,7 @@ class DispatchSimulator(Simulator):
         self.scenario = scenario
         self.layout = DispatchLayout(scenario)
         rules = rules_of(scenario)
-        self.model = Model(rules, effects_of(rules), event_probabilities_of(scenario))
+        self.model = Model(rules, effects_of(rules).copy(), event_probabilities_of(scenario))
         self.source = None
         self.observation_size = self.layout.size
         self.action_count = self.layout.action_count

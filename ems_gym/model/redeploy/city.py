@@ -14,10 +14,11 @@ from ems_gym.model.redeploy.placement import place_fleet
 from ems_gym.model.redeploy.ticks import horizon_ticks
 from ems_gym.model.redeploy.travel import Travel, travel_of
 from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.support.frozen import frozen, reduce_frozen
 
 
 class City(NamedTuple):
-    """N nodes, B bases and P priorities. Cities are shared: never write to their arrays."""
+    """N nodes, B bases and P priorities. Cities are shared, so their arrays are read-only."""
 
     tick_minutes: float
     discrete: bool
@@ -29,6 +30,9 @@ class City(NamedTuple):
     travel: Travel
     fleet: Fleet
     objective: Objective
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return reduce_frozen(self)
 
     @property
     def bases(self) -> int:
@@ -78,11 +82,11 @@ def city_of(scenario: RedeployScenario) -> City:
         fleet=fleet_of(scenario),
         objective=objective_of(scenario),
     )
-    if scenario.home_bases:
-        return city
-    busy_fraction = min(max(offered_load(scenario, city) / scenario.ambulances, 0.01), 0.9)
-    homes = place_fleet(*city.demand_groups, scenario.ambulances, busy_fraction)
-    return city._replace(fleet=city.fleet._replace(home=homes))
+    if not scenario.home_bases:
+        busy_fraction = min(max(offered_load(scenario, city) / scenario.ambulances, 0.01), 0.9)
+        homes = place_fleet(*city.demand_groups, scenario.ambulances, busy_fraction)
+        city = city._replace(fleet=city.fleet._replace(home=homes))
+    return frozen(city)
 
 
 def mean_work_minutes(scenario: RedeployScenario) -> float:

@@ -48,6 +48,7 @@ from ems_gym.model.redeploy.ticks import INSTANT
 from ems_gym.model.redeploy.travel import drive_from_node, drive_to_base
 from ems_gym.model.redeploy.view import ON_CALL, Encoding, View
 from ems_gym.support.compiled import inlined, kernel
+from ems_gym.support.frozen import frozen
 
 # Observed times are rounded by less than this many ticks. Shortening one by it keeps a response
 # that just meets its threshold timely.
@@ -141,11 +142,12 @@ def _cut(process: CallProcess, start: float, end: float) -> CallProcess:
     """The process between two times, with time counted from the first."""
     first, last = np.searchsorted(process.period_end[:-1], [start, end], side="right")
     periods = slice(first, last + 1)
-    return process._replace(
+    cut = process._replace(
         period_end=np.clip(process.period_end[periods], start, end) - start,
         rate=process.rate[periods],
         hazard=process.hazard[periods],
     )
+    return frozen(cut)  # of the types that `sample_calls` is compiled for
 
 
 @kernel

@@ -29,6 +29,7 @@ from ems_gym.model.redeploy.travel import drives_to
 from ems_gym.scenario.durations import Duration
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import inlined, kernel
+from ems_gym.support.frozen import frozen, reduce_frozen
 
 # The positions in a key's stream that belong to one call.
 GAP, PLACE, SCENE, TRANSPORTED, HOSPITAL, HANDOVER, DRAWS_PER_CALL = range(7)
@@ -56,6 +57,9 @@ class CallProcess(NamedTuple):
     to_hospital: np.ndarray  # (N, H)
     priority_cdf: np.ndarray  # the priorities' shares, cumulated
     calls_differ: bool  # whether there are several priorities, or a delay
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return reduce_frozen(self)
 
     @property
     def expected_calls(self) -> float:
@@ -89,7 +93,7 @@ def call_process_of(scenario: RedeployScenario) -> CallProcess:
     durations = [scenario.scene_minutes, *(hospitals.handovers if hospitals else ())]
     durations.append(scenario.dispatch_delay_minutes or _NO_DELAY)
     priority_cdf = city.objective.share.cumsum()
-    return CallProcess(
+    process = CallProcess(
         city.tick_minutes,
         city.discrete,
         period_end,
@@ -104,6 +108,7 @@ def call_process_of(scenario: RedeployScenario) -> CallProcess:
         priority_cdf / priority_cdf[-1],
         len(priority_cdf) > 1 or scenario.dispatch_delay_minutes is not None,
     )
+    return frozen(process)
 
 
 def _periods(scenario: RedeployScenario, horizon: float) -> tuple[np.ndarray, np.ndarray]:
