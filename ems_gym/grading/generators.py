@@ -39,6 +39,8 @@ def preserving_global_generators() -> Iterator[None]:
         np.random.set_state(numpy_state)  # noqa: NPY002
         if torch:
             torch.set_rng_state(torch_state)
+        elif torch := sys.modules.get("torch"):  # imported meanwhile, and it starts unseeded
+            torch.default_generator.seed()
 
 
 @contextmanager

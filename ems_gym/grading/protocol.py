@@ -17,6 +17,7 @@ from ems_gym.model.task import Episode, Task, task_for
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError, NotApplicable, brief
+from ems_gym.support.process import restoring_process
 from ems_gym.support.progress import showing_progress
 
 DEFAULT_EPISODES = 1000
@@ -24,6 +25,7 @@ MAX_EPISODES = 1_000_000
 MIN_TRUSTED_CALLS = 30
 
 
+@restoring_process()
 def grade(
     scenario: ScenarioLike,
     agents: Any = None,

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Container, Iterable, Mapping
+from copy import copy
 from functools import partial
 from os import PathLike
 from os.path import lexists
@@ -131,5 +132,7 @@ def select_bounds(entries: Any, scenario: Scenario) -> dict[str, Bound | str]:
         elif getattr(entry, "scenario", None) != scenario:
             raise InputError(f"bound {label} was made for another scenario; make it for this one")
         else:
-            bounds[label] = entry
+            # The caller may have changed it since it was made, so its values are not cached.
+            bounds[label] = unnamed = copy(entry)
+            unnamed.recipe = None
     return bounds

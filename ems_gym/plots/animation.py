@@ -17,6 +17,7 @@ from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import check_writable, replacing
+from ems_gym.support.process import restoring_process
 from ems_gym.support.progress import track
 
 MAX_FRAMES = 2000
@@ -25,6 +26,7 @@ _FRAME_MILLISECONDS = 120
 _LAST_FRAME_MILLISECONDS = 3000
 
 
+@restoring_process()
 def watch(
     scenario: ScenarioLike,
     out: str | PathLike[str],

@@ -6,6 +6,7 @@
 - `compiled`: decorators for numba kernels.
 - `cache`, `kernel_cache`: the disk caches of arrays and of kernels' machine code.
 - `frozen`: arrays and dicts that refuse edits.
+- `process`: settings of the caller's process that are put back.
 - `progress`, `interrupts`: progress on standard error, and Ctrl-C.
 - `drawing`: the colours and figures that all pictures share.
 """

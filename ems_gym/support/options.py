@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ems_gym.support.errors import InputError
+from ems_gym.support.process import search_working_folder
 
 _WORDS = {"": None, "True": True, "False": False}
 # An option runs to the next comma that is not inside a list or a string.
@@ -59,8 +60,7 @@ def import_attribute(reference: str) -> Any:
     module_name, _, attribute = reference.partition(":")
     if not module_name or not attribute:
         raise InputError(f"{reference!r} is not of the form module:attribute")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
+    search_working_folder()
     try:
         module = import_module(module_name)
     except (Exception, SystemExit) as error:

@@ -1,6 +1,7 @@
 """Progress on standard error. Library code reports it; only callers that ask for it see it."""
 
 import logging
+import random
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
@@ -9,8 +10,13 @@ from functools import partial
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+# rich draws a number as it loads, which would shift the sequence of a caller who has seeded.
+_random_state = random.getstate()
+try:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+finally:
+    random.setstate(_random_state)
 
 Item = TypeVar("Item")
 

@@ -14,6 +14,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from ems_gym.agents._ppo.network import logits, shared_part
 from ems_gym.agents._ppo.storage import FORMAT
+from ems_gym.grading.generators import seed_global_generators
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.errors import InputError
 from ems_gym.training.buffer import SemiMarkovBuffer
@@ -88,6 +89,12 @@ class PpoLearner(MaskablePPO):
         self._last_obs = None  # makes `learn` reset the envs, with the seed just set
         steps = min(interval, settings.total_steps - self.num_timesteps)
         self.learn(steps, callbacks, reset_num_timesteps=False)
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        """As the base class does, but not for the caller's GPUs, whose state is not restored."""
+        if seed is not None:
+            seed_global_generators(seed)
+            self.env.seed(seed)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """All that `restore` needs: the networks and Adam's moments."""

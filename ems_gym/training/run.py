@@ -23,6 +23,7 @@ from ems_gym.scenario.loading import ScenarioLike, load_scenarios
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.checks import whole_number
 from ems_gym.support.errors import InputError
+from ems_gym.support.process import restoring_process
 from ems_gym.support.progress import showing_progress, stage
 from ems_gym.training import folder as run_folder
 from ems_gym.training.callback import LearnerCallback
@@ -62,6 +63,7 @@ class TrainingResult:
     figures: dict[str, float]
 
 
+@restoring_process()
 def train(
     scenario: ScenarioLike | Sequence[ScenarioLike],
     out: str | PathLike[str],

@@ -65,6 +65,13 @@ def test_new_code_is_computed_anew(evaluated, monkeypatch):
     assert len(evaluated) == 40
 
 
+def test_a_bound_that_the_caller_has_changed_spoils_no_later_grade(evaluated):
+    bound = ems_gym.make_bound("loss-system", "toy")
+    bound.prepare = lambda: lambda episode: 0.0
+    changed = ems_gym.grade("toy", [], [bound], episodes=20).bounds["loss-system"].mean
+    assert changed < 0.5 < graded()["bounds"]["loss-system"]["mean"]
+
+
 def test_a_users_function_may_change_so_nothing_is_kept(evaluated):
     for _ in range(2):
         graded(bound="value-penalty:h=builtins:sum")

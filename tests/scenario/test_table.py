@@ -40,7 +40,7 @@ def test_nothing_in_a_scenario_can_be_edited(shape, how):
     original = with_every_kind_of_key(shape)
     _ = original.fingerprint, original.geography.base_nodes  # which are cached
     scenario = COPIES[how](original)
-    assert editable_parts(scenario) == []
+    assert not editable_parts(scenario)
     assert scenario == original
     with pytest.raises(ValueError, match="frozen"):
         scenario.ambulances = 9

@@ -17,9 +17,11 @@ from ems_gym.grading.suites.definition import (
 from ems_gym.grading.suites.results import Aggregate, Benchmark, ScenarioResult
 from ems_gym.grading.workers import BatchMap, job_count, workers
 from ems_gym.support.errors import InputError
+from ems_gym.support.process import restoring_process
 from ems_gym.support.progress import showing_progress, track
 
 
+@restoring_process()
 def benchmark(
     agent: Any,
     suite: str = DEFAULT_SUITE,
