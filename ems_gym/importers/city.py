@@ -20,7 +20,7 @@ from ems_gym.model.episode_files import save_episodes
 from ems_gym.scenario.dispatch import DispatchScenario, Rewards
 from ems_gym.scenario.saving import save_scenario, scenario_files
 from ems_gym.support.errors import InputError
-from ems_gym.support.files import check_outputs
+from ems_gym.support.files import check_outputs, replacing_together
 
 __all__ = ["LogOptions", "import_city"]
 File = str | PathLike[str]
@@ -144,14 +144,15 @@ def import_city(
         check_outputs(outputs, inputs)
 
     heading = f"{_HEADING} {Path(calls).name}: {len(fitted.log.calls):,} calls."
-    save_scenario(fitted.scenario, out, heading)
-    if days_out:
-        save_episodes(days_out, fitted.scenario, days)
-    if dispatch:
-        save_scenario(dispatch, dispatch_path, heading)
-    if plot and fitted.comparison:
-        save_comparison(fitted.comparison, Path(plot))
-        outputs.append(Path(plot))
+    with replacing_together():
+        if days_out:
+            save_episodes(days_out, fitted.scenario, days)
+        if dispatch:
+            save_scenario(dispatch, dispatch_path, heading)
+        if plot and fitted.comparison:
+            save_comparison(fitted.comparison, Path(plot))
+            outputs.append(Path(plot))
+        save_scenario(fitted.scenario, out, heading)
     report.figures["files"] = [str(path) for path in outputs]
     return report
 

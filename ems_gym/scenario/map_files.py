@@ -1,5 +1,6 @@
 """Maps that live in a file beside the scenario: GraphML for [graph], arrays for [matrix]."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from ems_gym.scenario.table import FORMAT
 from ems_gym.support.cache import digest
 from ems_gym.support.documents import refuse_newer
 from ems_gym.support.errors import InputError, brief
-from ems_gym.support.files import read_arrays, read_text, write_arrays
+from ems_gym.support.files import earlier_versions, read_arrays, read_text, write_arrays
 
 _MAX_ARRAY_BYTES = 8 * MAX_NODES_ALL_PAIRS * (MAX_NODES_ALL_PAIRS + 4)
 _MODE_PREFIX = "travel_modes."
@@ -46,6 +47,14 @@ def _narrowest(array: np.ndarray) -> np.ndarray:
 
 
 def _read_matrix(path: Path, table: dict[str, Any]) -> dict[str, Any]:
+    """A save that was killed may have replaced the arrays, and not yet the scenario."""
+    for earlier in earlier_versions(path) if "checksum" in table else ():
+        with suppress(InputError):
+            return _matrix_in(earlier, dict(table))
+    return _matrix_in(path, table)
+
+
+def _matrix_in(path: Path, table: dict[str, Any]) -> dict[str, Any]:
     arrays = read_arrays(path, _MAX_ARRAY_BYTES)
     written = arrays.pop("format", np.array(FORMAT)).tolist()
     refuse_newer(written, FORMAT, path)

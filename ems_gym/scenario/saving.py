@@ -14,7 +14,7 @@ from ems_gym.scenario.map_files import write_matrix
 from ems_gym.scenario.matrix import ARRAY_KEYS, Matrix
 from ems_gym.scenario.table import Scenario, Table
 from ems_gym.support.errors import InputError
-from ems_gym.support.files import check_writable, write_text
+from ems_gym.support.files import check_writable, replacing_together, write_text
 
 _LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")
 
@@ -42,12 +42,13 @@ def save_scenario(scenario: Scenario, path: str | PathLike[str], comment: str = 
     check_writable(path)
     if path.suffix == ".npz":
         raise InputError(f"{path}: a scenario file ends in .toml")
-    keys = _plain(scenario, partial(write_matrix, path=path.with_suffix(".npz")))
-    if keys["name"] in (path.stem, Scenario.model_fields["name"].default):
-        del keys["name"]
-    printable = "".join(c if c.isprintable() or c == "\n" else " " for c in comment)
-    heading = "".join(f"# {line}".rstrip() + "\n" for line in printable.splitlines())
-    write_text(path, heading + _toml(keys))
+    with replacing_together():
+        keys = _plain(scenario, partial(write_matrix, path=path.with_suffix(".npz")))
+        if keys["name"] in (path.stem, Scenario.model_fields["name"].default):
+            del keys["name"]
+        printable = "".join(c if c.isprintable() or c == "\n" else " " for c in comment)
+        heading = "".join(f"# {line}".rstrip() + "\n" for line in printable.splitlines())
+        write_text(path, heading + _toml(keys))
 
 
 def scenario_text(scenario: Scenario) -> str:

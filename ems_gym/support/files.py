@@ -1,12 +1,15 @@
 """Read files as people save them, and write files whole or not at all."""
 
 import codecs
+import glob
 import math
 import os
+import shutil
 import uuid
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +24,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Inside `replacing_together`, the scratch file that is to become each path.
+_staged: ContextVar[dict[Path, Path] | None] = ContextVar("staged", default=None)
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -59,16 +64,81 @@ def read_text(path: Path, max_bytes: int) -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
-    scratch = path.parent / f".{uuid.uuid4().hex}.part{path.suffix}"
+    scratch, staged = path.parent / f".{uuid.uuid4().hex}.part{path.suffix}", _staged.get()
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield scratch
-        scratch.replace(path)
+        with _writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            if staged is None:
+                scratch.replace(path)
+            else:
+                staged[path] = scratch
+    finally:
+        if os.path.lexists(scratch) and scratch not in (staged or {}).values():
+            scratch.unlink()
+
+
+@contextmanager
+def replacing_together() -> Iterator[None]:
+    """Let the files that the block writes replace the earlier ones only when all are written.
+
+    They are then renamed in the order of writing, which an error or Ctrl-C undoes. A process that
+    is killed among the renames leaves the earlier files as `earlier_versions`. So a file that
+    refers to another is written last, and its reader looks among those if the other does not fit.
+    """
+    if _staged.get() is not None:
+        yield
+        return
+    staged: dict[Path, Path] = {}
+    token = _staged.set(staged)
+    try:
+        yield
+        _rename_all(staged)
+    finally:
+        _staged.reset(token)
+        for scratch in staged.values():
+            scratch.unlink(missing_ok=True)
+
+
+def earlier_versions(path: Path) -> list[Path]:
+    """What `path` held before a `replacing_together` that was killed."""
+    return sorted(path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}.earlier"))
+
+
+def _rename_all(staged: Mapping[Path, Path]) -> None:
+    ending = f"{uuid.uuid4().hex[:8]}.earlier"
+    kept = {path: path.with_name(f".{path.name}.{ending}") for path in staged if path.exists()}
+    try:
+        for path, earlier in kept.items():
+            with _writing(path):
+                try:
+                    earlier.hardlink_to(path)
+                except OSError:  # some file systems have no links
+                    shutil.copy2(path, earlier)
+        for path, scratch in staged.items():
+            with _writing(path):
+                scratch.replace(path)
+    except BaseException:
+        for path in reversed(list(staged)):
+            with _writing(path):
+                if staged[path].exists():  # it was not yet renamed
+                    kept.get(path, staged[path]).unlink(missing_ok=True)
+                elif path in kept:
+                    kept[path].replace(path)
+                else:
+                    path.unlink()
+        raise
+    for path in staged:
+        for earlier in earlier_versions(path):
+            earlier.unlink(missing_ok=True)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror or error})") from error
-    finally:
-        if os.path.lexists(scratch):
-            scratch.unlink()
 
 
 def check_writable(path: Path) -> None:
