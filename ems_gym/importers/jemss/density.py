@@ -12,8 +12,8 @@ from ems_gym.importers.maps.pooling import Demand
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError
 
-# A cell whose side lies on the edge of the map is inside it, whatever the rounding.
-_SLACK = 1e-6
+# JEMSS trims this share off the map before it crops, so a cell that touches the edge is outside.
+_TRIM = 1e-6
 _RASTER = "sim/callDensityRaster/filename"
 
 
@@ -37,13 +37,13 @@ def read_density(
     if not kept.any():
         raise InputError(f"{path}: lies outside the map; give it the map's coordinates")
     if generator.text("sim/callDensityRaster/cropRaster").lower() == "true":
-        half = 0 if crop_by_centres else sides * (0.5 - _SLACK)
+        half = 0 if crop_by_centres else (sides + _TRIM * (high - low)) / 2
         if crop_by_centres:
             report.unrepresented("cropping to whole cells: a cell is kept if its centre is inside")
         kept &= ((xy - half >= low) & (xy + half <= high)).all(axis=1)
         if not kept.any():
             raise InputError(
-                f"{path}: no cell with demand lies wholly inside the map; "
+                f"{path}: no cell with demand lies wholly inside the map, clear of its edge; "
                 f"widen the map, or set <cropRaster> to false in {generator.path.name}"
             )
     lost = weights[~kept].sum() / weights.sum()

@@ -25,9 +25,6 @@ _PIXEL_IS_POINT = 2
 _AS_SPACES = str.maketrans(',;"\ufeff', "    ")
 _POINTS_FROM_A_COARSE_GRID = 40_000
 
-# tifffile complains of GDAL's usual no-data value for 32-bit cells, which is read here instead.
-logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
-
 
 def read_raster(content: bytes, path: Path) -> RasterCells:
     """The (x, y) centre and the value of each cell with a positive value, and a cell's sides."""
@@ -76,7 +73,14 @@ def _read_xyz(content: bytes, path: Path) -> RasterCells:
     return cells[:, :2], cells[:, 2], sides
 
 
+def _is_not_of_no_data(record: logging.LogRecord) -> bool:
+    """tifffile complains of GDAL's usual no-data value for 32-bit cells, which is read here."""
+    return "GDAL_NODATA" not in record.getMessage()
+
+
 def _read_geotiff(content: bytes, path: Path) -> RasterCells:
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(_is_not_of_no_data)
     try:
         with tifffile.TiffFile(io.BytesIO(content)) as tiff:
             page = tiff.pages.first
@@ -94,6 +98,8 @@ def _read_geotiff(content: bytes, path: Path) -> RasterCells:
             f"{path}: not a GeoTIFF that can be read ({error}); "
             "convert it with gdal_translate -co COMPRESS=DEFLATE"
         ) from error
+    finally:
+        logger.removeFilter(_is_not_of_no_data)
     rows, columns = np.nonzero(usable)
     xy = np.column_stack([columns + 0.5, rows + 0.5]) @ transform[:, :2].T + transform[:, 2]
     return xy, values[usable].astype(float), np.abs(transform[:, :2]).sum(axis=1)

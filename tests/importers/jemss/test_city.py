@@ -324,7 +324,7 @@ def test_an_xyz_raster_is_read_by_its_header_and_may_lack_values(town, text):
 
 @pytest.mark.parametrize("raster", ["people.tif", ""])
 def test_the_generators_own_map_limits_its_calls(town, raster):
-    limits = "<xMin>0</xMin><xMax>12/2</xMax><yMin>0</yMin><yMax>6</yMax>"
+    limits = "<xMin>-1</xMin><xMax>14/2</xMax><yMin>-1</yMin><yMax>7</yMax>"
     cropped = f"{raster}</filename><cropRaster>true</cropRaster>"
     town.edit("gen.xml", "people.tif</filename>", cropped)
     town.edit("gen.xml", "</sim>", f"<map>{limits}</map></sim>")
@@ -333,12 +333,12 @@ def test_the_generators_own_map_limits_its_calls(town, raster):
     assert middle_km == pytest.approx([-6, 0], abs=0.01)
 
 
-def test_cropping_keeps_only_the_cells_that_lie_wholly_inside_the_map(town):
+def test_cropping_keeps_only_the_cells_that_lie_clear_of_the_maps_edge(town):
     town.edit("gen.xml", "</filename>", "</filename><cropRaster>true</cropRaster>")
-    town.edit("map.csv", "0,18,", "0,17,")
+    town.edit("map.csv", "0,18,0,6,", "-1,18,-1,7,")
     matrix = town.load().matrix
     middle_km = np.average(matrix.xy_miles, 0, matrix.demand) * 1.609344
     assert middle_km == pytest.approx([3 - 8.5, 0], abs=0.01)
-    town.edit("map.csv", "0,17,", "1,17,")
+    town.edit("map.csv", "-1,18,", "0,18,")
     with pytest.raises(InputError, match="wholly inside the map"):
         town.load()
