@@ -32,9 +32,20 @@ def to_degrees(east_north: np.ndarray, system: Any) -> np.ndarray:
     """Rows of (x, y) as rows of (latitude, longitude). What has no place on earth is NaN."""
     import pyproj
 
-    transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
     east, north = east_north.T.tolist() if len(east_north) == 1 else east_north.T
-    degrees = np.column_stack(transformer.transform(east, north)[::-1])
+    # PROJ would fetch grids, which move a place by metres, if the user's setting allows it.
+    was_online = pyproj.network.is_network_enabled()
+    pyproj.network.set_network_enabled(False)
+    try:
+        transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+        degrees = np.column_stack(transformer.transform(east, north)[::-1])
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"{brief(system.srs)} cannot be made degrees with the grids that are installed "
+            f"({brief(str(error), 200)}); name the system by its EPSG code"
+        ) from None
+    finally:
+        pyproj.network.set_network_enabled(was_online)
     return np.where(np.isfinite(degrees), degrees, np.nan)
 
 
