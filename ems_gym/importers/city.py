@@ -11,6 +11,7 @@ from ems_gym.importers.calibration.steps import FittedScenario, fit_scenario
 from ems_gym.importers.fitting.durations import MIN_SAMPLE
 from ems_gym.importers.log.calls import calls_of
 from ems_gym.importers.log.days import episodes_file, logged_days
+from ems_gym.importers.log.filters import conditions_on
 from ems_gym.importers.log.plausibility import question_places, question_times
 from ems_gym.importers.log.rows import read_rows
 from ems_gym.importers.log.sites import read_sites, read_zones, usable_sites
@@ -59,8 +60,9 @@ def import_city(
     r"""Fit a redeployment scenario to a call log and a list of bases, check it, and write it.
 
     This is `ems-gym import city`. A log with two or more priorities also gives a dispatch scenario.
-    A table may be CSV, Excel, Parquet, GeoJSON, a shapefile or a GeoPackage. A part of the model
-    that is left as None is fitted if the log shows it, and guessed if not.
+    A table may be CSV, Excel, Parquet, GeoJSON, a shapefile or a GeoPackage, and the log NEMSIS's
+    XML too. A part of the model that is left as None is fitted if the log shows it, and guessed if
+    not. An import that fails or is interrupted leaves the files of an earlier one as they were.
 
     Args:
         calls: The call log, a table with a time and a place on each row.
@@ -129,7 +131,7 @@ def import_city(
         optional.append(Path(plot))
     check_outputs(outputs + optional, inputs)
 
-    files = _read(Path(calls), Path(bases), hospitals, options, report)
+    files = _read(Path(calls), Path(bases), hospitals, travel_times, options, report)
     fitted = fit_scenario(
         *lay_out(files, roads, travel_times, choices, options, report), choices, report
     )
@@ -158,7 +160,12 @@ def import_city(
 
 
 def _read(
-    calls: Path, bases: Path, hospitals: File | None, options: LogOptions, report: Report
+    calls: Path,
+    bases: Path,
+    hospitals: File | None,
+    travel_times: File | None,
+    options: LogOptions,
+    report: Report,
 ) -> Inputs:
     """The calls, the bases and the hospitals, each checked against the others' places."""
     # The short files come first, so that a fault in them is found at once.
@@ -166,10 +173,15 @@ def _read(
     lists = {"bases": read_sites(bases, "bases", options, zones, report)}
     if hospitals:
         lists["hospitals"] = read_sites(Path(hospitals), "hospitals", options, zones, report)
+    given = {*lists, *["zones"] * bool(zones), *["travel_times"] * bool(travel_times)}
     for flag, name in options.columns.items():
         kind, dot, _ = flag.partition(".")
-        if name and dot and kind not in lists and not (kind == "zones" and zones):
-            report.questioned(f"--column {flag}={name} is unused without --{kind}")
+        if name and dot and kind not in given:
+            report.questioned(
+                f"--column {flag}={name} is unused without --{kind.replace('_', '-')}"
+            )
+    if not hospitals and conditions_on("hospitals", options):
+        report.questioned("--where hospitals.COLUMN=VALUE is unused without --hospitals")
     rows = read_rows(calls, options, zones, report)
     listed = [sites.places for sites in lists.values()]
     known = next((each.usable for each in listed if each.lat_first), None)

@@ -27,7 +27,8 @@ class LogOptions:
     Attributes:
         columns: The column's name for a role, as in `{"time": "Alarm"}`; the flag is `--column`. An
             empty name leaves the role unused.
-        where: Conditions that a row must all meet, as in `["Type=Medical"]`.
+        where: Conditions that a row must all meet, as in `["Type=Medical"]`. One like
+            `"bases.Status=Open"` is for the list of bases or of hospitals.
         since: The first day to keep, as YYYY-MM-DD.
         until: The last day to keep, as YYYY-MM-DD.
         date_order: "dmy", "mdy" or "ymd", for dates that could be read in several ways.

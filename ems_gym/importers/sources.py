@@ -19,6 +19,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
+from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError
 from ems_gym.support.files import marked_encoding
 
@@ -78,6 +79,15 @@ def encoding_of(stream: IO[bytes]) -> str:
     return encoding or "utf-8"
 
 
+def chosen_encoding(detected: str, given: str | None, name: str, report: Report) -> str:
+    """One flag serves several files, so it yields to a file that shows its own encoding."""
+    if detected != LEGACY_ENCODING:
+        return detected
+    if given is None:
+        report.guessed(f"{name} is not Unicode, so it is read as {detected} (--encoding)")
+    return given or detected
+
+
 def as_text(stream: IO[bytes], encoding: str | None = None) -> IO[str]:
     """A stream decoded, with every kind of line end made a newline."""
     return io.TextIOWrapper(stream, encoding or encoding_of(stream), errors="replace")
@@ -115,6 +125,7 @@ class FileType(Enum):
     OSM = "raw OpenStreetMap data"
     KML = "a KML map"
     HTML = "a web page"
+    NEMSIS = "a NEMSIS data set"
     XML = "an XML file"
     PDF = "a PDF document"
     DOCUMENT = "a word processor's document or a presentation"
@@ -149,6 +160,7 @@ _BY_BYTES = {
     FileType.LFS_POINTER: rb"version https://git-lfs",
 }
 _BY_TEXT = {
+    FileType.NEMSIS: r"<.*?\bEMSDataSet\b",
     FileType.GRAPHML: r"<.*?\bgraphml\b",
     FileType.OSM: r"(<[^>]*>\s*)?<osm\b",
     FileType.KML: r"(<[^>]*>\s*)?<kml\b",

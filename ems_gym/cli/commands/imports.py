@@ -21,11 +21,13 @@ _ROLES = (
     "location (both in one), zone, id, priority, unit, unit_type, dispatched, en_route, on_scene, "
     "left_scene, at_hospital, available, response_minutes, scene_minutes, handover_minutes, "
     "transported, als; and bases.lat, bases.lon, bases.location, bases.zone, bases.ambulances, and "
-    "the like for hospitals and zones. An empty NAME leaves a role unused."
+    "the like for hospitals and zones; and travel_times.from, .to and .minutes for a list of "
+    "pairs. An empty NAME leaves a role unused."
 )
 _WHERE = (
     "Keep only such rows; repeat as needed. Also COLUMN=A,B for either, COLUMN!=VALUE, and "
-    "COLUMN~PART or COLUMN!~PART for a part of the value. Case is ignored."
+    "COLUMN~PART or COLUMN!~PART for a part of the value. Case is ignored. Write bases.COLUMN "
+    "or hospitals.COLUMN for those lists."
 )
 Calls = Annotated[Path, _flag("CALLS.csv", "The call log: a time and a place on each row.")]
 Out = Annotated[Path, _flag("CITY.toml", "The scenario to write. Its arrays go in CITY.npz.")]

@@ -13,6 +13,8 @@ _HOLE_GAPS = 40
 # A log is taken to reach a midnight if no more calls than this were to be expected on the way.
 _EDGE_CALLS = 8
 _MIN_CALLS_A_SPAN = 3
+# The middle of the hours in which most calls for an ambulance come, on a local clock.
+_BUSIEST_HOUR = 14.5
 
 
 def logged_spans(times: np.ndarray) -> np.ndarray:
@@ -71,3 +73,10 @@ def hourly_rates(times: np.ndarray, spans: np.ndarray) -> list[float]:
     hours = hours_logged(spans)
     rates = calls_by_hour(times) / np.maximum(hours, 0.5)
     return np.round(np.where(hours >= 0.5, rates, len(times) / hours.sum()), 4).tolist()
+
+
+def is_likelier_local(times: np.ndarray, shifted: np.ndarray) -> bool:
+    """Whether the calls keep to the daytime better on the first clock, by two standard errors."""
+    one, other = np.cos(2 * np.pi * (np.array([times, shifted]) - 60 * _BUSIEST_HOUR) / DAY)
+    gain = one - other
+    return bool(gain.sum() > 2 * np.sqrt(gain @ gain))

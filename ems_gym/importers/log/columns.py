@@ -1,13 +1,11 @@
-"""Decide which column of a table plays which role, and name the useful ones that have none."""
+"""Decide which column of a table plays which role."""
 
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from shlex import quote
 
 import numpy as np
 
-from ems_gym.importers.log import names, numbers
+from ems_gym.importers.log import names, nemsis, numbers
 from ems_gym.importers.log.coordinates import read_pairs
 from ems_gym.importers.log.filters import column_named
 from ems_gym.importers.log.formats import read_table
@@ -22,12 +20,6 @@ _SITES = ("bases", "hospitals", "zones")
 _SITE_FLAGS = [f"{kind}.{role}" for kind in _SITES for role in names.SITE_ROLES]
 _MAX_USUAL_MINUTES = 240
 _FAR_FEWER = 3
-_USEFUL = re.compile(
-    "minute|second|secs|mins|duration|elapsed|interval|delay|priorit|prio$|urgen|severity|triage"
-    "|acuity|unit|vehicle|ambulance|crew|callsign|transport|convey|disposition|outcome"
-    "|hospital|destination"
-)
-_NEEDED_FOR_THE_FIT = {"dispatched", "on_scene", "available"}
 
 
 def open_table(
@@ -35,7 +27,7 @@ def open_table(
 ) -> tuple[TextTable, Roles]:
     """The table of "calls", "bases", "hospitals" or "zones", and the roles of its columns."""
     for flag in options.columns:
-        if flag not in (known := [*names.CALL_ROLES, *_SITE_FLAGS]):
+        if flag not in (known := [*names.CALL_ROLES, *_SITE_FLAGS, *names.PAIR_FLAGS]):
             raise InputError(f"--column: no role is named {brief(flag)}; {suggestion(flag, known)}")
     prefix, wanted = ("", names.CALL_ROLES) if kind == "calls" else (f"{kind}.", names.SITE_ROLES)
     given = {r: options.columns[prefix + r] for r in wanted if prefix + r in options.columns}
@@ -50,6 +42,8 @@ def open_table(
     if table.sample.empty and any(map(is_known, table.names)):
         raise InputError(f"{path}: has no rows below its header; check the export")
     if kind == "calls":
+        coded = [at for at, name in enumerate(table.names) if nemsis.element_in(name)]
+        table = table.with_respelled(coded, nemsis.plain_value)
         table, given = with_times_joined(table, given, report)
     roles = _with_one_place(
         table, _assign(table, wanted, given, prefix, report), given, prefix, report
@@ -89,6 +83,10 @@ def _assign(
         return [at for _, at in ranked if at not in taken]
 
     for role in wanted:
+        if role == "dispatched" and "time" in roles:  # the first role after the call's time
+            time_column = table.names[roles["time"][0]]
+            for at, name in enumerate(table.names):
+                ranks[at] = ranks[at] or names.ranks(names.without_tag(name, time_column))
         if role in given:
             continue
         columns = free_columns(role)
@@ -238,45 +236,3 @@ def _only_pair(table: TextTable) -> tuple[int, ...]:
         and np.isfinite(numbers.parse_each(texts, numbers.pair)).mean() > 0.1
     ]
     return tuple(pairs) if len(pairs) == 1 else ()
-
-
-def report_unused(
-    table: TextTable, roles: Roles, used: Collection[int], given: Collection[str], report: Report
-) -> None:
-    """Name each column that looks useful and has no role. `given` are the roles that flags set."""
-    taken = {name for at in used for name in (table.names[at], *table.names[at].split("+"))}
-    times, others = [], []
-    for at, name in enumerate(table.names):
-        texts = numbers.filled_in(table.sample[at])
-        suggested = names.ranks(name).keys()
-        if name in taken or texts.empty or suggested & {*names.PLACES, "zone"}:
-            continue
-        vacant = [role for role in names.CALL_ROLES if role in suggested - {*roles, *given}]
-        if vacant and not suggested & roles.keys():
-            report.questioned(
-                f"column {brief(name)} is unused: its name suggests {' or '.join(vacant)}, but "
-                f"values such as {brief(texts.iloc[0])} are not read as that (--column ROLE=NAME)"
-            )
-        elif ":" in texts.iloc[0] and kind_of(texts) in ("datetime", "clock"):
-            times.append(name)
-        elif (suggested and not suggested & {*given}) or _USEFUL.search(names.normalized(name)):
-            others.append(name)
-    if times and (lacking := sorted(_NEEDED_FOR_THE_FIT - {*roles, *given})):
-        report.questioned(
-            f"the times under {brief(times, 300)} are unused, and no column was found for "
-            f"{', '.join(lacking)}; name any that is one, as in --column "
-            f"{quote(f'{lacking[-1]}={times[-1]}')}"
-        )
-    else:
-        others = times + others
-    if others:
-        report.read(f"but did not use {brief(others, 400)} (--column ROLE=NAME)")
-
-
-def report_unused_fleet(table: TextTable, report: Report) -> None:
-    """Name the columns of a list of bases that may count its ambulances."""
-    if found := [name for name in table.names if _USEFUL.search(names.normalized(name))]:
-        report.read(
-            f"but did not use {brief(found, 200)} of {table.path.name} "
-            "(--column bases.ambulances=NAME takes a whole number for each base)"
-        )

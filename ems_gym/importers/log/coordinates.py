@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.log import names, numbers
+from ems_gym.importers.log import names, nemsis, numbers
 from ems_gym.importers.log.formats.text_table import Roles, TextTable
 from ems_gym.importers.maps.earth import miles_to_nearest
 from ems_gym.importers.maps.projection import coordinate_system, share_in_area, to_degrees
@@ -98,7 +98,7 @@ class Coordinates:
             return cls(table, written, True)
         (at,) = roles["location"]
         name = names.normalized(table.names[at])
-        if any(map(numbers.labelled_pair, table.sample[at])):
+        if nemsis.role_of(table.names[at]) or any(map(numbers.labelled_pair, table.sample[at])):
             name = "latlon"
         elif table.sample[at].str.contains(_POINT, case=False).any():
             name = "lonlat"

@@ -8,9 +8,11 @@ from shlex import quote
 import numpy as np
 import pandas as pd
 
+from ems_gym.importers.log import nemsis
 from ems_gym.importers.log.formats.text_table import TextTable
 from ems_gym.importers.log.names import normalized
 from ems_gym.importers.log.numbers import keyword, keywords
+from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import InputError, brief, suggestion
 
@@ -26,6 +28,13 @@ def column_named(table: TextTable, name: str) -> int:
             return spelled.index(same(name))
     known = [known for known in table.names if known]
     raise InputError(f"{table.path}: has no column {brief(name)}; {suggestion(name, known)}")
+
+
+def conditions_on(kind: str, options: LogOptions) -> list[str]:
+    """Those of `--where` that start with "bases." or "hospitals." are for that list alone."""
+    if kind == "calls":
+        return [each for each in options.where if not each.startswith(("bases.", "hospitals."))]
+    return [each.partition(".")[2] for each in options.where if each.startswith(f"{kind}.")]
 
 
 class RowFilter:
@@ -86,7 +95,8 @@ def report_kinds(column: str, counts: Mapping[str, int], report: Report) -> None
     if len(kinds) < 2:
         return
     listed = ", ".join(f"{brief(kind, 30)} ({n:,})" for kind, n in kinds.most_common(_KINDS_LISTED))
-    medical = pd.Series(kinds).groupby([(_MEDICAL.findall(k) or [""])[0] for k in kinds]).sum()
+    wanted = nemsis.EMERGENCIES if any(map(nemsis.EMERGENCIES.match, kinds)) else _MEDICAL
+    medical = pd.Series(kinds).groupby([(wanted.findall(k) or [""])[0] for k in kinds]).sum()
     words = medical.drop("", errors="ignore")
     condition = f"{column}=A,B"
     if 0 < words.sum() < medical.sum():

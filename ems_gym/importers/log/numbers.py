@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ems_gym.importers.log import nemsis
 from ems_gym.importers.report import MANY, Report
 from ems_gym.support.errors import brief
 
 NO_VALUE = {"", "na", "n/a", "nan", "nat", "null", "none", "-", "#n/a"}
+NO_VALUE |= {f"not {why}" for why in ("applicable", "available", "known", "recorded", "reporting")}
 
 _YES = "true|t|yes|y|x|1|1.0|als|ja|oui|si|sí|wahr|transported|conveyed"
 _NO = "false|f|no|n|0|0.0|bls|nein|nee|non|falsch|not transported|no transport|not conveyed"
@@ -55,6 +57,11 @@ def number(text: str) -> float:
 
 def truth(text: str) -> float:
     return _TRUTH.get(plain(text).lower().rstrip("."), np.nan)
+
+
+def _transported(text: str) -> float:
+    value = truth(text)
+    return value if value == value else nemsis.transported(plain(text).lower())
 
 
 def length_of_time(text: str) -> float:
@@ -127,7 +134,7 @@ READERS = {
     "lat": _DEGREES,
     "lon": _DEGREES,
     "location": ValueReader(pair, "a pair of coordinates; write it like (37.78, -122.42)"),
-    "transported": _YES_OR_NO,
+    "transported": _YES_OR_NO._replace(read=_transported),
     "als": _YES_OR_NO,
     "response_minutes": _LENGTH,
     "scene_minutes": _LENGTH,

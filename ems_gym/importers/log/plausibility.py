@@ -34,14 +34,19 @@ def question_times(log: CallLog, utc_offset: float | None, report: Report) -> No
     if utc_offset is not None:
         clock, solar = utc_offset / 60, float(np.nanmedian(log.degrees[:, 1])) / 15
         off = abs((solar - clock + 12) % 24 - 12)
-        if off > (_SOLAR_HOURS if clock else _GREENWICH_HOURS):
-            report.questioned(
-                f"the times are in UTC{clock:+g}, about {off:.0f} hours from the local clock at "
-                "this longitude, so the hourly rates are shifted; give --timezone, as in "
-                "America/Chicago"
+        if off <= (_SOLAR_HOURS if clock else _GREENWICH_HOURS):
+            report.guessed(f"the city's clock is UTC{clock:+g}, as most times say (--timezone)")
+        elif rates.is_likelier_local(times, times + 60 * (solar - clock)):
+            report.guessed(
+                f"the times are local and only labelled UTC{clock:+g}, since calls peak by day as "
+                "they are written; --timezone would shift them"
             )
         else:
-            report.guessed(f"the city's clock is UTC{clock:+g}, as most times say (--timezone)")
+            report.questioned(
+                f"the times are labelled UTC{clock:+g}, about {off:.0f} hours from the local clock "
+                "at this longitude. If the label is true, the hourly rates are shifted, so give "
+                "--timezone, as in America/Chicago; if the times are local, leave it out"
+            )
     calls, hours = rates.calls_by_hour(times), rates.hours_logged(log.spans)
     (night, night_hours), (day, day_hours) = (
         (calls[part].sum(), hours[part].sum()) for part in (slice(1, 7), slice(10, 20))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.fitting.durations import MIN_SAMPLE
+from ems_gym.importers.log import nemsis
 from ems_gym.importers.log.calls import CallLog
 from ems_gym.importers.log.numbers import keywords, number
 from ems_gym.importers.report import CLEAR_Z, Report
@@ -82,7 +83,7 @@ def urgency_of(log: CallLog, response: pd.Series, given: str | None, report: Rep
 
 
 def _named(log: CallLog, high_priority: str) -> list[int]:
-    wanted = keywords(high_priority)
+    wanted = {nemsis.PRIORITIES.get(word, word) for word in keywords(high_priority)}
     high = [code for code, word in enumerate(log.priorities) if word in wanted]
     if not high:
         raise InputError(

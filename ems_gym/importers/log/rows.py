@@ -7,20 +7,23 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.log import names, numbers
-from ems_gym.importers.log.columns import open_table, report_unused
+from ems_gym.importers.log import names, nemsis, numbers
+from ems_gym.importers.log.columns import open_table
 from ems_gym.importers.log.coordinates import Coordinates, read_pairs
-from ems_gym.importers.log.filters import RowFilter, report_kinds
+from ems_gym.importers.log.filters import RowFilter, conditions_on, report_kinds
 from ems_gym.importers.log.formats.text_table import Roles, TextTable
 from ems_gym.importers.log.labels import Zones
 from ems_gym.importers.log.numbers import NO_VALUE, keyword
 from ems_gym.importers.log.times import DAY_SECONDS, TimeParser, convert_times, figures_to_seconds
+from ems_gym.importers.log.unused import report_unused
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
 from ems_gym.support.errors import brief
 from ems_gym.support.progress import stage
 
-_USUAL_MINUTES = (0.2, 150)
+_USUAL_MINUTES = {"response_minutes": 8, "scene_minutes": 20, "handover_minutes": 20}
+# Data servers stop at these counts of rows unless told otherwise, and so do spreadsheets.
+_USUAL_CUTS = {1000, 2000, 5000, 10_000, 50_000, 2**16 - 1, 2**20 - 1}
 _WORD_ROLES = ("priority", "kind", "unit", "unit_type")
 _OWN_UNIT = r"[:DHMSdhms]"
 
@@ -36,7 +39,8 @@ class LogRows(NamedTuple):
 def read_rows(path: Path, options: LogOptions, zones: Zones | None, report: Report) -> LogRows:
     """The rows of a call log that pass `--where`, read a chunk at a time."""
     table, roles = open_table(path, "calls", options, zones, report)
-    row_filter, reader = RowFilter(table, options.where), _RowReader(table, roles, zones)
+    row_filter = RowFilter(table, conditions_on("calls", options))
+    reader = _RowReader(table, roles, zones)
     columns = row_filter.columns.union(*roles.values())
     report_unused(table, roles, columns, options.columns, report)
     parts, total = [], 0
@@ -52,6 +56,11 @@ def read_rows(path: Path, options: LogOptions, zones: Zones | None, report: Repo
     parts.clear()
     report.read(f"row{{s}} in {path.name}", total)
     report.figures["rows"] = total
+    if total in _USUAL_CUTS:
+        report.questioned(
+            f"{path.name} has just {total:,} rows, at which many exports are cut short; if rows "
+            "are missing, the rate is too low"
+        )
     report.dropped("row{s} that --where leaves out", total - len(values))
     row_filter.report_unmet(report)
     headers = {role: table.names[at] for role, (at, *_) in roles.items()}
@@ -67,7 +76,9 @@ def read_rows(path: Path, options: LogOptions, zones: Zones | None, report: Repo
         unread, example = reader.unread[role], reader.examples.get(role, "")
         numbers.report_unread(headers[role], role, unread, filled, example, report)
     for role in [role for role in names.LENGTHS if role in roles]:
-        values[role] *= _guessed_unit(table, roles[role][0], values[role], report)
+        values[role] *= _guessed_unit(
+            table, roles[role][0], values[role], _USUAL_MINUTES[role], report
+        )
     for role in [role for role in ("transported", "als") if role in roles]:
         if values[role].min() == 1 and not reader.unread[role]:
             text = f"blank{{s}} under {brief(headers[role])} read as no, since the rest say yes"
@@ -106,7 +117,9 @@ class _RowReader:
             if role in names.TIMES:
                 values[role], values[f"{role} code"] = self._time(chunk, at, clock)
             elif role in self.words:
-                values[role] = _codes(texts, self.words[role])
+                values[role] = _codes(
+                    texts, self.words[role], nemsis.PRIORITIES if role == "priority" else {}
+                )
                 self.filled[role] += int(np.isfinite(values[role]).sum())
             elif role == "id":
                 ids = [text if text.isascii() else numbers.plain(text) for text in texts]
@@ -145,21 +158,23 @@ class _RowReader:
             self.examples.setdefault(role, unread.iloc[0])
 
 
-def _guessed_unit(table: TextTable, at: int, lengths: pd.Series, report: Report) -> float:
+def _guessed_unit(
+    table: TextTable, at: int, lengths: pd.Series, usual_minutes: float, report: Report
+) -> float:
     """Minutes in the unit of a column that does not name one."""
-    name, usual = table.names[at], lengths[lengths > 0].median()
+    name, median = table.names[at], lengths[lengths > 0].median()
     texts = numbers.filled_in(table.sample[at])
     if names.minutes_per_unit(name) or texts.str.contains(_OWN_UNIT).mean() > 0.5:
         return 1.0
-    least, most = _USUAL_MINUTES
-    unit = "seconds" if usual > most else "days" if usual < least else "minutes"
+    unit = names.nearest_unit(usual_minutes / median)
     report.guessed(f"column {brief(name)} is in {unit}, by its size; put the unit in its name")
-    return {"seconds": 1 / 60, "minutes": 1.0, "days": DAY_SECONDS / 60}[unit]
+    return names.MINUTES_IN[unit]
 
 
-def _codes(texts: pd.Series, known: dict[str, int]) -> np.ndarray:
+def _codes(texts: pd.Series, known: dict[str, int], meanings: dict[str, str]) -> np.ndarray:
     def code(text: str) -> float:
         word = keyword(text)
+        word = meanings.get(word, word)
         return np.nan if word in NO_VALUE else known.setdefault(word, len(known))
 
     return numbers.parse_each(texts, code)

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ems_gym.importers.log import coordinates, numbers
-from ems_gym.importers.log.columns import open_table, report_unused_fleet
+from ems_gym.importers.log.columns import open_table
 from ems_gym.importers.log.coordinates import read_pairs
+from ems_gym.importers.log.filters import RowFilter, conditions_on
 from ems_gym.importers.log.labels import Labels, Zones
+from ems_gym.importers.log.unused import report_unused_of_sites
 from ems_gym.importers.maps.earth import miles_to_nearest
 from ems_gym.importers.options import LogOptions
 from ems_gym.importers.report import Report
@@ -22,6 +24,7 @@ _MAX_LABELS = 12
 class SiteList(NamedTuple):
     places: coordinates.Coordinates
     lines: np.ndarray
+    wanted: np.ndarray  # which rows pass --where
     ambulances: pd.Series | None  # as text
     labels: list[Labels]  # the columns by which another file may name these sites
 
@@ -35,9 +38,16 @@ def read_sites(
     labelled = [at for at in table.sample if at not in used][:_MAX_LABELS]
     if kind == "zones" and "zone" in roles:
         labelled = [*roles["zone"], *labelled * ("zones.zone" not in options.columns)]
-    if kind == "bases" and not {*roles, *options.columns} & {"ambulances", "bases.ambulances"}:
-        report_unused_fleet(table, report)
+    row_filter = RowFilter(table, conditions_on(kind, options))
+    used += row_filter.columns
+    if kind != "zones":
+        has_fleet = "ambulances" in roles or "bases.ambulances" in options.columns
+        report_unused_of_sites(table, kind, used, kind == "bases" and not has_fleet, report)
     rows = pd.concat(table.chunks(used + labelled, report))
+    if not (wanted := row_filter.passes(rows)).any():
+        raise row_filter.nothing_passed()
+    report.dropped(f"row{{s}} of {path.name} that --where leaves out", (~wanted).sum())
+    row_filter.report_unmet(report)
     zoned = None
     if zones is not None and "zone" in roles:
         zoned = zones.places(rows[roles["zone"][0]], table.sample[roles["zone"][0]])
@@ -48,7 +58,7 @@ def read_sites(
     labels = [Labels.of(table.names[at], rows[at]) for at in labelled]
     # A column that repeats itself, such as a town's name, does not say which site is meant.
     distinct = [each for each in labels if len(each.rows) > 0.9 * len(rows)]
-    return SiteList(places, rows.index.to_numpy(), ambulances, distinct or labels[:1])
+    return SiteList(places, rows.index.to_numpy(), wanted, ambulances, distinct or labels[:1])
 
 
 def read_zones(options: LogOptions, report: Report) -> Zones | None:
@@ -76,8 +86,9 @@ def usable_sites(
     fault, limit = coordinates.faults(degrees), max(_FAR_MILES, options.max_miles or 0)
     fine = np.flatnonzero(fault == coordinates.FINE)
     coordinates.mark_far(fault, degrees, fine[miles_to_nearest(degrees[fine], calls) > limit])
-    coordinates.report_faults(fault, sites.lines, kind, limit, "every call (--max-miles)", report)
-    kept = pd.DataFrame(degrees, columns=["lat", "lon"])[fault == coordinates.FINE]
+    wanted, others = sites.wanted, "every call (--max-miles)"
+    coordinates.report_faults(fault[wanted], sites.lines[wanted], kind, limit, others, report)
+    kept = pd.DataFrame(degrees, columns=["lat", "lon"])[wanted & (fault == coordinates.FINE)]
     path = sites.places.table.path
     if kept.empty:
         raise InputError(f"{path}: no {kind} is within {limit:g} miles of a call; see --max-miles")

@@ -133,6 +133,12 @@ def _seconds(table: TextTable, at: int) -> np.ndarray:
     return TimeParser().split(texts)[:, 1] % DAY_SECONDS if figures is None else figures
 
 
+def minutes_after(table: TextTable, at: int, earlier: Columns) -> float:
+    """How long after another a column's time usually is, by their times of day alone."""
+    seconds = pd.Series(_seconds(table, at) - _seconds(table, earlier[-1])).dropna()
+    return float(((seconds + DAY_SECONDS / 2) % DAY_SECONDS - DAY_SECONDS / 2).median() / 60)
+
+
 def _times_of_day(table: TextTable, at: int) -> int:
     return pd.Series(_seconds(table, at)).nunique()
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ems_gym.importers.fitting.rates import DAY
+from ems_gym.importers.fitting.rates import DAY, is_likelier_local
 from ems_gym.importers.log import names
 from ems_gym.importers.log.numbers import NO_VALUE, number, parse_each, plain, report_unread
 from ems_gym.importers.options import LogOptions
@@ -47,6 +47,8 @@ _MONTHS = (
 _MONTH_PREFIXES = [tuple(month.split()) for month in _MONTHS.split("|")]
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 _MIN_ROWS_TO_JUDGE = 50
+# In minutes. Cities' busiest hours differ by as much, so those say nothing of a smaller shift.
+_MAX_UNNOTICED_SHIFT = 180
 # Over this share of a column, midnight on the dot stands for a missing time.
 _TOO_MANY_MIDNIGHTS = 0.01
 
@@ -293,6 +295,12 @@ def _shift_to_local(
         utc = pd.to_datetime(np.rint(60 * (written - offsets)[marked]).astype(np.int64), unit="s")
         local = utc.tz_localize("UTC").tz_convert(timezone).tz_localize(None)
         shift[marked] = (local - utc).total_seconds() / 60 - offsets[marked]
+        moved = np.abs(shift) > _MAX_UNNOTICED_SHIFT
+        if is_likelier_local(written[moved], (written + shift)[moved]):
+            report.questioned(
+                "calls peak by day as their times are written, and less so after --timezone; if "
+                "the times are local and only labelled with a zone, leave it out"
+            )
         return shift, None
     usual = pd.Series(offsets[marked]).mode()[0]
     # Offsets an hour apart are daylight saving, which the city's clock follows too.

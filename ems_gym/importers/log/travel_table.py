@@ -11,11 +11,12 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ems_gym.importers.log import names, numbers
+from ems_gym.importers.log.filters import column_named
 from ems_gym.importers.log.formats import read_table
 from ems_gym.importers.log.formats.text_table import TextTable
 from ems_gym.importers.log.labels import Labels, best_match, label
 from ems_gym.importers.options import MAX_NODES, LogOptions
-from ems_gym.importers.report import Report
+from ems_gym.importers.report import MANY, Report
 from ems_gym.scenario.limits import MAX_MINUTES
 from ems_gym.support.errors import InputError, brief
 
@@ -24,7 +25,11 @@ _PAIR_COLUMNS = (
     re.compile("^(to(?!t)|dest|target|end|dst)"),
     re.compile("min|sec|hour|time|duration|cost"),
 )
-_MINUTES_IN = {"minutes": 1.0, "seconds": 1 / 60, "hours": 60.0}
+# Names of distances, of prices, and of the time of day for which a trip was timed.
+_NO_TRAVEL_TIME = re.compile(
+    r"mile|meter|metre|\b(km|m|mi|ft|feet|toll|fare|fuel|usd|eur|day|date)\b|dist|length|speed"
+    r"|depart|arriv|stamp|^hour$|^(start|end)\b"
+)
 _ROWS_TO_JUDGE = 50
 _USUAL_MPH = 20.0
 _NOT_ROAD_MPH = (3, 100)
@@ -71,12 +76,17 @@ def read_travel_table(
         raise InputError(f"{path}: has {len(xy):,} places; the limit is {MAX_NODES:,}")
     minutes, miles = np.full((len(xy),) * 2, np.nan), cdist(xy, xy)
     np.fmin.at(minutes, tuple(place.reshape(2, -1)), values[given])
+    slower = values[given] > minutes[tuple(place.reshape(2, -1))]
+    (report.questioned if slower.mean() > MANY else report.guessed)(
+        f"slower time{{s}} for a trip that {path.name} has more than once: the quickest is used",
+        slower.sum(),
+    )
     if not (usable := (minutes > 0) & (miles > 0)).any():
         raise InputError(f"{path}: has no travel time between two different places; check it")
     pace = float(np.median(minutes[usable] / miles[usable]))
     if unit is None:
-        word = min(_MINUTES_IN, key=lambda w: abs(np.log(pace * _MINUTES_IN[w] * _USUAL_MPH / 60)))
-        unit = _MINUTES_IN[word]
+        word = names.nearest_unit(60 / _USUAL_MPH / pace)
+        unit = names.MINUTES_IN[word]
         report.guessed(f"the times in {path.name} are in {word}, by their size")
     minutes, pace = minutes * unit, pace * unit
     report.read(f"travel time{{s}} among {len(xy):,} places in {path.name}", given.sum())
@@ -103,14 +113,27 @@ def _trips(
 
     def heads_pairs(name: str) -> bool:
         matches = any(pattern.search(names.normalized(name)) for pattern in _PAIR_COLUMNS)
-        return matches and ";" not in name and not is_label(name)  # as "Town Hall" is
+        is_named = bool(name) and name in map(options.columns.get, names.PAIR_FLAGS)
+        return is_named or (matches and ";" not in name and not is_label(name))  # as "Town Hall" is
 
     table = read_table(path, "travel_times", heads_pairs, options, report)
     header = [names.normalized(name) if heads_pairs(name) else "" for name in table.names]
     found = [[at for at, name in enumerate(header) if each.search(name)] for each in _PAIR_COLUMNS]
-    found[2] = [at for at in found[2] if at not in found[0] + found[1]]
-    if all(found):
-        start, end, time = (columns[0] for columns in found)
+    for at, flag in enumerate(names.PAIR_FLAGS):
+        if given := options.columns.get(flag):
+            found[at] = [column_named(table, given)]
+    if found[0] and found[1] and set(found[2]) - {found[0][0], found[1][0]}:
+        start, end = (
+            max(columns, key=lambda at: len(labels.intersection(map(label, table.sample[at]))))
+            for columns in found[:2]
+        )
+        time = found[2][0]
+        if not options.columns.get(names.PAIR_FLAGS[2]):
+            time = _time_column(table, [at for at in found[2] if at not in (start, end)], report)
+        report.read(
+            f"columns of {path.name} (--column travel_times.ROLE=NAME): from = "
+            f"{table.names[start]}; to = {table.names[end]}; minutes = {table.names[time]}"
+        )
         rows = pd.concat(table.chunks([start, end, time], report))
         starts, ends = _located(table, rows[start], rows[end], lists, report)
         return starts, ends, rows[time], _stated_unit(table.names[time], rows[time])
@@ -131,6 +154,32 @@ def _trips(
     texts = pd.Series(cells.ravel(), dtype=object)
     trips = np.repeat(starts, len(ends), axis=0), np.tile(ends, (len(starts), 1))
     return *trips, texts, _stated_unit(table.names[corner], texts)
+
+
+def _time_column(table: TextTable, columns: list[int], report: Report) -> int:
+    """Of a list of pairs. A total beats its parts, and a name with a unit beats a mere cost."""
+    flag, scores = f"--column {names.PAIR_FLAGS[2]}=NAME", {}
+    for at in columns:
+        name = " ".join(names.words_of(table.names[at]))
+        values = numbers.parse_each(numbers.filled_in(table.sample[at]), numbers.length_of_time)
+        if not _NO_TRAVEL_TIME.search(name):
+            has_unit = names.minutes_per_unit(name) is not None
+            is_time = has_unit or "time" in name or "duration" in name
+            varies = len(np.unique(values[np.isfinite(values)])) > 1
+            scores[at] = (varies, is_time, "total" in name, has_unit)
+    if not scores:
+        listed = brief([table.names[at] for at in columns], 200)
+        raise InputError(f"{table.path}: none of {listed} seems to be a travel time; give {flag}")
+    best = max(scores, key=scores.__getitem__)
+    # Where nothing is a total, a unit in a name does not show that it is of the whole trip.
+    if rivals := [
+        table.names[at] for at in scores if at != best and scores[at][:3] == scores[best][:3]
+    ]:
+        report.questioned(
+            f"the travel times are those under {brief(table.names[best])}, and not "
+            f"{brief(rivals, 200)} ({flag})"
+        )
+    return best
 
 
 def _stated_unit(name: str, texts: pd.Series) -> float | None:

@@ -78,6 +78,63 @@ def test_a_column_named_as_utc_is_on_that_clock(folder, plain):
     assert folder.load(local, {"timezone": "Etc/GMT+8"}) == plain
 
 
+def test_a_local_clock_that_is_labelled_utc_is_left_alone(folder):
+    calls = shifted(true_calls(400), -3)
+    log = calls.assign(received=calls.received.dt.strftime("%Y-%m-%dT%H:%M:%SZ"))
+    assert folder.load(log).calls_per_hour == folder.load(calls).calls_per_hour
+    folder.load(log)
+    assert "only labelled UTC" in texts(folder, "guessed")
+    assert "--timezone" not in texts(folder, "questioned")
+    folder.load(log, {"timezone": "Etc/GMT+8"})
+    assert "only labelled with a zone" in texts(folder, "questioned")
+
+
+@pytest.mark.parametrize("form", ["svc_{}_time", "{}TimeCad"])
+def test_a_word_on_every_name_is_passed_over(folder, form):
+    times = {form.format("alarm"): CALLS.received, form.format("arrival"): CALLS.on_scene}
+    folder.load(PLACES.assign(**times), speed_mph=25)
+    assert f"on_scene = {form.format('arrival')}" in texts(folder, "read")
+
+
+@pytest.mark.parametrize(
+    ("name", "seconds"),
+    [
+        ("FirstPumpArriving_AttendanceTime", 1),
+        ("RESPONSETIMESECONDS", 1),
+        ("response_ms", 0.001),
+        ("response_duration", 0.001),
+        ("response_duration", 3600),
+        ("response_days", 86_400),
+    ],
+)
+def test_a_response_may_be_in_any_unit(folder, name, seconds):
+    folder.load(TIMED.assign(**{name: 405 / seconds}), speed_mph=25)
+    assert folder.report.figures["check"]["log"]["mean_response_minutes"] == pytest.approx(6.75)
+
+
+def test_a_hint_follows_from_when_the_times_come(folder):
+    folder.load(TIMED.assign(t1=CALLS.on_scene, t2=CALLS.dispatched, t3=CALLS.available))
+    for hint in ("dispatched=t2 (2 minutes", "on_scene=t1", "available=t3"):
+        assert hint in texts(folder, "questioned")
+    folder.load(TIMED.assign(t3=CALLS.available))
+    assert "on_scene=t3" not in texts(folder, "questioned")
+
+
+@pytest.mark.parametrize(
+    ("column", "usual", "closed"),
+    [("DATE_FIN", "", "2009-06-01"), ("Status", "Open", "Closed"), ("hasta", "", "2009-06-01")],
+)
+def test_a_closed_base_is_questioned_and_the_hint_leaves_it_out(
+    folder, plain, column, usual, closed
+):
+    bases = pd.DataFrame([(45.5, -122.7), *BASES], columns=["lat", "lon"])
+    bases.assign(**{column: [closed, usual, usual, usual]}).to_csv(folder.bases, index=False)
+    folder.load(TIMED)
+    hint = shlex.split(texts(folder, "questioned").partition("--where ")[2].splitlines()[0])
+    assert folder.load(TIMED, {"where": hint}) == plain
+    assert column not in texts(folder, "questioned")
+
+
 def test_a_typographic_minus_does_not_make_three_decimals_thousands(folder):
     log = TIMED.assign(lon=TIMED.lon.map("{:.3f}".format))
     assert folder.load(log.assign(lon=log.lon.str.replace("-", "\u2212"))) == folder.load(log)
@@ -172,6 +229,13 @@ QUESTIONED = {
     "a named column, empty": (TIMED.assign(x1=""), {"on_scene": "x1"}, "column 'x1' is empty"),
     "a named column, needless": (TIMED, {"zones.lat": "y"}, "zones.lat=y is unused without"),
     "times under odd names": (TIMED.assign(t3=CALLS.on_scene), {}, "times under ['t3'] are unused"),
+    "a response under an odd name": (
+        TIMED.assign(engine_resp_secs=np.arange(len(TIMED)) + 300),
+        {},
+        "--column response_minutes=engine_resp_secs",
+    ),
+    "rows that count calls": (TIMED.assign(num_calls=3), {}, "taken for one call"),
+    "a server's usual limit": (shifted(true_calls(1000), 0), {}, "has just 1,000 rows"),
     "times in the wrong order": (
         CALLS.assign(
             on_scene=CALLS.transport, transport=CALLS.on_scene.where(CALLS.transport.notna())
@@ -239,4 +303,5 @@ def test_useful_columns_that_go_unused_are_named(folder):
     folder.bases.write_text(f"lat,lon,day crews\n{BASES[0][0]},{BASES[0][1]},2\n")
     folder.load(CALLS.assign(triage_colour="red", travel_secs=300, postman="Yes"))
     assert "did not use ['triage_colour', 'travel_secs']" in texts(folder, "read")
+    assert "with no role: ['postman']" in texts(folder, "read")
     assert "did not use ['day crews'] of bases.csv" in texts(folder, "read")

@@ -24,7 +24,12 @@ from ems_gym.importers.log.formats.text_table import (
     TextTable,
 )
 from ems_gym.importers.report import Report
-from ems_gym.importers.sources import LEGACY_ENCODING, as_text, encoding_of, open_bytes
+from ems_gym.importers.sources import (
+    as_text,
+    chosen_encoding,
+    encoding_of,
+    open_bytes,
+)
 from ems_gym.support.errors import InputError
 
 _SEPARATORS = ",;\t|"
@@ -158,13 +163,9 @@ def _with_pair_rejoined(row: list[str], separator: str) -> list[str]:
 def find_table(path: Path, encoding: str | None, is_known: IsKnown, report: Report) -> TextTable:
     """The header is the early row with the most known names, under the separator that shows it."""
     with open_bytes(path) as stream:
-        detected = encoding_of(stream)
-    # One flag serves several files, so it yields to a file that shows its own encoding.
-    chosen = encoding if encoding and detected == LEGACY_ENCODING else detected
+        chosen = chosen_encoding(encoding_of(stream), encoding, path.name, report)
     with closing(_lines(path, chosen)) as all_lines:
         lines = list(islice(all_lines, SAMPLE_LINES))
-    if detected == LEGACY_ENCODING and encoding is None:
-        report.guessed(f"{path.name} is not Unicode, so it is read as {chosen} (--encoding)")
     candidates = []
     for separator in _SEPARATORS:
         rows = _split(lines, separator)

@@ -1,9 +1,10 @@
 """A table of texts, whatever kind of file it is in. One set of parsers then reads every value."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -41,6 +42,18 @@ class TextTable:
         if not total:
             raise InputError(f"{self.path}: has no whole row below its header; check the export")
 
+    def with_respelled(self, some: Collection[int], respell: Callable[[str], str]) -> Self:
+        """This table with `respell` applied to each text in some columns."""
+
+        def respelled(rows: pd.DataFrame) -> pd.DataFrame:
+            texts = {at: list(map(respell, rows[at])) if at in some else rows[at] for at in rows}
+            return pd.DataFrame(texts, rows.index, dtype=object)
+
+        def read(columns: list[int], report: Report) -> Iterator[pd.DataFrame]:
+            return map(respelled, self.read(columns, report))
+
+        return replace(self, sample=respelled(self.sample), read=read) if some else self
+
     def with_column(self, name: str, parts: list[int], join: Callable[..., str]) -> Self:
         """This table with one more column, which `join` makes of each row's `parts`."""
         added = len(self.names)
@@ -53,3 +66,25 @@ class TextTable:
             return map(extended, self.read(sorted({*columns, *parts} - {added}), report))
 
         return replace(self, names=[*self.names, name], sample=extended(self.sample), read=read)
+
+
+def table_of(path: Path, names: list[str], rows: dict[int, list[Any]]) -> TextTable:
+    lines = list(rows)
+
+    def texts(some: list[int], columns: Sequence[int]) -> pd.DataFrame:
+        values = {at: [text_of(rows[line][at]) for line in some] for at in columns}
+        return pd.DataFrame(values, some, dtype=object)
+
+    def read(columns: list[int], report: Report) -> Iterator[pd.DataFrame]:
+        starts = range(0, len(lines), CHUNK_ROWS)
+        return (texts(lines[start : start + CHUNK_ROWS], columns) for start in starts)
+
+    return TextTable(path, names, texts(lines[:SAMPLE_LINES], range(len(names))), read)
+
+
+def text_of(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    elif isinstance(value, datetime):  # a spreadsheet's 10:00:00 may be stored as 09:59:59.999
+        value = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+    return "" if value is None else str(value).strip(PADDING)
