@@ -82,9 +82,11 @@ def read_zip(path: Path) -> tuple[Any, TrainingTraces]:
     saving = import_extra("stable_baselines3.common.save_util", "train")
     try:
         data, parameters, _ = saving.load_from_zip_file(path, device="cpu")
-        policy = data["policy_class"](
-            data["observation_space"], data["action_space"], lambda _: 0.0, **data["policy_kwargs"]
-        )
+        factory, keywords = data["policy_class"], data["policy_kwargs"]
+        arguments = [data["observation_space"], data["action_space"]]
+        if not any(each.__name__ == "ARSPolicy" for each in factory.__mro__):
+            arguments.append(lambda _: 0.0)  # the schedule of the learning rate
+        policy = factory(*arguments, **keywords | ({"use_sde": True} if data["use_sde"] else {}))
         policy.load_state_dict(parameters["policy"])
     except Exception as error:  # unpickling fails in as many ways as there are classes
         raise InputError(

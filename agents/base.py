@@ -30,6 +30,8 @@ class Agent(ABC):
         name: What results call an instance. The default is the name of the class.
         is_optimal: Whether it provably makes no mistake, so that its interval need not allow for
             rare ones.
+        made_for: The one scenario whose observations it can read, if there is one. A grade on
+            another refuses it or warns.
 
     Example:
         >>> import ems_gym
@@ -43,6 +45,7 @@ class Agent(ABC):
 
     name: ClassVar[str]
     is_optimal = False
+    made_for: Scenario | None = None
 
     @classmethod
     def is_baseline(cls, scenario: Any) -> bool:

@@ -109,6 +109,8 @@ def _from_folder(folder: Path, scenario: Scenario) -> Agent:
     agent = NetworkAgent(*read_network(folder, metadata, scenario))
     if mismatch and metadata.spaces:
         _log.warning("%s was trained on one scenario only, and %s", folder, mismatch)
+    elif metadata.spaces and metadata.scenario_fingerprint != scenario.fingerprint:
+        _log.warning("%s was trained on %s only, not on this scenario", folder, metadata.scenario)
     if not metadata.finished:
         _log.warning("%s is an unfinished run, at step %s", folder, f"{metadata.steps_done:,}")
     return agent

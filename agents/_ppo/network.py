@@ -18,6 +18,8 @@ import numpy as np
 
 from ems_gym.agents.base import Agent
 from ems_gym.envs.features import Features
+from ems_gym.scenario.table import Scenario
+from ems_gym.support.errors import InputError, brief
 
 Weights = Mapping[str, np.ndarray]
 _ZERO = np.zeros((), np.float32)  # quicker to pass than a Python number
@@ -54,13 +56,24 @@ def logits(weights: Weights, rows: np.ndarray, added: np.ndarray) -> np.ndarray:
 class NetworkAgent(Agent):
     """Takes the legal action with the highest score."""
 
-    def __init__(self, features: Features, weights: Weights, settings: dict[str, Any]) -> None:
-        self._features = features
+    def __init__(
+        self,
+        features: Features,
+        weights: Weights,
+        settings: dict[str, Any],
+        scenario: Scenario | None = None,
+    ) -> None:
+        self._features, self.made_for = features, scenario
         self.weights = dict(weights)
         self._settings = settings
 
     def scores(self, observation: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
         """The logit of each action that the mask allows. None allows all."""
+        if np.shape(observation) != (shape := (self._features.observation_size,)):
+            raise InputError(
+                f"this agent takes a flat observation of the shape {shape}, and this is "
+                f"{brief(observation)}; give it one of the scenario that it was made for"
+            )
         mask = np.ones(self._features.action_count, np.int8) if mask is None else mask
         rows, shared = self._features(np.asarray(observation)[None], np.asarray(mask)[None])
         return logits(self.weights, rows[0], shared_part(self.weights, shared))

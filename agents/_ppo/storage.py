@@ -99,7 +99,7 @@ def read_metadata(folder: Path) -> AgentMetadata:
 
 def read_network(
     folder: Path, metadata: AgentMetadata, scenario: Scenario
-) -> tuple[Features, dict[str, np.ndarray], dict[str, Any]]:
+) -> tuple[Features, dict[str, np.ndarray], dict[str, Any], Scenario]:
     """The arguments of the folder's `NetworkAgent`, on a scenario that it can play."""
     path, features = folder / WEIGHTS, features_in_format(metadata.format, scenario)
     arrays = read_arrays(path, MAX_ARRAY_BYTES)
@@ -108,7 +108,7 @@ def read_network(
         raise InputError(f"{path}: it has no matrix 'hidden'; restore the file")
     biases = features.action_count if metadata.format == 1 else 1
     shapes = weight_shapes(features, biases, *widths)
-    return features, checked_arrays(path, arrays, shapes), metadata.summary
+    return features, checked_arrays(path, arrays, shapes), metadata.summary, scenario
 
 
 def checked_arrays(

@@ -25,7 +25,7 @@ class ThresholdAgent(Agent):
     family: ClassVar[ThresholdFamily]
 
     def __init__(self, scenario: DispatchScenario, *, threshold: int | None = None) -> None:
-        self._scenario = scenario
+        self.made_for = self._scenario = scenario
         self._layout = DispatchLayout(scenario)
         if threshold is None:
             threshold = best_threshold(scenario, self.family)

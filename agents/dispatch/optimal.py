@@ -30,6 +30,7 @@ class Optimal(Agent):
     name = "optimal"
 
     def __init__(self, scenario: DispatchScenario, *, stationary: bool = False) -> None:
+        self.made_for = scenario
         self._layout = DispatchLayout(scenario)
         self._stationary, self.is_optimal = stationary, not stationary
         if stationary:

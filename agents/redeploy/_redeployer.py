@@ -36,6 +36,7 @@ class Redeployer(Agent):
     """
 
     def __init__(self, scenario: RedeployScenario) -> None:
+        self.made_for = scenario
         self.layout = RedeployLayout(scenario)
         self._view_of = Decoder(scenario)
         self._only_redeploys = self.layout.action_count == self.layout.first_ambulance

@@ -43,6 +43,7 @@ class DiscountedMexclp(Mexclp):
     name = "discounted-mexclp"
 
     def __init__(self, scenario: RedeployScenario) -> None:
+        self.made_for = scenario
         self._cover, self._view_of = coverage_map(scenario), Decoder(scenario)
         found = cached_arrays(
             self.name, scenario.fingerprint, lambda: {"best": np.array(_tune(scenario))}

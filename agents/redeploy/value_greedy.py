@@ -49,6 +49,7 @@ class ValueGreedy(Agent):
     def __init__(self, scenario: RedeployScenario) -> None:
         if (reason := value_refusal(scenario)) is not None:
             raise NotApplicable(f"{self.name} {reason}")
+        self.made_for = scenario
         self.model = lookahead_model(fit_value(scenario))
         self._view_of = Decoder(scenario)
 

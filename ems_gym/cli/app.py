@@ -21,7 +21,7 @@ from ems_gym.cli.commands import (
     train,
     watch,
 )
-from ems_gym.support.errors import InputError
+from ems_gym.support.errors import InputError, inert
 from ems_gym.support.progress import showing_progress
 
 BAD_INPUT = 2
@@ -41,6 +41,11 @@ def _spell_out(error: Any) -> tuple[str, int]:
     """An encoding error handler, for a terminal that lacks a character."""
     lacking = error.object[error.start : error.end]
     return "".join("+/-" if character == "±" else "?" for character in lacking), error.end
+
+
+class _Notes(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return inert(super().format(record))
 
 
 def build_app() -> typer.Typer:
@@ -69,7 +74,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. Always ends by raising `SystemExit`."""
     # numba makes many lasting objects, and searching them for garbage slows every short command.
     gc.set_threshold(20_000)
-    logging.basicConfig(format="note: %(message)s", stream=sys.stderr)
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Notes("note: %(message)s"))
+    logging.basicConfig(handlers=[handler])
     logging.getLogger("ems_gym").setLevel(logging.INFO)
     codecs.register_error("spell_out", _spell_out)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -78,5 +85,5 @@ def main(arguments: list[str] | None = None) -> None:
         with showing_progress():
             build_app()(arguments, prog_name="ems-gym")
     except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(inert(f"error: {error}"), file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -11,8 +11,9 @@ import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
-from ems_gym.support.errors import InputError
+from ems_gym.support.errors import InputError, inert
 
 AGENT_HELP = "A name or module:attribute, then any :key=value,flag; or a saved agent."
 ScenarioArgument = Annotated[
@@ -51,9 +52,17 @@ def wrappers_of(flags: list[str] | None, agents: list[str]) -> Any:
     return named.get("", named or None)
 
 
+class _InertConsole(Console):
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(inert(text), **options)
+
+
 def output() -> Console:
-    """Standard output, where users' text is never read as markup and logs are not wrapped."""
-    console = Console(markup=False, highlight=False, emoji=False)
+    """Standard output, where users' text is never obeyed, as markup or by a terminal.
+
+    Lines in a log are not wrapped.
+    """
+    console = _InertConsole(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200
     return console

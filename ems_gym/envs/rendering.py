@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ems_gym.model.simulator import Simulator
+from ems_gym.support.errors import inert
 
 _CLEAR_SCREEN = "\x1b[H\x1b[2J"
 
@@ -100,14 +101,14 @@ class Display:
         if self._mode == "rgb_array":
             return self._viewer.image(snapshot)
         if self._mode == "ansi":
-            return self._viewer.text(snapshot)
+            return inert(self._viewer.text(snapshot))
         if self._window is not None:
             self._show(self._viewer.image(snapshot))
         elif sys.stdout.isatty():
-            print(_CLEAR_SCREEN + self._viewer.text(snapshot), flush=True)
+            print(_CLEAR_SCREEN + inert(self._viewer.text(snapshot)), flush=True)
             time.sleep(self._pause)
         else:
-            print(self._viewer.text(snapshot))
+            print(inert(self._viewer.text(snapshot)))
         return None
 
     def _show(self, image: Any) -> None:

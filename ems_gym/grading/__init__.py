@@ -2,6 +2,7 @@
 
 - `protocol`: `grade`, which checks its arguments and picks the episodes. Start here.
 - `selection`: turns names, paths and users' objects into agents and bounds.
+- `provenance`: refuses an agent that was made for another scenario, or warns of it.
 - `wrappers`: plays a user's agent behind the wrappers that it was trained behind.
 - `generators`: seeds the global generators that it may draw from, on any worker.
 - `evaluation`: splits the episodes into batches, and assembles the result.

@@ -1,5 +1,6 @@
 """The pieces of a grade that workers run: one agent or one bound on a batch of episodes."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ class PlayedEpisode(NamedTuple):
     steps: int
     illegal_steps: int
     record: Any  # what the task needs for its service figures
+    was_copied: bool = False  # by a wrapper, in mid-episode
 
 
 class EpisodeReward(NamedTuple):
@@ -35,6 +37,15 @@ class EpisodeReward(NamedTuple):
 
 def illegal_fraction(played: Sequence[PlayedEpisode]) -> float:
     return sum(each.illegal_steps for each in played) / sum(each.steps for each in played)
+
+
+def warn_of_copies(label: str, played: Sequence[PlayedEpisode]) -> None:
+    if any(each.was_copied for each in played):
+        logging.getLogger("ems_gym").warning(
+            "a wrapper of agent %s copied its environment in mid-episode. A copy holds the calls "
+            "to come, so if that guides the agent, it sees the future and its score means nothing",
+            label,
+        )
 
 
 def episode_reward(task: Task, episode: Episode, reward: float) -> EpisodeReward:
@@ -69,14 +80,14 @@ class PlayAgent:
         self, task: Task, env: Any, agent: Agent, number: int, episode: Episode
     ) -> PlayedEpisode:
         observation, info = env.reset(options={"episode": episode})
-        total, steps, illegal_steps, ended = 0.0, 0, 0, False
+        total, steps, illegal_steps, ended, was_copied = 0.0, 0, 0, False, False
         # A one-way hash: the episode's own key would let an agent see the future.
         seed = int(digest("agent", self.seed, number)[:8], 16)
         seed_global_generators(seed)
         if isinstance(agent, WrappedAgent):
             agent.play(scored := ScoredEpisode(env, observation, info), seed, self.label, number)
             total, steps = scored.total_reward, scored.decisions
-            illegal_steps, ended = scored.illegal_decisions, True
+            illegal_steps, ended, was_copied = scored.illegal_decisions, True, scored.was_copied
         while not ended:
             try:
                 if steps == 0:
@@ -98,8 +109,8 @@ class PlayAgent:
             total += reward
             steps += 1
             illegal_steps += info["illegal_action"]
-        record = task.record(env.simulator)
-        return PlayedEpisode(*episode_reward(task, episode, total), steps, illegal_steps, record)
+        record, outcome = task.record(env.simulator), episode_reward(task, episode, total)
+        return PlayedEpisode(*outcome, steps, illegal_steps, record, was_copied)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """One grade in progress: its episodes are run in batches, and the results are summed up."""
 
 import itertools
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,13 @@ import numpy as np
 from pydantic_core import to_jsonable_python
 
 from ems_gym.agents.base import Agent
-from ems_gym.grading.batches import PlayAgent, PlayedEpisode, episode_of, illegal_fraction
+from ems_gym.grading.batches import (
+    PlayAgent,
+    PlayedEpisode,
+    episode_of,
+    illegal_fraction,
+    warn_of_copies,
+)
 from ems_gym.grading.control_variates import controls_of
 from ems_gym.grading.rare_events import event_size
 from ems_gym.grading.results import (
@@ -26,6 +33,7 @@ from ems_gym.model.task import Episode, Task
 from ems_gym.support.progress import stage, track
 
 EPISODES_PER_BATCH = 25
+_ROUNDING = 1e-7
 _EPISODES_KEPT, _CALLS_KEPT = 1000, 1_000_000
 
 
@@ -41,7 +49,9 @@ class Evaluation:
 
     def play(self, label: str, agent: Agent) -> list[PlayedEpisode]:
         work = PlayAgent(self.task.scenario, label, agent, self.seed)
-        return self.run(f"Playing {label}", work, len(self.episodes), EPISODES_PER_BATCH)
+        played = self.run(f"Playing {label}", work, len(self.episodes), EPISODES_PER_BATCH)
+        warn_of_copies(label, played)
+        return played
 
     def score(self, label: str, agent: Agent, played: list[PlayedEpisode]) -> Estimate:
         """An agent's score, with the control variates of its play unless this is a replay."""
@@ -50,7 +60,8 @@ class Evaluation:
             measure = controls_of(task.scenario)
             pairs = track(zip(self.episodes, played, strict=True), f"Scoring {label}", len(played))
             controls = [measure(episode_of(task, key), each.record) for key, each in pairs]
-        size = 0.0 if agent.is_optimal else event_size(task, len(played))
+        is_optimal = agent.is_optimal and agent.made_for in (None, task.scenario)
+        size = 0.0 if is_optimal else event_size(task, len(played))
         score = estimate_score(
             task, played, controls=controls, event_size=size, is_replay=self.is_replay
         )
@@ -88,6 +99,10 @@ class Evaluation:
         scores, agent_results = {}, {}
         for label, results in played.items():
             scores[label] = score = self.score(label, agents[label], results)
+            for name, bound in bounds.items():
+                # On given days a bound holds one by one, so chance excuses nothing.
+                margin = 0.0 if self.is_replay else (bound - score).half_width()
+                warn_if_above(label, score.mean, name, bound.mean, margin)
             gap = None if tightest is None else bounds[tightest] - score
             service = self.task.service([result.record for result in results])
             agent_results[label] = AgentResult(
@@ -130,6 +145,20 @@ class Evaluation:
             [label for label, agent in agents.items() if _is_built_in(agent, self.task)],
         )
         return grade
+
+
+def warn_if_above(agent: str, score: float, name: str, bound: float, half_width: float) -> bool:
+    """Warn, and return True, if a score passes a bound by more than chance explains.
+
+    `half_width` is that of their difference. Twice that is about four standard errors.
+    """
+    if is_above := score - bound > 2 * half_width + _ROUNDING * max(abs(bound), 1):
+        logging.getLogger("ems_gym").warning(
+            "agent %s scores %.4f, clearly above the bound %s of %.4f. Either that bound is wrong "
+            "or the agent saw the future, so its gap means nothing",
+            *(agent, score, name, bound),
+        )
+    return is_above
 
 
 def _as_json(setting: Any) -> Any:

@@ -12,6 +12,7 @@ from ems_gym.agents._sb3 import env_of
 from ems_gym.agents.base import AGENTS, Agent, AgentAdapter, agent_class, agent_names, make_agent
 from ems_gym.agents.saved import is_saved_agent, read_agent
 from ems_gym.bounds.base import BOUNDS, Bound, bound_names, make_bound
+from ems_gym.grading.provenance import check_provenance
 from ems_gym.grading.wrappers.choice import with_wrappers, wrappers_by_label
 from ems_gym.scenario.table import Scenario
 from ems_gym.support.catalogue import installed
@@ -94,6 +95,8 @@ def select_agents(
             agents[label] = with_wrappers(
                 label, agent, model_envs.get(label), given.get(label), scenario, allow_pickle
             )
+            is_wrapped = agents[label] is not agent
+            check_provenance(label, agent, model_envs.get(label), scenario, is_wrapped)
         except InputError as error:
             raise type(error)(f"agent {label}: {error}") from error
     return {label: agents[label] for label in entries}

@@ -3,7 +3,10 @@
 Each way yields the batches' results in order, and raises the first batch's error first.
 """
 
+import os
 import pickle
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,6 +22,17 @@ BatchMap = Callable[[Any, Sequence[Any]], Iterator[Any]]  # called as `map(work,
 MAX_JOBS = 1024
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKER_SECONDS = 120
+_SECONDS_BETWEEN_CHECKS = 0.5
+
+
+class RunFailure(InputError):
+    """Work could not be run, which says nothing of the agent or the bound that it was for."""
+
+
+def is_run_failure(error: BaseException | None) -> bool:
+    if error is None:
+        return False
+    return isinstance(error, RunFailure | MemoryError) or is_run_failure(error.__cause__)
 
 
 def job_count(jobs: int) -> int:
@@ -43,18 +57,34 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[BatchMap]:
 def _on_local_workers(jobs: int, work: Any, batches: Sequence[Any]) -> Iterator[Any]:
     from joblib import Parallel, delayed
     from joblib.externals.loky import BrokenProcessPool
+    from joblib.externals.loky.backend import get_context
 
+    # Only a POSIX process that is our own child can tell that we are gone.
+    can_watch = os.name == "posix" and get_context().get_start_method() != "forkserver"
+    watching = {"initializer": _end_with_parent, "initargs": (os.getpid(),)} if can_watch else {}
     # Memory-mapped arrays are read-only, for which numba would compile every kernel again.
-    parallel = Parallel(jobs, backend="loky", return_as="generator", max_nbytes=None)
+    parallel = Parallel(jobs, backend="loky", return_as="generator", max_nbytes=None, **watching)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*tasks .*(cancelled|not used).*", UserWarning)
             attempts = (delayed(_attempt)(Portable(work), each) for each in batches)
             yield from map(_unwrap, parallel(attempts))
     except (pickle.PicklingError, BrokenProcessPool) as error:
-        raise InputError(
-            f"{work.label} could not be run in a worker process ({error}); use --jobs 1"
+        raise RunFailure(
+            f"{work.label} could not be run in a worker process ({error}); "
+            "run it again, or use --jobs 1"
         ) from error
+
+
+def _end_with_parent(parent: int) -> None:
+    """In a worker: exit once the grade's process is gone. One that is killed can tell nobody."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_SECONDS_BETWEEN_CHECKS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _connect(address: str) -> Any:
@@ -80,7 +110,7 @@ def _on_cluster(client: Any, work: Any, batches: Sequence[Any]) -> Iterator[Any]
     except InputError:
         raise
     except Exception as error:
-        raise InputError(
+        raise RunFailure(
             f"the cluster could not run {work.label} ({type(error).__name__}: {error}). "
             "It needs a live worker, with this version of ems-gym and any module of yours"
         ) from error
@@ -106,7 +136,8 @@ def _attempt(work: Any, batch: Any) -> Any:
     try:
         return work(batch)
     except InputError as error:
-        return (NotApplicable if isinstance(error, NotApplicable) else InputError)(str(error))
+        kind = NotApplicable if isinstance(error, NotApplicable) else InputError
+        return (RunFailure if is_run_failure(error) else kind)(str(error))
 
 
 def _attempt_alone(work: Any, batch: Any) -> Any:

@@ -1,11 +1,15 @@
 """Errors that a user can cure. The command line prints them without a traceback."""
 
+import re
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
+
+# Control characters but for tab and line feed, and those that reorder text.
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class InputError(ValueError):
@@ -45,6 +49,11 @@ def brief(value: object, width: int = 60) -> str:
     """A value's repr on one line, cut to fit in a message."""
     text = " ".join(repr(value).split())
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def inert(text: str) -> str:
+    """Text that a terminal shows and does not obey: control characters are spelled out."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def failure(error: BaseException) -> str:

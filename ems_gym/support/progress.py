@@ -18,6 +18,8 @@ try:
 finally:
     random.setstate(_random_state)
 
+from ems_gym.support.errors import inert
+
 Item = TypeVar("Item")
 
 _SECONDS_BETWEEN_LOG_LINES = 15.0
@@ -77,6 +79,7 @@ def stage(description: str, total: int | None = None) -> Iterator[Callable[[int]
     if display is None:
         yield lambda units: None
         return
+    description = inert(description)
     task = display.add_task(description, total=total)
     if display.disable and (task == 0 or logging.getLogger("ems_gym").level == logging.DEBUG):
         display.console.print(f"{description} ...", soft_wrap=True)

@@ -12,8 +12,10 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from ems_gym.agents.base import Agent, space_mismatch
 from ems_gym.envs.registry import env_for
-from ems_gym.grading.batches import EpisodeReward, PlayAgent, episode_reward
+from ems_gym.grading.batches import EpisodeReward, PlayAgent, episode_reward, warn_of_copies
+from ems_gym.grading.evaluation import warn_if_above
 from ems_gym.grading.protocol import grade
+from ems_gym.grading.rare_events import event_size
 from ems_gym.grading.selection import select_agents
 from ems_gym.grading.statistics import estimate_score
 from ems_gym.grading.wrappers.layers import is_active, layers_of
@@ -81,6 +83,7 @@ class GapCallback(BaseCallback):
         self._wrappers = wrappers
         self._scored_at: int | None = None
         self.latest: dict[str, float] = {}
+        self._bound: tuple[str, float] | None = None  # its name and half-width, until it is passed
         self._score_baselines(baselines)
         self._find_bound(bounds)
 
@@ -93,7 +96,9 @@ class GapCallback(BaseCallback):
     def _find_bound(self, bounds: Any) -> None:
         graded = grade(self._task.scenario, [], bounds)
         if graded.tightest_bound is not None:
-            self.latest["grade/bound"] = graded.bounds[graded.tightest_bound].mean
+            bound = graded.bounds[graded.tightest_bound]
+            self.latest["grade/bound"] = bound.mean
+            self._bound = graded.tightest_bound, bound.half_width
         if bounds is not None:
             for name, reason in graded.skipped.items():
                 _log.warning("bound %s is left out: %s", name, reason)
@@ -119,10 +124,15 @@ class GapCallback(BaseCallback):
         self._log_score()
 
     def _log_score(self) -> None:
-        rewards = self._play()
-        self.latest["grade/score"] = score = estimate_score(self._task, rewards).mean
+        rare = event_size(self._task, len(self._keys))
+        score = estimate_score(self._task, self._play(), event_size=rare)
+        self.latest["grade/score"] = score.mean
         if "grade/bound" in self.latest:
-            self.latest["grade/gap"] = self.latest["grade/bound"] - score
+            self.latest["grade/gap"] = self.latest["grade/bound"] - score.mean
+        if self._bound is not None:
+            name, width = self._bound[0], float(np.hypot(self._bound[1], score.half_width()))
+            if warn_if_above(_LABEL, score.mean, name, self.latest["grade/bound"], width):
+                self._bound = None
         # A dump of the model's own logger would write its pending figures at the wrong step.
         logger = Logger(None, self.logger.output_formats)
         for key, value in self.latest.items():
@@ -136,7 +146,10 @@ class GapCallback(BaseCallback):
         is_flat = not isinstance(self.model.observation_space, Dict)
         is_plain = is_flat and self._wrappers is None and active in ([], [VecNormalize])
         if not is_plain:
-            return PlayAgent(scenario, _LABEL, self._agent(), 0)(list(enumerate(self._keys)))
+            played = PlayAgent(scenario, _LABEL, self._agent(), 0)(list(enumerate(self._keys)))
+            if self._scored_at is None:
+                warn_of_copies(_LABEL, played)
+            return played
         return self._play_in_batches()
 
     def _play_in_batches(self) -> list[EpisodeReward]:

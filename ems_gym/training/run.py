@@ -169,7 +169,7 @@ def _starting_point(
             f"--start {start}: an agent of format 1 reads other features; "
             "start from `generalist`, or leave --start out"
         )
-    _, weights, _ = read_network(folder, metadata, scenario)
+    weights = read_network(folder, metadata, scenario)[1]
     widths = weights["hidden"].shape
     defaults |= {"actor_widths": widths, "learning_rate": defaults["learning_rate"] / _SLOWDOWN}
     settings = changed_settings(defaults, config, steps)

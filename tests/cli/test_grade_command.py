@@ -108,3 +108,16 @@ def test_loose_bounds_skips_and_stages_are_behind_verbose(cli):
     assert all(each in long.out for each in [*whole["bounds"], *whole["skipped"].values()])
     assert "Playing random ..." in long.err
     assert "Playing random ..." not in short.err
+
+
+def test_control_characters_in_names_never_reach_the_terminal(cli):
+    name = '"a\\u001b[2J\\u009bb"'
+    priorities = f"priorities=[{{name={name}, share=0.5}}, {{name='é', share=0.5}}]"
+    flags = [f"--set=name={name}", f"--set={priorities}"]
+    label = f"{MODULE}:observation_only:temperature=1\r"
+    good, bad = cli(*QUICK, *flags, "--agent", label), cli("solve", "toy", *flags)
+    assert (good.code, bad.code) == (0, 2)
+    for text in (good.out, bad.err):
+        assert r"a\x1b[2J\x9bb" in text
+    assert "é" in good.out
+    assert not {"\x1b", "\x9b", "\r"} & set(good.out + good.err + bad.err)

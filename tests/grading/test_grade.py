@@ -100,3 +100,26 @@ def test_too_few_calls_are_pointed_out(caplog):
     assert not caplog.text
     ems_gym.grade(ems_gym.load_scenario("toy", {"calls_per_hour": 0.01}), ["home"], [], episodes=20)
     assert "about 4.8 calls in all" in caplog.text
+
+
+class HalfTheCalls(ems_gym.Bound):
+    holds_per_episode = True
+
+    def prepare(self):
+        return lambda episode: len(episode) / 2
+
+
+@pytest.mark.parametrize("replay", [False, True])
+def test_an_agent_far_above_a_bound_is_pointed_out(caplog, replay):
+    days = task_for(ems_gym.load_scenario("toy")).episodes(Purpose.PLAY, 20) if replay else None
+    ems_gym.grade("toy", ["home"], ["coverage", HalfTheCalls], episodes=20, replay=days)
+    (message,) = caplog.messages
+    assert "agent home" in message
+    assert "above the bound HalfTheCalls of 0.5000" in message
+
+
+def test_an_agent_that_attains_a_bound_is_not(caplog):
+    for seed in range(3):
+        bounds = ["exact", "value-penalty", "value-penalty:values=stationary"]
+        ems_gym.grade("example-2-5-5", ["optimal"], bounds, episodes=10, seed=seed)
+    assert not caplog.text

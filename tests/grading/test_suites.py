@@ -1,5 +1,7 @@
 """`ems-gym benchmark`, and the bounds that its suites store."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -107,3 +109,28 @@ def test_a_sample_of_the_core_suites_stored_bounds_is_recomputed(name):
         episode = evaluation.task.episode(evaluation.episodes[index])
         # A search for prices or penalties may take another path where rounding differs.
         assert evaluate(episode) == pytest.approx(stored.values[index], rel=2e-3)
+
+
+@pytest.mark.parametrize(("fault", "jobs"), [("memory", 1), ("memory", 2), ("death", 2)])
+def test_a_failure_of_the_machine_is_not_scored_as_the_agents(small, fault, jobs):
+    parent = os.getpid()
+
+    def agent(observation):
+        if len(observation) == 7:  # the dispatch scenario, which it plays
+            return 1
+        if fault == "death" and os.getpid() != parent:
+            os._exit(9)
+        raise MemoryError
+
+    with pytest.raises(ems_gym.InputError, match=r"MemoryError|worker process"):
+        ems_gym.benchmark(agent, "small", jobs=jobs)
+
+
+def test_an_agent_above_a_stored_bound_is_pointed_out(small, caplog):
+    ems_gym.benchmark("random", "small")
+    assert not caplog.text
+    bounds = read_bounds("small")
+    bounds["toy"] = bounds["toy"]._replace(values=[value / 2 for value in bounds["toy"].values])
+    write_bounds("small", bounds)
+    ems_gym.benchmark("random", "small")
+    assert "above the bound loss-system on toy" in caplog.text

@@ -1,5 +1,7 @@
 """Agents behind Gymnasium's wrappers, against a plain loop over the same wrappers."""
 
+import copy
+import pickle
 from collections import deque
 
 import gymnasium
@@ -245,3 +247,31 @@ def test_watch_shows_the_actions_that_reach_the_environment(cli, tmp_path):
     farthest.__name__ = mine
     ems_gym.watch("toy", right, farthest, frames=2)
     assert ours.read_bytes() == right.read_bytes()
+
+
+class Rehearses(gymnasium.Wrapper):
+    """Before each step it plays a copy to the end, and then starts that on another episode."""
+
+    def __init__(self, env, make_copy):
+        super().__init__(env)
+        self.make_copy = make_copy
+
+    def step(self, action):
+        if self.np_random.random() < 0.2:
+            scratch = self.make_copy(self.env)
+            while not scratch.step(0)[2]:
+                pass
+            scratch.reset()
+            scratch.step(0)
+        return self.env.step(action)
+
+
+@pytest.mark.parametrize(
+    "make_copy", [copy.copy, copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))]
+)
+def test_a_copy_of_the_environment_is_not_scored_but_is_pointed_out(make_copy, caplog):
+    plain = graded(single.RecordEpisodeStatistics)
+    assert not caplog.text
+    rehearsed = graded(lambda env: Rehearses(env, make_copy))
+    assert (rehearsed.mean, rehearsed.service) == (plain.mean, plain.service)
+    assert caplog.text.count("holds the calls to come") == 1

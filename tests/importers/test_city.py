@@ -6,6 +6,7 @@ import pytest
 
 from ems_gym import load_scenario
 from ems_gym.importers.maps.earth import miles_to_nearest
+from ems_gym.importers.replay import read_replay
 from ems_gym.support.errors import InputError
 from tests.helpers.logs import BASES, EVENTS, true_calls
 
@@ -126,3 +127,16 @@ def test_no_single_call_can_be_found_in_the_scenario(folder):
     assert city.scene_minutes.values is None
     for path in folder.path.glob("*.toml"):
         assert "987654321" not in path.read_text()
+
+
+@pytest.mark.parametrize("stem", ["Emergency response with lights and sirens - category ", "a.b"])
+def test_priorities_whose_short_names_would_be_alike_stay_apart(folder, stem):
+    labels = {1: f"{stem}1", 2: stem.replace(".", "_") + ("1" if "." in stem else "2")}
+    found = []
+    for log in (CALLS, CALLS.assign(priority=CALLS.priority.map(labels))):
+        scenario = folder.load(log[:1200])
+        replayed = np.concatenate([day.priority for day in read_replay(folder.calls, scenario)])
+        found.append(
+            {each.share: (replayed == at).tolist() for at, each in enumerate(scenario.priorities)}
+        )
+    assert found[0] == found[1]

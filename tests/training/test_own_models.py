@@ -8,8 +8,10 @@ import pytest
 
 pytest.importorskip("sb3_contrib")
 
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import PPO
+from gymnasium.spaces import Box
+from gymnasium.wrappers import TransformAction
+from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 import ems_gym
@@ -98,3 +100,53 @@ def test_subprocess_envs_work_from_a_script_and_their_wrappers_are_named(tmp_pat
     done = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.split() == ["256", "256"], done.stderr
     assert "plays without TransformAction in its subprocesses" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "policy", "options"),
+    [
+        (ARS, "MlpPolicy", {"zero_policy": False}),
+        (ARS, "LinearPolicy", {"zero_policy": False}),
+        (A2C, "MlpPolicy", {}),
+        (TRPO, "MlpPolicy", {}),
+        (DQN, "MlpPolicy", {"buffer_size": 10}),
+        (QRDQN, "MlpPolicy", {"buffer_size": 10}),
+        (RecurrentPPO, "MlpLstmPolicy", {"policy_kwargs": {"lstm_hidden_size": 8}}),
+    ],
+)
+def test_every_algorithms_zip_plays_as_its_model_does(algorithm, policy, options, tmp_path):
+    model = algorithm(policy, env_for(CITY), seed=0, **options)
+    model.save(tmp_path / "model.zip")
+    agents = {"zip": tmp_path / "model.zip", "model": model}
+    grade = ems_gym.grade(CITY, agents, [], episodes=3, allow_pickle=True)
+    assert grade.agents["zip"] == grade.agents["model"]
+
+
+def test_a_zip_with_state_dependent_noise_loads(tmp_path):
+    def wrap(env):
+        return TransformAction(env, lambda action: int(action[0] > 0), Box(-1, 1))
+
+    model = PPO("MlpPolicy", wrap(env_for(CITY)), use_sde=True, seed=0)
+    model.save(tmp_path / "model.zip")
+    agents = {"zip": tmp_path / "model.zip", "model": model}
+    grade = ems_gym.grade(CITY, agents, [], episodes=3, wrappers=wrap, allow_pickle=True)
+    assert grade.agents["zip"] == grade.agents["model"]
+
+
+@pytest.mark.parametrize("make_env", [env_for, lambda scenario: NativeVecEnv(scenario, 4)])
+def test_a_model_of_another_scenario_with_the_same_spaces_is_pointed_out(make_env, caplog):
+    model = MaskablePPO("MlpPolicy", make_env(CITY), **SMALL)
+    ems_gym.grade(CITY, [model], [], episodes=20)
+    assert not caplog.text
+    ems_gym.grade(CITY.replace(threshold_minutes=3), [model], [], episodes=20)
+    assert "differs from this scenario in threshold_minutes" in caplog.text
+
+
+def test_the_callback_says_once_that_a_score_is_above_its_bound(caplog):
+    class Negative(ems_gym.Bound):
+        def prepare(self):
+            return lambda episode: -len(episode)
+
+    callback = GapCallback(CITY, episodes=20, baselines=[], bounds=[Negative])
+    MaskablePPO("MlpPolicy", NativeVecEnv(CITY, 4), **SMALL).learn(64, callback)
+    assert caplog.text.count("above the bound Negative") == 1

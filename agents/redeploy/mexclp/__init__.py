@@ -46,6 +46,7 @@ class Mexclp(Agent):
         alpha: float | None = None,
         move_cost: float | None = None,
     ) -> None:
+        self.made_for = scenario
         self._cover, self._view_of = coverage_map(scenario), Decoder(scenario)
         self.parameters = tuned_parameters(
             scenario,

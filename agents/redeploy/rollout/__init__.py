@@ -80,6 +80,7 @@ class Rollout(Agent):
                 f"rollout has a limit of {MAX_OPERATIONS_PER_PLAYOUT:,.0f} operations a playout, "
                 f"and this city needs {operations:,.0f}; use discounted-mexclp, or a smaller fleet"
             )
+        self.made_for = scenario
         self.base = _base_agent(base or _best_base(scenario), scenario)
         self.playouts = Playouts(scenario, self.base)
         names = scenario.class_names

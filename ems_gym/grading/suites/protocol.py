@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ems_gym.grading.batches import illegal_fraction
+from ems_gym.grading.evaluation import warn_if_above
 from ems_gym.grading.selection import by_label, select_agents
 from ems_gym.grading.statistics import Estimate
 from ems_gym.grading.suites.definition import (
@@ -15,7 +16,7 @@ from ems_gym.grading.suites.definition import (
     read_bounds,
 )
 from ems_gym.grading.suites.results import Aggregate, Benchmark, ScenarioResult
-from ems_gym.grading.workers import BatchMap, job_count, workers
+from ems_gym.grading.workers import BatchMap, is_run_failure, job_count, workers
 from ems_gym.support.errors import InputError
 from ems_gym.support.process import restoring_process
 from ems_gym.support.progress import showing_progress, track
@@ -46,7 +47,8 @@ def benchmark(
         The gaps, their aggregate, and why any scenario was not played.
 
     Raises:
-        InputError: If an argument is unusable, or the agent can play none of the scenarios.
+        InputError: If an argument is unusable, the agent can play none of the scenarios, or a
+            worker or the memory fails.
 
     Example:
         >>> import ems_gym
@@ -68,6 +70,8 @@ def benchmark(
                 ).items()
                 results[name], gaps[name] = _play(label, ready, entry, bounds[name], map_batches)
             except InputError as reason:
+                if is_run_failure(reason):
+                    raise
                 not_played[name] = str(reason)
     if not results:
         # A reason from each model, since an agent for one always fails on the other.
@@ -90,6 +94,8 @@ def _play(
     played = evaluation.play(label, agent)
     score, bound = evaluation.score(label, agent, played), stored.estimate(entry, played)
     gap = bound - score
+    name = f"{entry.bound} on {entry.scenario.name}"
+    warn_if_above(label, score.mean, name, bound.mean, gap.half_width())
     return ScenarioResult(
         metric=evaluation.task.metric,
         episodes=len(played),

@@ -29,13 +29,15 @@ class ScoredEpisode(gymnasium.Env):
 
     A reset shows the present decision again. Attributes are read from the true environment, and
     what is set stays here, so no wrapper changes which episode is played or what it earns.
+
+    A copy or a pickle is an ordinary environment, whose steps count for nothing.
     """
 
     def __init__(self, env: Any, observation: Any, info: dict[str, Any]) -> None:
         self._env, self._shown = env, (observation, info)
         self.observation_space, self.action_space = env.observation_space, env.action_space
         self.metadata = dict(env.metadata)
-        self.has_begun = False
+        self.has_begun = self.was_copied = self._is_copy = False
         self.total_reward, self.decisions, self.illegal_decisions = 0.0, 0, 0
 
     def __getattr__(self, name: str) -> Any:
@@ -43,11 +45,23 @@ class ScoredEpisode(gymnasium.Env):
             raise AttributeError(name)
         return getattr(self._env, name)
 
+    def __getstate__(self) -> dict[str, Any]:
+        self.was_copied |= self.has_begun
+        return vars(self) | {"_is_copy": True}
+
+    def __copy__(self) -> "ScoredEpisode":
+        return copy.deepcopy(self)  # a shallow copy would step the graded episode, unscored
+
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        if self._is_copy:
+            seed = int(self.np_random.integers(2**62)) if seed is None else seed
+            return self._env.reset(seed=seed, options=options)
         observation, info = self._shown
         return each_leaf(np.copy, observation), {**info, "action_mask": info["action_mask"].copy()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if self._is_copy:
+            return self._env.step(action)
         if not self.has_begun:
             raise InputError("a wrapper may not step its environment while it is being made")
         observation, reward, ended, _, info = self._env.step(action)

@@ -34,6 +34,8 @@ class RepeatedRows:
         self.env, self.num_envs = env, num_envs
 
     def __getattr__(self, name: str) -> Any:
+        if name == "env" or name.startswith("__"):  # as while it is being copied
+            raise AttributeError(name)
         return getattr(self.env, name)
 
     def reset(self, **arguments: Any) -> Any:

@@ -20,7 +20,7 @@ from ems_gym.importers.calibration.model import Calibration
 from ems_gym.importers.calibration.playing import Played
 from ems_gym.importers.fitting.durations import MIN_SAMPLE
 from ems_gym.importers.log.calls import CallLog
-from ems_gym.importers.log.days import priority_name
+from ems_gym.importers.log.days import priority_names
 from ems_gym.importers.log.priorities import Urgency
 from ems_gym.importers.options import FitOptions
 from ems_gym.importers.report import CLEAR_Z
@@ -67,7 +67,8 @@ def fit_priorities(
     """
     counts = log.calls["priority"].value_counts().reindex(urgency.order, fill_value=0)
     counts = counts[counts >= MIN_SAMPLE]
-    names = [priority_name(log.priorities[code]) for code in counts.index]
+    every_name = priority_names(log.priorities)
+    names = [every_name[code] for code in counts.index]
     if not 2 <= len(set(names)) == len(names) <= MAX_PRIORITIES:
         return (), drives
     shares, factors = counts / counts.sum(), pd.Series(1.0, counts.index)

@@ -3,6 +3,7 @@
 What the log does not show is drawn from the scenario. Times are in minutes.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -118,15 +119,28 @@ def place_on_earth(scenario: RedeployScenario) -> tuple[np.ndarray, tuple[float,
     return matrix.xy_miles, matrix.origin
 
 
-def priority_name(word: str) -> str:
-    """What a scenario calls a log's priority. It has no dot, so that `--set` can reach it."""
+def priority_names(words: Sequence[str]) -> list[str]:
+    """What a scenario calls a log's priorities. None has a dot, so that `--set` can reach it."""
+    short = [_short_name(word) for word in words]
+    pairs = zip(short, words, strict=True)
+    return [name if short.count(name) == 1 else _distinct_name(word) for name, word in pairs]
+
+
+def _short_name(word: str) -> str:
     return word.replace(".", "_")[:_MAX_NAME_LENGTH]
+
+
+def _distinct_name(word: str) -> str:
+    """Its two ends and a digest. It depends on the word alone, so another log finds it too."""
+    ends = word if len(word) <= 35 else f"{word[:16]}~{word[-18:]}"
+    return _short_name(f"{ends}~{digest(word)[:4]}")
 
 
 def _priorities_of(log: CallLog, scenario: RedeployScenario) -> np.ndarray:
     """The index of each call's priority among the scenario's, or NaN."""
     known = {each.name.casefold(): at for at, each in enumerate(scenario.call_priorities)}
-    indices = np.array([*(known.get(priority_name(w), np.nan) for w in log.priorities), np.nan])
+    names = ((_distinct_name(word), _short_name(word)) for word in log.priorities)
+    indices = np.array([*(known.get(a, known.get(b, np.nan)) for a, b in names), np.nan])
     return indices[log.calls.reindex(columns=["priority"])["priority"].fillna(-1).to_numpy(int)]
 
 

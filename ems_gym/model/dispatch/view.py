@@ -8,6 +8,7 @@ from ems_gym.model.dispatch.rules import ASK_HIGH, ASK_LOW, Decision, Rules, rul
 from ems_gym.scenario.dispatch import DispatchScenario
 from ems_gym.scenario.loading import ScenarioLike, load_kind
 from ems_gym.support.compiled import inlined
+from ems_gym.support.errors import InputError, brief
 
 
 @inlined
@@ -113,6 +114,11 @@ class DispatchLayout:
             >>> seen.decision.name, seen.events_left
             ('LOW', 1195)
         """
+        if np.shape(observation) != (self.size,):
+            raise InputError(
+                f"a flat observation of a dispatch scenario has the shape ({self.size},), and this "
+                f"is {brief(observation)}; give it one from such an environment"
+            )
         rules = self._rules
         time_left, als_busy, bls_busy, awaiting_als, queued, low, high = observation.tolist()
         return DispatchObservation(
