@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 from ems_gym.bounds.base import Bound, is_outside
+from ems_gym.grading.baselines import DEFAULT_EPISODES, baseline_episodes
 from ems_gym.grading.bound_estimates import estimate_bounds
 from ems_gym.grading.evaluation import Evaluation
 from ems_gym.grading.results import EstimatedOptimum, Grade
@@ -20,7 +21,6 @@ from ems_gym.support.errors import InputError, NotApplicable, brief
 from ems_gym.support.process import restoring_process
 from ems_gym.support.progress import showing_progress
 
-DEFAULT_EPISODES = 1000
 MAX_EPISODES = 1_000_000
 MIN_TRUSTED_CALLS = 30
 
@@ -54,8 +54,9 @@ def grade(
             `Bound` or its class. None means the built-in ones that hold and are quick, and ``[]``
             means none.
         episodes: How many episodes each agent plays, from 2 to 1,000,000. None means 1,000, or
-            all of a replay. A bound that is slow, or clearly not the tightest, reads only the first
-            ones, unless both `bounds` and `episodes` are given.
+            all of a replay, or fewer for the baselines on a large city. A bound that is slow, or
+            clearly not the tightest, reads only the first ones, unless both `bounds` and
+            `episodes` are given.
         seed: Picks the episodes. None of them is ever met in training or tuning.
         jobs: The number of worker processes, or -1 for one on each core. The result does not
             depend on it.
@@ -96,7 +97,9 @@ def grade(
     candidates = select_bounds(bounds, task.scenario)
     sources: Sequence[int | Episode]
     if replay is None:
-        sources = episode_keys(Purpose.GRADE, seed, count or DEFAULT_EPISODES)
+        is_default = agents is None and count is None
+        number = baseline_episodes(task.scenario) if is_default else count
+        sources = episode_keys(Purpose.GRADE, seed, number or DEFAULT_EPISODES)
         if (calls := len(sources) * task.expected_calls) < MIN_TRUSTED_CALLS:
             logging.getLogger("ems_gym").warning(
                 "these episodes hold about %.2g calls in all, too few for any score, bound or "

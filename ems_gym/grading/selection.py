@@ -1,7 +1,7 @@
 """Turn the agents and bounds that a caller names into objects, each under its own label."""
 
 import logging
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from functools import partial
 from os import PathLike
@@ -12,6 +12,7 @@ from ems_gym.agents._sb3 import env_of
 from ems_gym.agents.base import AGENTS, Agent, AgentAdapter, agent_class, agent_names, make_agent
 from ems_gym.agents.saved import is_saved_agent, read_agent
 from ems_gym.bounds.base import BOUNDS, Bound, bound_names, make_bound
+from ems_gym.grading.baselines import baseline_agents
 from ems_gym.grading.provenance import check_provenance
 from ems_gym.grading.wrappers.choice import with_wrappers, wrappers_by_label
 from ems_gym.scenario.table import Scenario
@@ -45,18 +46,6 @@ def _name_of(entry: Any) -> str:
     if isinstance(entry, Agent | Bound) and hasattr(entry, "name"):
         return entry.name
     return getattr(entry, "__name__", type(entry).__name__)
-
-
-def baseline_agents(scenario: Scenario, but: Container[str] = ()) -> dict[str, Agent]:
-    """The built-in agents that apply and are quick, except those named in `but`."""
-    agents = {}
-    for name in agent_names(scenario.kind):
-        try:
-            if name not in but and agent_class(name, scenario.kind).is_baseline(scenario):
-                agents[name] = make_agent(name, scenario)
-        except NotApplicable as reason:
-            _log.warning("agent %s is left out: %s", name, reason)
-    return agents
 
 
 def select_agents(

@@ -39,6 +39,8 @@ _MAX_EFFORT_PER_EPISODE = 1e8
 _MAX_EPISODES = 3000
 _MAX_CALLS_PER_EPISODE = 2000
 _MAX_EFFORT_FOR_COVERAGE = 5000
+# The episodes that all candidates play together, when every round is as short as it can be.
+_MIN_PLAYS, _MIN_PLAYS_WITH_MOVES = 200, 360
 
 
 def tuned_parameters(
@@ -57,14 +59,31 @@ def tuned_parameters(
     return Parameters(*map(float, found["best"]))
 
 
+def tuning_seconds(scenario: RedeployScenario) -> float:
+    """About how long a full search takes at the least, which is what counts on a large city."""
+    cover, ambulances = coverage_map(scenario), scenario.ambulances
+    share = min(_tuning_hours(scenario, cover) / scenario.horizon_hours, 1.0)
+    effort = _MIN_PLAYS * _effort_per_call(cover, ambulances, moves=False)
+    effort += scenario.move_up * _MIN_PLAYS_WITH_MOVES * _effort_per_call(cover, ambulances, True)
+    return 6e-10 * effort * share * call_process_of(scenario).expected_calls
+
+
+def _effort_per_call(cover: CoverageMap, ambulances: int, moves: bool) -> float:
+    return 200 + (2 + moves * ambulances / 2) * len(cover.groups) + 30 * ambulances
+
+
+def _tuning_hours(scenario: RedeployScenario, cover: CoverageMap) -> float:
+    """How long a tuning episode may be. It holds a whole cycle of the call rates."""
+    per_call = _effort_per_call(cover, scenario.ambulances, scenario.move_up)
+    most_calls = min(_MAX_CALLS_PER_EPISODE, _MAX_EFFORT_PER_EPISODE / per_call)
+    shortening = most_calls / call_process_of(scenario).expected_calls
+    return max(scenario.horizon_hours * shortening, len(scenario.hourly_rates))
+
+
 class SuccessiveHalving:
     def __init__(self, scenario: RedeployScenario) -> None:
         self.cover, self.ambulances = coverage_map(scenario), scenario.ambulances
-        per_call = self._effort_per_call(0.0 if scenario.move_up else math.inf)
-        most_calls = min(_MAX_CALLS_PER_EPISODE, _MAX_EFFORT_PER_EPISODE / per_call)
-        shortening = most_calls / call_process_of(scenario).expected_calls
-        hours = max(scenario.horizon_hours * shortening, len(scenario.hourly_rates))
-        if hours < scenario.horizon_hours:
+        if (hours := _tuning_hours(scenario, self.cover)) < scenario.horizon_hours:
             scenario = scenario.replace(horizon_hours=hours)
         # The coverage reward has the score's mean and less noise, but costs time on large maps.
         affordable = len(self.cover.demand) * scenario.ambulances <= _MAX_EFFORT_FOR_COVERAGE
@@ -93,13 +112,10 @@ class SuccessiveHalving:
         points = (dict(zip(grids, row, strict=True)) for row in itertools.product(*grids.values()))
         return self._best_of([start._replace(**point) for point in points])
 
-    def _effort_per_call(self, move_cost: float) -> float:
-        passes = 2 + (self.ambulances / 2 if move_cost < math.inf else 0)
-        return 200 + passes * len(self.cover.groups) + 30 * self.ambulances
-
     def _effort(self, move_cost: float) -> float:
         """The operations that one episode takes."""
-        return self._effort_per_call(move_cost) * (self.simulator.source.expected_calls + 1)
+        per_call = _effort_per_call(self.cover, self.ambulances, move_cost < math.inf)
+        return per_call * (self.simulator.source.expected_calls + 1)
 
     def _best_of(self, candidates: Sequence[Parameters]) -> Parameters:
         simulator, episodes = self.simulator, 1

@@ -54,14 +54,16 @@ from ems_gym.bounds.redeploy.lagrangian.prices import (
     lowest_dual_value,
 )
 from ems_gym.bounds.redeploy.lagrangian.timing import timing_of
-from ems_gym.model.redeploy.city import city_of
+from ems_gym.model.redeploy.city import city_of, offered_load
 from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.placement import place_fleet
 from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.checks import whole_number
 
 MAX_EFFORT = 100_000
-_MAX_SECONDS_FOR_USUAL_STEPS = 7
+_MAX_SECONDS_FOR_NO_GAIN = 1  # an episode
+_NEARLY_ALL = 0.98
 
 
 class Lagrangian(Bound):
@@ -87,7 +89,7 @@ class Lagrangian(Bound):
 
     name = "lagrangian"
     proved_keys = PLAN_KEYS
-    budget = Budget(seconds=45, max_seconds=150, min_episodes=10, max_episodes=40, min_calls=100)
+    budget = Budget(seconds=45, max_seconds=60, min_episodes=10, max_episodes=40, min_calls=100)
 
     def __init__(self, scenario: RedeployScenario, *, effort: int | None = None) -> None:
         super().__init__(scenario)
@@ -97,8 +99,8 @@ class Lagrangian(Bound):
     def _steps(self) -> int:
         if self._effort is not None:
             return self._effort
-        is_slow = episode_seconds(self.scenario, USUAL_STEPS) > _MAX_SECONDS_FOR_USUAL_STEPS
-        return USUAL_STEPS // 2 if is_slow else USUAL_STEPS
+        is_affordable = self.budget.affords(episode_seconds(self.scenario, USUAL_STEPS))
+        return USUAL_STEPS if is_affordable else USUAL_STEPS // 2
 
     def own_refusal(self) -> str | None:
         return size_refusal(self.scenario)
@@ -107,11 +109,26 @@ class Lagrangian(Bound):
         return episode_seconds(self.scenario, self._steps)
 
     def default_exclusion(self) -> str | None:
+        is_costly = self.episode_seconds() > _MAX_SECONDS_FOR_NO_GAIN
+        if is_costly and _coverage_of_mean_fleet(self.scenario) >= _NEARLY_ALL:
+            return "ambulances abound here, so it would be close to the perfect score"
         return superseded_on_small_city(self.scenario)
 
     def prepare(self) -> Evaluator:
         start, proxy = fit_starting_prices(self.scenario), _proxy_system(self.scenario)
         return partial(_episode_bound, self.scenario, self._steps, start, proxy)
+
+
+def _coverage_of_mean_fleet(scenario: RedeployScenario) -> float:
+    """The share of rewards that the mean number of free ambulances covers, if they are well placed.
+
+    The relaxation counts ambulances only in the mean, so the bound is seldom much below this.
+    """
+    city = city_of(scenario)
+    free, (covers, demand) = int(city.ambulances - offered_load(scenario, city)), city.demand_groups
+    if free < 1:
+        return 0.0
+    return float(demand @ covers[:, place_fleet(covers, demand, free, 0.01)].any(axis=1))
 
 
 def _episode_bound(

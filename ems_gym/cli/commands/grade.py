@@ -40,7 +40,9 @@ def grade(
     scenario: ScenarioArgument,
     agent: Annotated[list[str] | None, typer.Option(metavar="A", help=_AGENT_HELP)] = None,
     bound: Annotated[list[str] | None, typer.Option(metavar="B", help=_BOUND_HELP)] = None,
-    episodes: Annotated[int | None, typer.Option(metavar="N", help="[default: 1000]")] = None,
+    episodes: Annotated[
+        int | None, typer.Option(metavar="N", help="[default: 1000, or fewer on a large city]")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="Picks the episodes.")] = 0,
     assignments: SetOption = None,
     jobs: JobsOption = 1,

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ems_gym.grading import protocol
+from ems_gym.grading.baselines import baseline_agents
 from ems_gym.grading.batches import episode_of
 from ems_gym.grading.formatting import ranked_agents
 from ems_gym.grading.losses.dispatch import DispatchReview
 from ems_gym.grading.losses.redeploy import RedeployReview
 from ems_gym.grading.losses.review import Calls, Mistake, costliest
 from ems_gym.grading.results import Grade, Plays
-from ems_gym.grading.selection import baseline_agents
 from ems_gym.model.redeploy.history import history_fits
 from ems_gym.model.task import task_for
 from ems_gym.scenario.table import Scenario
