@@ -7,7 +7,8 @@ episode and many fresh ones, and the control variate is::
     score(episode) - mean over fresh episodes of (score - slope * (calls - expected calls))
 
 All those episodes have the same law, so the mean is zero however badly the proxy fits. Its
-parameters change only how much variance is removed.
+parameters change only the noise. A proxy that loses calls which the bound does not adds bursts of
+its own, so it should rather lose too few.
 """
 
 from typing import NamedTuple
@@ -15,8 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ems_gym.model.randomness import Purpose, key_at, random_bits
+from ems_gym.model.redeploy.city import city_of, mean_work_minutes
 from ems_gym.model.redeploy.episode import CALL, RedeployEpisode
-from ems_gym.model.redeploy.sampler import CallProcess, sample_calls
+from ems_gym.model.redeploy.sampler import CallProcess, call_process_of, sample_calls
+from ems_gym.model.redeploy.ticks import INSTANT
+from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
 
 _FRESH_EPISODES = 1000
@@ -33,6 +37,34 @@ class ProxySystem(NamedTuple):
     counts_handover: bool  # whether the bound reveals which patients are transported
     worth: np.ndarray = np.ones(1)  # multiplies the reward, by the call's priority
     mean_worth: float = 1.0
+
+
+def nearest_base_proxy(scenario: RedeployScenario, reward: np.ndarray) -> ProxySystem:
+    """A proxy in which every drive is to or from the nearest base or hospital.
+
+    Calls that could wait and still be timely are not lost. It has one more server for each call
+    that the fleet ends, on average, in the time that a call can spare.
+    """
+    city, process = city_of(scenario), call_process_of(scenario)
+    objective, outbound = city.objective, city.travel.outbound
+    driving = outbound.min(axis=1) + (0 if city.fleet.en_route else city.travel.inbound.min(axis=1))
+    if len(process.hospital_node):
+        driving = driving + process.transport_probability * process.to_hospital.min(axis=1)
+    mean_driving = float(city.demand @ driving)
+    if city.queue:  # a call that waits gets the next free ambulance, wherever that is
+        response = objective.mean_delay + city.fleet.chute + city.demand @ outbound.mean(axis=1)
+        spare = objective.share @ np.maximum(objective.threshold - response, 0)
+        job = max(mean_work_minutes(scenario) / city.tick_minutes + mean_driving, INSTANT)
+        ended = int(min(city.ambulances * spare / job, process.max_calls))
+        reward = np.insert(reward, 1, np.full(ended, reward[1]))
+    return ProxySystem(
+        reward,
+        mean_driving,
+        city.fleet.chute,
+        counts_handover=True,
+        worth=objective.best_reward,
+        mean_worth=objective.mean_best_reward,
+    )
 
 
 def control_variate(process: CallProcess, proxy: ProxySystem, episode: RedeployEpisode) -> float:

@@ -40,12 +40,16 @@ import numpy as np
 
 from ems_gym.bounds.base import Bound, Budget, Evaluator
 from ems_gym.bounds.redeploy._applicability import other_rules_refusal, superseded_on_small_city
+from ems_gym.bounds.redeploy._control_variate import (
+    ProxySystem,
+    control_variate,
+    nearest_base_proxy,
+)
 from ems_gym.bounds.redeploy._service_lattice import Lattice, service_lattice
 from ems_gym.bounds.redeploy.loss_system import release_calls
-from ems_gym.model.randomness import Purpose, key_at, random_bits
 from ems_gym.model.redeploy.city import City, city_of
-from ems_gym.model.redeploy.episode import CALL, FIELDS, RedeployEpisode
-from ems_gym.model.redeploy.sampler import CallProcess, call_process_of, sample_calls
+from ems_gym.model.redeploy.episode import RedeployEpisode
+from ems_gym.model.redeploy.sampler import call_process_of
 from ems_gym.scenario.redeploy import RedeployScenario
 from ems_gym.support.compiled import kernel
 
@@ -55,8 +59,6 @@ MAX_CALLS = 20_000
 
 _MAX_LOST = 16  # from this m on, the whole fleet may be idle
 _MIN_RUN = 32  # the processor adds shorter runs of numbers slowly
-
-_FRESH_EPISODES = 1000
 
 
 class Hypercube(Bound):
@@ -103,7 +105,9 @@ class Hypercube(Bound):
     def prepare(self) -> Evaluator:
         city = city_of(self.scenario)
         lattice = service_lattice(self.scenario, city.travel.outbound, trip_back=True)
-        return HypercubeEvaluator(self.scenario, lattice, base_sets(city))
+        sets = base_sets(city)
+        proxy = nearest_base_proxy(self.scenario, sets.best_coverage)
+        return HypercubeEvaluator(self.scenario, lattice, sets, proxy)
 
 
 @dataclass(frozen=True)
@@ -113,10 +117,11 @@ class HypercubeEvaluator:
     scenario: RedeployScenario
     lattice: Lattice
     sets: "BaseSets"
+    proxy: ProxySystem
 
     def __call__(self, episode: RedeployEpisode) -> float:
         calls = RevealedCalls(city_of(self.scenario), self.lattice, episode)
-        noise = control_variate(self.scenario, self.sets.best_coverage, episode)
+        noise = control_variate(call_process_of(self.scenario), self.proxy, episode)
         return relaxed_value(self.sets, calls) - noise
 
 
@@ -257,63 +262,3 @@ def _weigh_subsets(sets: np.ndarray, weights: np.ndarray, out: np.ndarray) -> No
             for index in range(run):
                 without[index] += within[index]
         run *= 2
-
-
-def control_variate(
-    scenario: RedeployScenario, best_coverage: np.ndarray, episode: RedeployEpisode
-) -> float:
-    """How much higher the proxy is on this episode than on an average one.
-
-    The *proxy* is the sum of v(n_k) over the calls, with which the relaxed value rises and falls.
-    Its mean comes from fresh episodes that are drawn alike, each corrected for its number of calls
-    less the expected number. So the result has a mean of exactly zero.
-    """
-    city, process = city_of(scenario), call_process_of(scenario)
-    response = city.fleet.chute + city.travel.outbound.min(axis=1)
-    legs = np.array([response, city.travel.inbound.min(axis=1)])
-    calls = np.zeros(max(process.max_calls, len(episode)), CALL)
-    for name in FIELDS:
-        calls[name][: len(episode)] = getattr(episode, name)
-    released = np.empty(len(calls) + 1, np.int64)
-    own = _proxy(calls[: len(episode)], legs, best_coverage, released)
-    proxies, counts = fresh = np.empty((2, _FRESH_EPISODES))
-    _sample_proxies(process, episode.key, calls, legs, best_coverage, released, fresh)
-    slope = 0.7 * best_coverage[-1]  # roughly what one more call adds
-    return own - float(proxies.mean() - slope * (counts.mean() - process.expected_calls))
-
-
-@kernel
-def _sample_proxies(
-    process: CallProcess,
-    key: int,
-    calls: np.ndarray,
-    legs: np.ndarray,
-    best_coverage: np.ndarray,
-    released: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Fill each column of `out` with a fresh episode's proxy and its number of calls."""
-    root = random_bits(key, -1)
-    for index in range(out.shape[1]):
-        count = sample_calls(process, key_at(root, index, Purpose.TUNE.value), calls)
-        out[0, index], out[1, index] = _proxy(calls[:count], legs, best_coverage, released), count
-
-
-@kernel
-def _proxy(
-    calls: np.ndarray, legs: np.ndarray, best_coverage: np.ndarray, released: np.ndarray
-) -> float:
-    """`legs` has each node's quickest response and trip back. `released` is scratch space."""
-    released[:] = 0
-    total, idle = 0.0, len(best_coverage) - 1
-    for index in range(len(calls)):
-        call, release = calls[index], index + 1
-        idle += released[index]
-        total += best_coverage[max(idle, 0)]
-        back = call.time + call.scene + call.transport + call.handover
-        back += legs[0, call.node] + legs[1, call.end_node]
-        while release < len(calls) and calls[release].time < back:
-            release += 1
-        released[release] += 1
-        idle -= 1
-    return total

@@ -45,7 +45,11 @@ import numpy as np
 from ems_gym.bounds.base import Bound, Budget, Evaluator
 from ems_gym.bounds.proved_keys import PLAN_KEYS
 from ems_gym.bounds.redeploy._applicability import superseded_on_small_city
-from ems_gym.bounds.redeploy._control_variate import ProxySystem, control_variate
+from ems_gym.bounds.redeploy._control_variate import (
+    ProxySystem,
+    control_variate,
+    nearest_base_proxy,
+)
 from ems_gym.bounds.redeploy.lagrangian.limits import episode_seconds, size_refusal
 from ems_gym.bounds.redeploy.lagrangian.prices import (
     USUAL_STEPS,
@@ -144,20 +148,9 @@ def _episode_bound(
 
 def _proxy_system(scenario: RedeployScenario) -> ProxySystem:
     """Its idle ambulances cover what as many bases do, chosen greedily."""
-    city, process = city_of(scenario), call_process_of(scenario)
+    city = city_of(scenario)
     covers, uncovered, reward = city.covers, city.demand.copy(), [0.0]
     for _ in range(scenario.ambulances):
         uncovered[covers[:, (uncovered @ covers).argmax()]] = 0.0
         reward.append(1 - uncovered.sum())
-    back = 0.0 if city.fleet.en_route else city.travel.inbound.min(axis=1)
-    driving = city.travel.outbound.min(axis=1) + back
-    if len(process.hospital_node):
-        driving = driving + process.transport_probability * process.to_hospital.min(axis=1)
-    return ProxySystem(
-        np.array(reward),
-        float(city.demand @ driving),
-        city.fleet.chute,
-        counts_handover=True,
-        worth=city.objective.best_reward,
-        mean_worth=city.objective.mean_best_reward,
-    )
+    return nearest_base_proxy(scenario, np.array(reward))

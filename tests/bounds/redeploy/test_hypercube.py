@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ems_gym import make_bound
-from ems_gym.bounds.redeploy.hypercube import RevealedCalls, control_variate, relaxed_value
+from ems_gym.bounds.redeploy.hypercube import RevealedCalls, relaxed_value
 from ems_gym.envs.registry import env_for
 from ems_gym.model.redeploy.city import city_of
 from tests.bounds.redeploy.fleet_log import farthest_base, fleet_log, nearest_empty_base
@@ -165,9 +165,9 @@ def test_it_sees_that_a_call_empties_the_base_that_matters_most():
 
 def test_the_control_variate_has_a_mean_of_zero_and_removes_noise():
     scenario = tiny_city(4, hospitals=True, ambulances=3, calls_per_hour=3, horizon_hours=5)
-    episodes, sets = episodes_of(scenario, 300), make_bound("hypercube", scenario).evaluator().sets
-    noise = np.array([control_variate(scenario, sets.best_coverage, each) for each in episodes])
+    episodes = episodes_of(scenario, 300)
     values = relaxed(scenario, episodes)[1]
+    noise = values - bound_totals("hypercube", scenario, episodes)
     assert abs(lead_in_errors(noise, 0)) < 3.5
     assert np.std(values - noise) < 0.3 * values.std()
 
