@@ -10,6 +10,8 @@ from functools import partial
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
+from ems_gym.support.errors import inert
+
 # rich draws a number as it loads, which would shift the sequence of a caller who has seeded.
 _random_state = random.getstate()
 try:
@@ -17,8 +19,6 @@ try:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 finally:
     random.setstate(_random_state)
-
-from ems_gym.support.errors import inert
 
 Item = TypeVar("Item")
 

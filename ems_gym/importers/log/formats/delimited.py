@@ -24,12 +24,7 @@ from ems_gym.importers.log.formats.text_table import (
     TextTable,
 )
 from ems_gym.importers.report import Report
-from ems_gym.importers.sources import (
-    as_text,
-    chosen_encoding,
-    encoding_of,
-    open_bytes,
-)
+from ems_gym.importers.sources import as_text, chosen_encoding, encoding_of, open_bytes
 from ems_gym.support.errors import InputError
 
 _SEPARATORS = ",;\t|"
