@@ -17,8 +17,9 @@ from ems_gym.grading.batches import (
     illegal_fraction,
     warn_of_copies,
 )
+from ems_gym.grading.bursts import is_swamped
 from ems_gym.grading.control_variates import controls_of
-from ems_gym.grading.rare_events import event_size
+from ems_gym.grading.rare_events import event_size, single_event_size
 from ems_gym.grading.results import (
     AgentResult,
     BoundResult,
@@ -27,7 +28,7 @@ from ems_gym.grading.results import (
     Grade,
     Plays,
 )
-from ems_gym.grading.statistics import Estimate, estimate_score, lowest_of
+from ems_gym.grading.statistics import Estimate, estimate_score, tightest_of
 from ems_gym.grading.workers import BatchMap
 from ems_gym.model.task import Episode, Task
 from ems_gym.support.progress import stage, track
@@ -54,21 +55,16 @@ class Evaluation:
         return played
 
     def score(self, label: str, agent: Agent, played: list[PlayedEpisode]) -> Estimate:
-        """An agent's score, with the control variates of its play unless this is a replay."""
-        task, controls = self.task, []
-        if not self.is_replay:
-            measure = controls_of(task.scenario)
-            pairs = track(zip(self.episodes, played, strict=True), f"Scoring {label}", len(played))
-            controls = [measure(episode_of(task, key), each.record) for key, each in pairs]
-        is_optimal = agent.is_optimal and agent.made_for in (None, task.scenario)
-        size = 0.0 if is_optimal else event_size(task, len(played))
-        score = estimate_score(
-            task, played, controls=controls, event_size=size, is_replay=self.is_replay
-        )
-        if self.is_replay or task.scenario.kind == "dispatch":
-            return score
-        # A control variate can carry a score past what any agent could get.
-        return replace(score, mean=min(max(score.mean, 0.0), task.mean_max_reward / task.scale))
+        controls = None if self.is_replay else self.controls(label, played)
+        is_optimal = agent.is_optimal and agent.made_for in (None, self.task.scenario)
+        was_swamped = any(is_swamped(each.record) for each in played)
+        return agent_score(self.task, played, controls, was_swamped, is_optimal)
+
+    def controls(self, label: str, played: list[PlayedEpisode]) -> list[tuple[float, ...]]:
+        """The control variates of an agent's play, for each episode."""
+        measure = controls_of(self.task.scenario)
+        pairs = track(zip(self.episodes, played, strict=True), f"Scoring {label}", len(played))
+        return [measure(episode_of(self.task, key), each.record) for key, each in pairs]
 
     def run(
         self, title: str, work: Callable[..., list[Any]], stop: int, size: int, start: int = 0
@@ -94,8 +90,8 @@ class Evaluation:
     ) -> Grade:
         tightest, contenders = None, 1
         if bounds:
-            lowest, contenders = lowest_of(list(bounds.values()))
-            tightest = list(bounds)[lowest]
+            index, contenders = tightest_of(list(bounds.values()))
+            tightest = list(bounds)[index]
         scores, agent_results = {}, {}
         for label, results in played.items():
             scores[label] = score = self.score(label, agents[label], results)
@@ -159,6 +155,30 @@ def warn_if_above(agent: str, score: float, name: str, bound: float, half_width:
             *(agent, score, name, bound),
         )
     return is_above
+
+
+def agent_score(
+    task: Task,
+    played: Sequence[Any],
+    controls: Sequence[Sequence[float]] | None,
+    was_swamped: bool,
+    is_optimal: bool = False,
+) -> Estimate:
+    """An agent's score from its episodes and their control variates. A replay has no controls."""
+    is_dispatch = task.scenario.kind == "dispatch"
+    if is_optimal:
+        size = 0.0
+    elif is_dispatch and controls is not None and len(controls[0]):
+        size = single_event_size(task, len(played))  # its control leaves only the agent's mistakes
+    else:
+        size = event_size(task, len(played), was_swamped)
+    if controls is None:
+        return estimate_score(task, played, event_size=size, is_replay=True)
+    score = estimate_score(task, played, controls=controls, event_size=size)
+    if is_dispatch:
+        return score
+    # A control variate can carry a score past what any agent could get.
+    return replace(score, mean=min(max(score.mean, 0.0), task.mean_max_reward / task.scale))
 
 
 def _as_json(setting: Any) -> Any:

@@ -158,7 +158,9 @@ def _scores(grade: Grade, metric: str) -> Rows:
 
 def _bounds(grade: Grade, metric: str) -> Rows:
     """The table of bounds, tightest first."""
-    bounds = sorted(grade.bounds.items(), key=lambda item: item[1].mean)
+    bounds = sorted(
+        grade.bounds.items(), key=lambda item: (item[0] != grade.tightest_bound, item[1].mean)
+    )
     rows = [[name, interval(b.mean, b.half_width), f"{b.episodes:,}"] for name, b in bounds]
     return [["Upper bound", metric, "Episodes"], *rows]
 

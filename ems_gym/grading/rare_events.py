@@ -4,12 +4,16 @@ Among m sampled calls, a kind of call with a probability below 3 / m may well be
 quantity is taken at its *tail mean*: its mean over the top 3 / m of its distribution. An event is
 then a call of that reward, or a call that holds an ambulance for that much longer than usual,
 together with the calls that this ambulance could have answered meanwhile.
+
+A call that finds every ambulance busy is seldom the only one. So an event may also be the rest of a
+burst: the root mean square of the losses that `bursts` samples, less one call's reward.
 """
 
 from typing import Any
 
 import numpy as np
 
+from ems_gym.grading.bursts import burst_losses
 from ems_gym.model.task import Task
 from ems_gym.scenario.durations import Duration
 
@@ -17,8 +21,20 @@ UNSEEN_EVENTS = 3
 _GRID_POINTS = 400
 
 
-def event_size(task: Task, episodes: int) -> float:
+def event_size(task: Task, episodes: int, was_swamped: bool = False) -> float:
     """The size of such an event, in units of total reward, for a sample of so many episodes."""
+    losses = burst_losses(task.scenario, was_swamped)
+    bursts, single = losses[losses > 0], single_event_size(task, episodes)
+    if not len(bursts):
+        return single
+    rest = np.sqrt(np.mean(bursts**2)) - task.mean_max_reward / task.expected_calls
+    # Even at a raised load, the sample might be due fewer bursts than are allowed for.
+    due = min(episodes * len(bursts) / len(losses) / UNSEEN_EVENTS, 1.0)
+    return max(single, float(due * rest))
+
+
+def single_event_size(task: Task, episodes: int) -> float:
+    """The same without bursts."""
     tail = min(UNSEEN_EVENTS / (episodes * task.expected_calls), 1.0)
     return (_in_dispatch if task.scenario.kind == "dispatch" else _in_city)(task, tail)
 

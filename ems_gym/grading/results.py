@@ -137,7 +137,7 @@ class Grade(BaseModel, frozen=True):
         replay: Whether the episodes were given, not sampled.
         agents: An `AgentResult` for each agent, by label.
         bounds: A `BoundResult` for each bound that was computed, by label.
-        tightest_bound: The label of the lowest bound, which the gaps use, or None.
+        tightest_bound: The label of the bound that the gaps use, or None. Its interval ends lowest.
         estimated_optimum: An `EstimatedOptimum`, or None if none was asked for or could be made.
         skipped: The reason for each bound that was not computed, by label.
         comparisons: A `Comparison` for each pair of agents.

@@ -19,6 +19,14 @@ Two estimates from common episodes are then paired by subtracting their error te
 A sample says nothing of events that it does not hold. So the variance also gets that of three more
 events, of the size that `rare_events` finds. For a count k of rare events that gives the interval
 k +- 1.96 sqrt(k + 3), which is close to the exact Poisson one at its upper end.
+
+A skewed sample that lacks its largest values errs in its mean, and has too little variance as well.
+With s the standard error and t Student's quantile, the Cornish-Fisher expansion moves the ends of
+the interval by::
+
+    sum(e_i^3) / s^2 * (2 t^2 + 1) / 6
+
+Such a sample shows too little of its skew too, so the half-width grows by twice that shift.
 """
 
 from collections.abc import Sequence
@@ -38,7 +46,7 @@ _MAX_LEVERAGE = 0.9
 # A control whose average is this many standard errors from zero rests on events that were not
 # sampled, so the sample cannot tell its slope.
 _IMPLAUSIBLE = 4.0
-# A bound this many standard errors above the lowest has no chance of having been chosen.
+# A bound this many standard errors above the tightest has no chance of having been chosen.
 _OUT_OF_CONTENTION = 4.0
 
 
@@ -49,15 +57,17 @@ class Estimate:
     mean: float
     errors: np.ndarray
     degrees_of_freedom: float
-    unseen_variance: float = 0.0  # for events too rare to have been sampled
+    unseen_variance: float = 0.0  # for events too rare to have been sampled; 0 if there are none
 
     @property
     def standard_error(self) -> float:
         return float(np.sqrt(self.errors @ self.errors + self.unseen_variance))
 
     def half_width(self, contenders: int = 1) -> float:
-        """Half the 95% interval, with Bonferroni's correction for the lowest of `contenders`."""
-        return float(stdtrit(self.degrees_of_freedom, 1 - _TAIL / contenders)) * self.standard_error
+        """Half the 95% interval, with Bonferroni's correction for the best of `contenders`."""
+        t, error = stdtrit(self.degrees_of_freedom, 1 - _TAIL / contenders), self.standard_error
+        skew = abs(np.sum(self.errors**3)) / error**2 if self.unseen_variance else 0.0
+        return float(t * error + 2 * skew * (2 * t**2 + 1) / 6)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         """The difference, paired on the episodes that both estimates have."""
@@ -147,9 +157,16 @@ def ratio_of_sums(values: np.ndarray, sizes: np.ndarray) -> Estimate:
     return Estimate(ratio, errors, count - 1)
 
 
-def lowest_of(estimates: Sequence[Estimate]) -> tuple[int, int]:
-    """The index of the lowest mean, and how many could have come out lowest."""
-    lowest = min(range(len(estimates)), key=lambda index: estimates[index].mean)
-    margins = (other - estimates[lowest] for other in estimates if other is not estimates[lowest])
-    contenders = sum(margin.mean < _OUT_OF_CONTENTION * margin.standard_error for margin in margins)
-    return lowest, 1 + contenders
+def tightest_of(bounds: Sequence[Estimate]) -> tuple[int, int]:
+    """The index of the bound whose interval ends lowest, and how many could have done so.
+
+    To go by the means would favour the low draws of a noisy bound over a precise one.
+    """
+    ends = [bound.mean + bound.half_width() for bound in bounds]
+    best = int(np.argmin(ends))
+    rivals = sum(
+        ends[index] - ends[best] < _OUT_OF_CONTENTION * (bound - bounds[best]).standard_error
+        for index, bound in enumerate(bounds)
+        if index != best
+    )
+    return best, 1 + rivals

@@ -1,11 +1,13 @@
 """Intervals must cover what they claim to."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import ems_gym
-from ems_gym.grading.statistics import controlled_mean, lowest_of, ratio_of_sums
+from ems_gym.grading.statistics import Estimate, controlled_mean, ratio_of_sums, tightest_of
 
 TRIALS = 3000
 # 95% of 3,000 trials, give or take four standard deviations.
@@ -36,14 +38,34 @@ def test_without_a_control_it_is_students_interval():
     assert controlled_mean(values, np.zeros(12)).half_width() == pytest.approx((high - low) / 2)
 
 
-def test_lowest_of_equal_bounds_stays_an_upper_bound():
+def test_tightest_of_equal_bounds_stays_an_upper_bound():
     rng, naive, widened = np.random.default_rng(0), 0, 0
     for _ in range(TRIALS):
         estimates = [controlled_mean(rng.normal(size=40), np.zeros(40)) for _ in range(5)]
-        index, contenders = lowest_of(estimates)
+        index, contenders = tightest_of(estimates)
         naive += estimates[index].mean + estimates[index].half_width() < 0
         widened += estimates[index].mean + estimates[index].half_width(contenders) < 0
     assert widened / TRIALS < 0.035 < 0.09 < naive / TRIALS
+
+
+def test_a_low_draw_of_a_noisy_bound_does_not_beat_a_precise_one():
+    precise, noisy = (
+        Estimate(1.0, np.zeros(10), 9),
+        Estimate(0.99, np.resize([0.003, -0.003], 10), 9),
+    )
+    assert tightest_of([noisy, precise])[0] == 1
+    assert tightest_of([replace(noisy, mean=0.97), precise])[0] == 0
+
+
+def test_skewed_samples_are_covered_and_symmetric_ones_are_not_widened():
+    rng = np.random.default_rng(0)
+    plain = [controlled_mean(rng.gamma(0.25, 4, 30)) for _ in range(TRIALS)]
+    allowing = [replace(each, unseen_variance=1e-12) for each in plain]
+    plain_share, share = (np.mean([covers(e, 1) for e in each]) for each in (plain, allowing))
+    assert plain_share < 0.9 < share
+    symmetric = controlled_mean(np.arange(30.0))
+    widened = replace(symmetric, unseen_variance=1e-12)
+    assert widened.half_width() == pytest.approx(symmetric.half_width())
 
 
 def test_graded_intervals_cover_a_mean_known_in_closed_form(monkeypatch):
