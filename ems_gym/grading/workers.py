@@ -5,6 +5,7 @@ Each way yields the batches' results in order, and raises the first batch's erro
 
 import os
 import pickle
+import sys
 import threading
 import time
 import warnings
@@ -61,9 +62,10 @@ def _on_local_workers(jobs: int, work: Any, batches: Sequence[Any]) -> Iterator[
 
     # Only a POSIX process that is our own child can tell that we are gone.
     can_watch = os.name == "posix" and get_context().get_start_method() != "forkserver"
-    watching = {"initializer": _end_with_parent, "initargs": (os.getpid(),)} if can_watch else {}
+    # joblib reuses workers while these stay the same, and one keeps the path that it began with.
+    start = {"initializer": _start, "initargs": (os.getpid() if can_watch else None, [*sys.path])}
     # Memory-mapped arrays are read-only, for which numba would compile every kernel again.
-    parallel = Parallel(jobs, backend="loky", return_as="generator", max_nbytes=None, **watching)
+    parallel = Parallel(jobs, backend="loky", return_as="generator", max_nbytes=None, **start)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*tasks .*(cancelled|not used).*", UserWarning)
@@ -76,15 +78,17 @@ def _on_local_workers(jobs: int, work: Any, batches: Sequence[Any]) -> Iterator[
         ) from error
 
 
-def _end_with_parent(parent: int) -> None:
+def _start(parent: int | None, path: list[str]) -> None:
     """In a worker: exit once the grade's process is gone. One that is killed can tell nobody."""
+    sys.path[:] = path
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(_SECONDS_BETWEEN_CHECKS)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    if parent is not None:
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _connect(address: str) -> Any:
