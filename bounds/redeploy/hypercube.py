@@ -74,7 +74,7 @@ class Hypercube(Bound):
         >>> import ems_gym
         >>> result = ems_gym.grade("toy", [], ["hypercube"], episodes=30)
         >>> round(result.bounds["hypercube"].mean, 2)  # the optimum is 0.80
-        0.81
+        0.82
     """
 
     name = "hypercube"

@@ -24,13 +24,13 @@ def test_every_kind_of_map_gets_the_best_placement_by_the_environments_own_cover
     city = tiny_city(seed, time_step_minutes=2 if seed > 3 else None)
     plan = deploy(SMALL, city, anywhere=anywhere, extended=seed % 2 == 1, gap=0)
     arrays = city_of(city.replace(when_all_busy="queue"))
-    timely = arrays.chute + arrays.travel <= arrays.threshold + 1e-9
+    timely = arrays.fleet.chute + arrays.travel.between <= arrays.objective.threshold[0] + 1e-9
     rewards = reward_table(SMALL, plan.usage, seed % 2 == 1)
 
     def value(als, bls):
         return arrays.demand @ rewards[timely[list(als)].sum(axis=0), timely[list(bls)].sum(axis=0)]
 
-    nodes = range(len(timely)) if anywhere else arrays.base_node
+    nodes = range(len(timely)) if anywhere else arrays.travel.base_node
     pairs = list(itertools.combinations_with_replacement(nodes, 2))
     assert plan.status == "optimal"
     assert plan.reward_per_hour == pytest.approx(max(value(a, b) for a in pairs for b in pairs))
@@ -39,7 +39,7 @@ def test_every_kind_of_map_gets_the_best_placement_by_the_environments_own_cover
     als, bls = (np.repeat(used, [getattr(s, t) for s in plan.placement]) for t in ("als", "bls"))
     assert value(als, bls) == pytest.approx(plan.reward_per_hour)
     assert plan.covered_fraction == pytest.approx(arrays.demand @ timely[used].any(axis=0))
-    assert anywhere or [arrays.base_node[station.base] for station in plan.placement] == used
+    assert anywhere or [arrays.travel.base_node[station.base] for station in plan.placement] == used
 
 
 def test_a_site_covers_what_the_most_urgent_priority_reaches_after_the_mean_delay():
