@@ -87,4 +87,8 @@ def _episode_seconds(name: str, scenario: RedeployScenario) -> float:
         if name == "generalist":
             a_row = (0.05 + 4e-4 * min(len(covers), 1000)) * min(decisions, 2)
             a_call += decisions * (20 + (ambulances + bases) * a_row)
+    if name == "adp":
+        from ems_gym.solvers.adp.limits import decision_seconds
+
+        a_call += decisions * 20 + 1e6 * decision_seconds(scenario)
     return float(1e-6 * a_call * call_process_of(scenario).expected_calls)

@@ -48,6 +48,11 @@ def inlined(function: Function) -> Function:
     return register_jitable(**_PART_OPTIONS)(function)
 
 
+def subroutine(function: Function) -> Function:
+    """Like `inlined`, for a large part with several callers, which is compiled only once."""
+    return register_jitable(**_PART_OPTIONS | {"forceinline": False})(function)
+
+
 def allocating(function: Function) -> Function:
     """Like `inlined`, for a part that creates arrays. Only `compiled` code may call it."""
     return register_jitable(**_OPTIONS)(function)

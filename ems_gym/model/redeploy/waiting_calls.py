@@ -46,3 +46,9 @@ def _goes_before(calls: np.ndarray, first: int, second: int) -> bool:
         return one.priority < other.priority
     lead = (other.time - other.delay) - (one.time - one.delay)
     return lead > 0 or (lead == 0 and first < second)
+
+
+@inlined
+def waiting_call(calls: np.ndarray, place: int) -> int:
+    """The index of a call that waits. Place 0 is the head, and the others are in no order."""
+    return calls[place].heap_entry
