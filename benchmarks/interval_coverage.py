@@ -104,6 +104,13 @@ CASES = {
         ["home"],
         {"queueing": 4000},
     ),
+    "two-in-a-queue": Case(
+        ems_gym.load_scenario(
+            "toy", {"calls_per_hour": 3, "en_route_dispatch": True, "when_all_busy": "queue"}
+        ),
+        ["adp"],
+        {"adp-penalty": 600},
+    ),
     "thirty-in-a-queue": Case(
         town(30, 33, 12, 25, when_all_busy="queue"), ["home"], {"queueing": 4000}
     ),

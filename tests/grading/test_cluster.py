@@ -27,6 +27,7 @@ def address():
 
 def test_cluster_gives_the_local_result(cli, address):
     command = ["grade", "toy", "--agent=random", "--bound=loss-system", "--episodes=80", "--json"]
+    command += ["--agent=adp:effort=0.1", "--bound=adp-penalty:effort=0.1"]
     assert cli(*command, "--scheduler", address).json == cli(*command).json
 
 

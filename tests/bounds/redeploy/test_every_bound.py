@@ -15,6 +15,7 @@ from tests.helpers.play import best_play
 BOUNDS = bound_names("redeploy")
 # Any coefficients give a valid bound, so a short tuning tests as much as a long one.
 QUICK = {name: f"{name}:tuning_episodes=8,tuning_steps=3" for name in BOUNDS if "penalized" in name}
+QUICK["adp-penalty"] = "adp-penalty:effort=0.1"
 AGENTS = ["home", "nearest-base", "mexclp:rho=0.3,alpha=0.3,move_cost=0.01", "compliance-table"]
 every_combination = pytest.mark.parametrize("rules", RULE_COMBINATIONS, ids=rules_id)
 
@@ -48,8 +49,9 @@ def test_no_agent_and_no_searched_policy_beats_a_bound_that_claims_to_hold(rules
         assert scores["searched"].mean > scores[best].mean - 0.05
         held = 0
         for name in BOUNDS:
-            bound = QUICK.get(name, name)
-            grade = ems_gym.grade(scenario, [agents[best]], [bound], episodes=100, seed=1)
+            # Its search is slow to start, and tests of its own sum it exactly.
+            bound, count = QUICK.get(name, name), 30 if name == "adp-penalty" else 100
+            grade = ems_gym.grade(scenario, [agents[best]], [bound], episodes=count, seed=1)
             (agent,) = grade.agents.values()
             if agent.gap is not None:
                 # 1.8 half-widths is 3.6 standard errors, for some 200 comparisons.

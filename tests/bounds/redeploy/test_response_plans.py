@@ -60,7 +60,8 @@ def test_no_agent_and_no_searched_policy_beats_a_bound_that_claims_to_hold(rules
         assert scores["searched"].mean > scores[best].mean - 2 * scores[best].half_width
         for name in (name for name, keys in PROVED.items() if proved == set(keys)):
             if ems_gym.make_bound(name, scenario).refusal() is None:
-                grade = ems_gym.grade(scenario, [agents[best]], [name], episodes=60, seed=1)
+                bound, count = (f"{name}:effort=0.1", 30) if name == "adp-penalty" else (name, 60)
+                grade = ems_gym.grade(scenario, [agents[best]], [bound], episodes=count, seed=1)
                 (agent,) = grade.agents.values()
                 # 1.8 half-widths is 3.6 standard errors.
                 assert agent.gap >= -1.8 * agent.gap_half_width - 1e-9, (name, best)
