@@ -66,7 +66,12 @@ PAGES = [
             "Functions": [name for name in _TOP_LEVEL if not inspect.isclass(resolve(name))],
             "Classes": [name for name in _TOP_LEVEL if inspect.isclass(resolve(name))],
             "Parts of a grade": inside(
-                "grading.results", "AgentResult", "BoundResult", "Comparison", "EstimatedOptimum"
+                "grading.results",
+                "AgentResult",
+                "BoundResult",
+                "Comparison",
+                "EstimatedOptimum",
+                "Ceiling",
             ),
             "The result of a benchmark": inside(
                 "grading.suites.results", "Benchmark", "ScenarioResult", "Aggregate"

@@ -12,7 +12,7 @@
 - `bound_estimates`: how many episodes each bound reads.
 - `statistics`: means, paired differences and intervals, with `control_variates`.
 - `rare_events`, `bursts`: what an interval allows for events that its sample lacks.
-- `optimum`: the estimate of the optimum, which is no bound.
+- `optimum`, `ceiling`: the two ends of the optimum's likely range. Neither is a bound.
 - `results`: the `Grade`, and its JSON.
 - `formatting`: a grade as text. `losses`: where an agent loses, for the report.
 - `suites`: `benchmark`, which grades on fixed scenarios against stored bounds.

@@ -24,7 +24,6 @@ from ems_gym.grading.results import (
     AgentResult,
     BoundResult,
     Comparison,
-    EstimatedOptimum,
     Grade,
     Plays,
 )
@@ -85,7 +84,6 @@ class Evaluation:
         played: dict[str, list[PlayedEpisode]],
         bounds: dict[str, Estimate],
         skipped: dict[str, str],
-        optimum: EstimatedOptimum | None,
         outside_bounds: Sequence[str] = (),
     ) -> Grade:
         tightest, contenders = None, 1
@@ -129,7 +127,6 @@ class Evaluation:
                 for label, bound in bounds.items()
             },
             tightest_bound=tightest,
-            estimated_optimum=optimum,
             skipped=skipped,
             comparisons=tuple(_comparisons(scores, played)),
             outside_bounds=tuple(label for label in outside_bounds if label in bounds),

@@ -2,7 +2,7 @@
 
 import math
 
-from ems_gym.grading.results import Grade
+from ems_gym.grading.results import AgentResult, Ceiling, EstimatedOptimum, Grade
 from ems_gym.model.task import task_for
 from ems_gym.scenario.table import Scenario
 
@@ -11,6 +11,9 @@ Rows = list[list[str]]  # the headings, then a row for each agent or bound
 _ROUNDING = 1e-9
 _SOLVED = "This model is solved exactly, so the estimated optimum is the optimum."
 _SIMULATED = "The estimated optimum comes from simulation. It proves nothing, and no gap uses it."
+_SEARCHED = "The ceiling comes from a search that drops states. It too proves nothing."
+_MAY_BE_SLACK = "The optimum may lie far below any proved bound: --estimate gives its likely range."
+_WIDE_GAP = 0.04  # as a share of the bound
 _SERVICE_HEADINGS = {
     "timely_fraction": "Timely",
     "mean_response_minutes": "Mean\nresponse",
@@ -47,7 +50,50 @@ def ranked_agents(grade: Grade) -> list[str]:
 
 
 def answer(grade: Grade, scenario: Scenario) -> str:
-    """One sentence: who is best, and at most how far from optimal."""
+    """Any likely range of the optimum, and then who is best, at most how far from optimal."""
+    if grade.estimated_optimum is None or _is_solved(grade):
+        return _best_agent(grade, scenario)
+    return f"{_likely_range(grade, grade.estimated_optimum)} {_best_agent(grade, scenario)}"
+
+
+def _likely_range(grade: Grade, optimum: EstimatedOptimum) -> str:
+    ceiling, name = grade.ceiling, grade.tightest_bound
+    top = math.inf if name is None else grade.bounds[name].mean + grade.bounds[name].half_width
+    low, high = (optimum.mean, "the estimate"), ceiling and (ceiling.mean, "the ceiling")
+    for label in ranked_agents(grade)[:1]:
+        if _is_clearly_above(grade.agents[label], optimum):
+            low = grade.agents[label].mean, f"agent {label}, which beats the estimate"
+    if high and low[0] < high[0] < top:
+        ends = (f"{_score(grade, value)} ({source})" for value, source in (low, high))
+        opening = f"The optimum is probably between {' and '.join(ends)}"
+    else:
+        opening = f"The optimum is probably at least {_score(grade, min(low[0], top))} ({low[1]})"
+    if name is None:
+        return f"{opening}."
+    if name in grade.outside_bounds:
+        return f"{opening}, and at most {_score(grade, _rounded_up(top))} if {name} is right."
+    return f"{opening}, and is proved to be at most {_score(grade, _rounded_up(top))}."
+
+
+def agents_above_the_range(grade: Grade) -> list[str]:
+    """A remark for each agent that is clearly above the ceiling, or else the estimate."""
+    remarks = []
+    for label, agent in grade.agents.items():
+        if grade.ceiling and _is_clearly_above(agent, grade.ceiling):
+            remarks.append(
+                f"agent {label} is clearly above the ceiling: either the ceiling is too low here, "
+                "or the agent saw the future"
+            )
+        elif grade.estimated_optimum and _is_clearly_above(agent, grade.estimated_optimum):
+            remarks.append(f"agent {label} is clearly above the estimate, which is too low here")
+    return remarks
+
+
+def _is_clearly_above(agent: AgentResult, other: EstimatedOptimum | Ceiling) -> bool:
+    return agent.mean - other.mean > agent.half_width + other.half_width + _ROUNDING
+
+
+def _best_agent(grade: Grade, scenario: Scenario) -> str:
     name = grade.tightest_bound
     perfect, trust = _perfect_score(grade, scenario), "with 95% confidence"
     top = perfect if name is None else grade.bounds[name].mean + grade.bounds[name].half_width
@@ -117,11 +163,22 @@ def notes(grade: Grade) -> list[str]:
     ]
     if grade.estimated_optimum is not None:
         lines.append(_SOLVED if _is_solved(grade) else _SIMULATED)
+        if grade.ceiling:
+            lines.append(_SEARCHED)
+        elif grade.ceiling_withheld:
+            lines.append(f"The ceiling is withheld: {grade.ceiling_withheld}.")
+    elif _has_wide_gap(grade) and not (grade.replay or grade.ceiling_withheld or _is_solved(grade)):
+        lines.append(_MAY_BE_SLACK)
     return lines + [
         f"{agent.illegal_action_fraction:.1%} of {label}'s actions were masked, and were replaced."
         for label, agent in grade.agents.items()
         if agent.illegal_action_fraction
     ]
+
+
+def _has_wide_gap(grade: Grade) -> bool:
+    gaps = [agent.gap for agent in grade.agents.values() if agent.gap is not None]
+    return bool(gaps) and min(gaps) > _WIDE_GAP * grade.bounds[str(grade.tightest_bound)].mean
 
 
 def _is_solved(grade: Grade) -> bool:
@@ -139,6 +196,9 @@ def _optimum(grade: Grade, metric: str) -> Rows:
         rows.append(["Best agent", interval(best.mean, best.half_width), label])
     source = "exact solution" if _is_solved(grade) else "simulation"
     rows.append(["Estimated optimum", interval(optimum.mean, optimum.half_width), source])
+    if (ceiling := grade.ceiling) is not None:
+        source = f"a search of {ceiling.states:,} states"
+        rows.append(["Ceiling", interval(ceiling.mean, ceiling.half_width), source])
     if (name := grade.tightest_bound) is not None:
         bound = grade.bounds[name]
         title = "Outside bound" if name in grade.outside_bounds else "Proved bound"

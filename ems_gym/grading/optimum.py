@@ -10,6 +10,7 @@ futures, since the ones that picked a would flatter it. b is the base agent of `
 estimate owes nothing to the agents that are graded. docs/estimate.md says where it fails.
 """
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,8 +23,10 @@ from ems_gym.agents.redeploy.rollout.playouts import operations_per_call, operat
 from ems_gym.bounds.base import make_bound
 from ems_gym.envs.registry import env_for
 from ems_gym.grading.bound_estimates import BoundSample
+from ems_gym.grading.ceiling import ceiling_above
 from ems_gym.grading.evaluation import Evaluation
-from ems_gym.grading.results import EstimatedOptimum
+from ems_gym.grading.formatting import agents_above_the_range
+from ems_gym.grading.results import EstimatedOptimum, Grade
 from ems_gym.grading.statistics import controlled_mean
 from ems_gym.model.randomness import Purpose, episode_keys
 from ems_gym.model.task import task_for
@@ -33,12 +36,34 @@ from ems_gym.support.errors import NotApplicable
 
 _ROLLOUT_EFFORT = 2
 # Effort is counted in operations of about a nanosecond.
-_OPERATIONS_FOR_LEADS, _OPERATIONS_FOR_SCORE = 4e10, 4e9
+_OPERATIONS_FOR_LEADS, _OPERATIONS_FOR_SCORE = 1.5e10, 4e9
 _PLAYOUTS_PER_FUTURE = 4  # at one decision, about, after elimination
 _MIN_DECISIONS, _MAX_DECISIONS = 200, 1000
 _MIN_EPISODES, _MAX_EPISODES = 10, 20_000
 _MAX_SAMPLED_EPISODES = 400
 _BATCHES = 40
+
+_log = logging.getLogger("ems_gym")
+
+
+def with_likely_range(grade: Grade, evaluation: Evaluation) -> Grade:
+    """A grade with the estimate and the ceiling. It warns of any agent that is above either."""
+    try:
+        optimum = estimate_optimum(evaluation)
+    except NotApplicable as reason:
+        _log.warning("the optimum is not estimated: %s", reason)
+        return grade.model_copy(update={"ceiling_withheld": "the optimum is not estimated"})
+    grade = grade.model_copy(update={"estimated_optimum": optimum})
+    if not isinstance(evaluation.task.scenario, RedeployScenario):
+        return grade
+    try:
+        built_in = {label: grade.agents[label] for label in grade._plays.built_in}
+        grade = grade.model_copy(update={"ceiling": ceiling_above(evaluation, optimum, built_in)})
+    except NotApplicable as reason:
+        grade = grade.model_copy(update={"ceiling_withheld": str(reason)})
+    for remark in agents_above_the_range(grade):
+        _log.warning("%s", remark)
+    return grade
 
 
 def estimate_optimum(evaluation: Evaluation, base: str | None = None) -> EstimatedOptimum:
@@ -50,8 +75,10 @@ def estimate_optimum(evaluation: Evaluation, base: str | None = None) -> Estimat
         exact = BoundSample(evaluation, "exact", make_bound("exact", scenario), 2).whole()
         return EstimatedOptimum(mean=exact.mean, half_width=0.0)
     agent = Rollout(scenario, base=base, effort=_ROLLOUT_EFFORT)
-    per_episode = operations_per_call(scenario) * (task.expected_calls + 1)
-    per_decision = operations_per_playout(scenario) * agent.futures * _PLAYOUTS_PER_FUTURE
+    per_episode = operations_per_call(scenario, agent.base) * (task.expected_calls + 1)
+    per_decision = (
+        operations_per_playout(scenario, agent.base) * agent.futures * _PLAYOUTS_PER_FUTURE
+    )
     episodes = int(np.clip(_OPERATIONS_FOR_SCORE / per_episode, _MIN_EPISODES, _MAX_EPISODES))
     sampled = min(episodes, _MAX_SAMPLED_EPISODES)
     decisions = np.clip(_OPERATIONS_FOR_LEADS / per_decision, _MIN_DECISIONS, _MAX_DECISIONS)

@@ -9,7 +9,7 @@ from ems_gym.bounds.base import Bound, is_outside
 from ems_gym.grading.baselines import DEFAULT_EPISODES, baseline_episodes
 from ems_gym.grading.bound_estimates import estimate_bounds
 from ems_gym.grading.evaluation import Evaluation
-from ems_gym.grading.results import EstimatedOptimum, Grade
+from ems_gym.grading.results import Grade
 from ems_gym.grading.selection import select_agents, select_bounds
 from ems_gym.grading.workers import job_count, workers
 from ems_gym.model.episode_files import load_episodes
@@ -17,7 +17,7 @@ from ems_gym.model.randomness import Purpose, episode_keys
 from ems_gym.model.task import Episode, Task, task_for
 from ems_gym.scenario.loading import ScenarioLike, load_scenario
 from ems_gym.support.checks import whole_number
-from ems_gym.support.errors import InputError, NotApplicable, brief
+from ems_gym.support.errors import InputError, brief
 from ems_gym.support.process import restoring_process
 from ems_gym.support.progress import showing_progress
 
@@ -62,8 +62,8 @@ def grade(
             depend on it.
         scheduler: The address of a Dask scheduler, to use in place of `jobs`.
         replay: Episodes, or the path of a file of them, to play in place of sampled ones.
-        estimate: Whether to estimate the optimum as well, which can take a minute or two. The
-            estimate proves nothing, and never enters a gap. A replay has none.
+        estimate: Whether to estimate the optimum and its ceiling as well, which can take a few
+            minutes. Neither proves anything, or enters a gap. A replay has none.
         wrappers: What your own agents were trained behind: a function that wraps an environment,
             a wrapped environment, a ``"module:attribute"``, the path of a saved `VecNormalize`,
             or a list of these from the innermost. ``"features"`` may come first, for an agent that
@@ -115,19 +115,13 @@ def grade(
         estimates, skipped = estimate_bounds(
             evaluation, candidates, are_named=bounds is not None, count_is_given=count is not None
         )
-        optimum = _estimated_optimum(evaluation) if estimate else None
-    outside = [label for label, b in candidates.items() if isinstance(b, Bound) and is_outside(b)]
-    return evaluation.summarize(selected, played, estimates, skipped, optimum, outside)
+        outside = [name for name, b in candidates.items() if isinstance(b, Bound) and is_outside(b)]
+        result = evaluation.summarize(selected, played, estimates, skipped, outside)
+        if not estimate:
+            return result
+        from ems_gym.grading.optimum import with_likely_range  # loads kernels that few grades need
 
-
-def _estimated_optimum(evaluation: Evaluation) -> EstimatedOptimum | None:
-    from ems_gym.grading.optimum import estimate_optimum  # loads kernels that few grades need
-
-    try:
-        return estimate_optimum(evaluation)
-    except NotApplicable as reason:
-        logging.getLogger("ems_gym").warning("the optimum is not estimated: %s", reason)
-        return None
+        return with_likely_range(result, evaluation)
 
 
 def _episodes_to_replay(task: Task, replay: Any, count: int | None) -> list[Episode]:

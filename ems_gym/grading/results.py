@@ -90,6 +90,27 @@ class EstimatedOptimum(BaseModel, frozen=True):
     half_width: float
 
 
+class Ceiling(BaseModel, frozen=True):
+    """A score that the best policy is probably below. It is not a bound, and proves nothing.
+
+    Attributes:
+        mean: The ceiling, in the units of the grade's `metric`.
+        half_width: Half the width of its 95% interval, which covers sampling error only.
+        episodes: How many episodes were searched.
+        states: How many states the search kept.
+
+    Example:
+        >>> from ems_gym.grading.results import Ceiling
+        >>> Ceiling(mean=0.72, half_width=0.002, episodes=10, states=256).mean
+        0.72
+    """
+
+    mean: float
+    half_width: float
+    episodes: int
+    states: int
+
+
 class Comparison(BaseModel, frozen=True):
     """The difference between two agents, paired on common episodes. `Grade.compare` returns one.
 
@@ -139,6 +160,9 @@ class Grade(BaseModel, frozen=True):
         bounds: A `BoundResult` for each bound that was computed, by label.
         tightest_bound: The label of the bound that the gaps use, or None. Its interval ends lowest.
         estimated_optimum: An `EstimatedOptimum`, or None if none was asked for or could be made.
+        ceiling: A `Ceiling`, if an estimate was asked for and the ceiling is not withheld.
+        ceiling_withheld: Why there is no ceiling, though an estimate was asked for. The JSON has
+            this key and `ceiling` only if they are not None.
         skipped: The reason for each bound that was not computed, by label.
         comparisons: A `Comparison` for each pair of agents.
         outside_bounds: The labels of the `bounds` that come from outside ems-gym, which has not
@@ -163,6 +187,8 @@ class Grade(BaseModel, frozen=True):
     bounds: dict[str, BoundResult]
     tightest_bound: str | None
     estimated_optimum: EstimatedOptimum | None = None
+    ceiling: Ceiling | None = None
+    ceiling_withheld: str | None = None
     skipped: dict[str, str]
     comparisons: tuple[Comparison, ...] = ()
     outside_bounds: tuple[str, ...] = ()
@@ -204,9 +230,9 @@ class Grade(BaseModel, frozen=True):
             >>> ems_gym.grade("toy", [], ["coverage"], episodes=5).to_dict()["bounds"]
             {'coverage': {'mean': 1.0, 'half_width': 0.0, 'episodes': 5}}
         """
-        return self.model_dump(
-            mode="json", exclude=None if self.outside_bounds else {"outside_bounds"}
-        )
+        optional = "ceiling", "ceiling_withheld", "outside_bounds"
+        absent = {key for key in optional if not getattr(self, key)}
+        return self.model_dump(mode="json", exclude=absent)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the grade as JSON, whole or not at all.

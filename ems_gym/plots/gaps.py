@@ -12,8 +12,8 @@ def draw_gaps(grade: Grade) -> Figure:
     bounds = sorted(grade.bounds.items(), key=lambda item: -item[1].mean)
     agents = [(label, grade.agents[label]) for label in ranked_agents(grade)]
     rows = [(label, bound.mean, bound.half_width) for label, bound in bounds]
-    if (optimum := grade.estimated_optimum) is not None:
-        rows.append(("estimated optimum", optimum.mean, optimum.half_width))
+    unproved = {"ceiling": grade.ceiling, "estimated optimum": grade.estimated_optimum}
+    rows += [(label, each.mean, each.half_width) for label, each in unproved.items() if each]
     first_agent = len(rows)
     rows += [(label, agent.mean, agent.half_width) for label, agent in agents]
     figure, (axes,) = new_figure(8.0, 1.4 + 0.34 * len(rows))

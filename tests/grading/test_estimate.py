@@ -36,6 +36,7 @@ def test_it_stands_apart_from_agents_bounds_and_gaps(cli, tmp_path):
     plain, asked = cli(*flags, "--json").json, cli(*flags, "--estimate", "--json").json
     estimate = asked["estimated_optimum"]
     assert set(estimate) == {"mean", "half_width"}
+    assert "not clearly above the estimate" in asked.pop("ceiling_withheld")
     assert asked | {"estimated_optimum": None} == plain
     # `exact` learns how long each call takes, which is worth next to nothing here.
     assert estimate["mean"] == pytest.approx(plain["bounds"]["exact"]["mean"], abs=0.01)

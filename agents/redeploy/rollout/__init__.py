@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ems_gym.agents.base import Agent, make_agent
-from ems_gym.agents.redeploy.mexclp import Mexclp
+from ems_gym.agents.redeploy.adp import Adp
 from ems_gym.agents.redeploy.rollout.choice import (
     FIRST_ROUND,
     best_by_elimination,
@@ -18,6 +18,7 @@ from ems_gym.agents.redeploy.rollout.choice import (
     shortlist,
 )
 from ems_gym.agents.redeploy.rollout.playouts import (
+    BaseAgent,
     Playouts,
     operations_per_call,
     operations_per_playout,
@@ -33,7 +34,7 @@ from ems_gym.support.errors import InputError, NotApplicable, brief
 from ems_gym.support.options import split_options
 from ems_gym.support.progress import track
 
-BASES = ("mexclp", "discounted-mexclp", "value-greedy")
+BASES = ("mexclp", "discounted-mexclp", "value-greedy", "adp")
 
 _FUTURES_TO_MEASURE = 128
 _WINDOWS_TO_MEASURE = 1.5  # further than a choice looks, to charge it for what it overlooks
@@ -52,9 +53,9 @@ class Rollout(Agent):
 
     Args:
         scenario: The scenario to play.
-        base: The agent to improve on: ``"mexclp"``, ``"discounted-mexclp"`` or ``"value-greedy"``,
-            with any options, as in ``"mexclp:rho=0.2"``. None means the one that does best on
-            validation episodes.
+        base: The agent to improve on: ``"mexclp"``, ``"discounted-mexclp"``, ``"value-greedy"`` or
+            ``"adp"``, with any options, as in ``"mexclp:rho=0.2"``. None means the one that does
+            best on validation episodes.
         effort: Multiplies the futures on which an action may be played, from 0.1 to 1,000.
 
     Raises:
@@ -85,6 +86,7 @@ class Rollout(Agent):
         self.playouts = Playouts(scenario, self.base)
         names = scenario.class_names
         self._classes = np.array([names.index(name) for name in scenario.ambulance_classes or ()])
+        operations = operations_per_playout(scenario, self.base)
         futures = min(max(_OPERATIONS_PER_ACTION / operations, _MIN_FUTURES), _MAX_FUTURES)
         self.futures = max(round(effort * futures), FIRST_ROUND)
         self.reset(0)
@@ -101,8 +103,10 @@ class Rollout(Agent):
         if (view := playouts.view_of(observation)).decision == Decision.NONE:
             return action
         present, kinds = playouts.present(view), kinds_of_action(self._classes, view)
+        mask = info["action_mask"]
+        values = self.base.values(view, mask) if isinstance(self.base, Adp) else None
         return best_by_elimination(
-            shortlist(playouts.policy, view, info["action_mask"], action, kinds),
+            shortlist(playouts.policy, view, mask, action, kinds, values),
             lambda actions, count: playouts.of_actions(present, actions, self.new_keys(count)),
             self.futures,
         )
@@ -124,16 +128,17 @@ class Rollout(Agent):
         return {"base": base.name, "base_settings": base.settings, "futures": self.futures}
 
 
-def _base_agent(spec: str, scenario: RedeployScenario) -> Mexclp | ValueGreedy:
+def _base_agent(spec: str, scenario: RedeployScenario) -> BaseAgent:
     name, options = split_options(spec)
     agent = make_agent(name, scenario, **options)
-    assert isinstance(agent, Mexclp | ValueGreedy)
+    assert isinstance(agent, BaseAgent)
     return agent
 
 
 def _best_base(scenario: RedeployScenario) -> str:
     """The one of `BASES` that scores most on common validation episodes."""
-    names = [name for name in BASES if name != "value-greedy" or ValueGreedy.is_baseline(scenario)]
+    names = ["mexclp", "discounted-mexclp"]
+    names += [each.name for each in (ValueGreedy, Adp) if each.is_baseline(scenario)]
 
     def validate() -> dict[str, np.ndarray]:
         operations = operations_per_call(scenario) * (call_process_of(scenario).expected_calls + 1)

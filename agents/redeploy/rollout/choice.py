@@ -27,10 +27,12 @@ def shortlist(
     mask: np.ndarray,
     base_action: int,
     kinds: np.ndarray,
+    values: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The base action, then passing if that is legal, then the MEXCLP rule's next choices.
+    """The base action, then passing if that is legal, then the next best actions.
 
-    `kinds` has a label for each action. The rule's first choice of each kind comes before others.
+    They are ranked by any `values`, or else by the MEXCLP rule. `kinds` has a label for each
+    action, and the best of each kind comes before others.
     """
     cover, parameters = policy
     left, passing = mask.copy(), len(view.bases) + len(view.ambulances)
@@ -43,7 +45,11 @@ def shortlist(
     while left.any() and len(actions) < _SHORTLIST:
         untried = left * (kinds != kinds[actions, None]).all(axis=0)[: len(mask)]
         allowed = untried if untried.any() else left
-        if not left[action := choose_action(cover, parameters, view, allowed, marginal)]:
+        if values is None:
+            action = choose_action(cover, parameters, view, allowed, marginal)
+        else:
+            action = int(np.where(allowed, values, -np.inf).argmax())
+        if not left[action]:
             break
         actions.append(action)
         left[action] = 0

@@ -21,6 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems_gym.agents.redeploy.adp import Adp
 from ems_gym.agents.redeploy.mexclp import Mexclp
 from ems_gym.agents.redeploy.mexclp.policy import (
     CoverageMap,
@@ -46,6 +47,9 @@ from ems_gym.model.redeploy.simulator import Model
 from ems_gym.model.redeploy.state import NONE
 from ems_gym.model.redeploy.view import Decoder, View, action_count, look, new_view, write_mask
 from ems_gym.scenario.redeploy import RedeployScenario
+from ems_gym.solvers.adp.basis import Summary, new_summary
+from ems_gym.solvers.adp.limits import decision_seconds
+from ems_gym.solvers.adp.value import ValueFunction, action_values, first_best
 from ems_gym.support.compiled import inlined, kernel
 
 _PROBES_PER_WINDOW = 16
@@ -63,10 +67,22 @@ class Scoring(NamedTuple):
 
 
 class BasePolicy(NamedTuple):
-    """The MEXCLP rule, which is played unless `value-greedy`'s model is given beside it."""
+    """The MEXCLP rule, which is played unless a value function is given beside it."""
 
     cover: CoverageMap
     parameters: Parameters
+
+
+class AdpPolicy(NamedTuple):
+    """The h of `adp`, and the arrays that it writes to."""
+
+    h: ValueFunction
+    summary: Summary
+    by_base: np.ndarray
+    by_action: np.ndarray
+
+
+BaseAgent = Mexclp | ValueGreedy | Adp
 
 
 class Workspace(NamedTuple):
@@ -89,23 +105,25 @@ def window_ticks(scenario: RedeployScenario) -> float:
     return float(np.ceil((max(scenario.ambulances, load) + load) / calls_per_tick))
 
 
-def operations_per_call(scenario: RedeployScenario) -> float:
+def operations_per_call(scenario: RedeployScenario, base: BaseAgent | None = None) -> float:
     """Roughly the nanoseconds that one simulated call takes. Every effort is set from this."""
     decisions = 1 + (scenario.dispatch == "agent") + scenario.move_up
     passes = 3 + scenario.move_up * scenario.ambulances / 2
     scans = decisions + scenario.en_route_dispatch + bool(scenario.diversion)
-    return 300 + 25 * scenario.ambulances * scans + passes * len(coverage_map(scenario).groups)
+    usual = 300 + 25 * scenario.ambulances * scans + passes * len(coverage_map(scenario).groups)
+    return usual + (1e9 * decision_seconds(scenario) if isinstance(base, Adp) else 0)
 
 
-def operations_per_playout(scenario: RedeployScenario) -> float:
+def operations_per_playout(scenario: RedeployScenario, base: BaseAgent | None = None) -> float:
     share = min(window_ticks(scenario) / city_of(scenario).horizon, 1)
-    return operations_per_call(scenario) * (share * call_process_of(scenario).expected_calls + 1)
+    calls = share * call_process_of(scenario).expected_calls + 1
+    return operations_per_call(scenario, base) * calls
 
 
 class Playouts:
     """Scores futures that `base` plays. A future is named by its key, a random 63-bit integer."""
 
-    def __init__(self, scenario: RedeployScenario, base: Mexclp | ValueGreedy) -> None:
+    def __init__(self, scenario: RedeployScenario, base: BaseAgent) -> None:
         city = city_of(scenario)
         self.view_of, self._process = Decoder(scenario), call_process_of(scenario)
         self._model = Model(city, PLAIN_REWARDS, self.view_of.encoding)
@@ -113,6 +131,7 @@ class Playouts:
         parameters = base.parameters if isinstance(base, Mexclp) else _UNTUNED
         self.policy = BasePolicy(coverage_map(scenario), parameters)
         self._values = base.model if isinstance(base, ValueGreedy) else None
+        self._h = base.h if isinstance(base, Adp) else None
         self._table = cover_groups_of(city)
         self._longest_threshold = float(city.objective.threshold.max())
 
@@ -149,9 +168,13 @@ class Playouts:
             np.empty(len(self.policy.cover.demand)),
         )
         scores = np.empty((len(actions), len(keys)))
-        _score_actions(
-            self._model, scoring, self.policy, self._values, present, work, actions, keys, scores
-        )
+        adp, bases = None, self._model.city.bases
+        if (h := self._h) is not None:
+            adp = AdpPolicy(
+                h, new_summary(h.basis, bases), np.empty(bases), np.empty(len(work.mask))
+            )
+        policies = self.policy, self._values, adp
+        _score_actions(self._model, scoring, *policies, present, work, actions, keys, scores)
         return scores
 
 
@@ -161,6 +184,7 @@ def _score_actions(
     scoring: Scoring,
     policy: BasePolicy,
     values: LookaheadModel | None,
+    adp: AdpPolicy | None,
     present: Present,
     work: Workspace,
     actions: np.ndarray,
@@ -175,7 +199,7 @@ def _score_actions(
         for row, action in enumerate(actions):
             rewind(present, work.drawn, work.worlds, work.ambulances, work.calls)
             scores[row, future] = _play(
-                model, scoring, policy, values, present, work, action, phase
+                model, scoring, policy, values, adp, present, work, action, phase
             )
 
 
@@ -185,6 +209,7 @@ def _play(
     scoring: Scoring,
     policy: BasePolicy,
     values: LookaheadModel | None,
+    adp: AdpPolicy | None,
     present: Present,
     work: Workspace,
     action: int,
@@ -209,7 +234,7 @@ def _play(
             advance(city, model.rewards, world, ambulances, calls, stop)
             if world.decision == NONE:
                 break
-            action = _base_action(model, policy, values, work)
+            action = _base_action(model, policy, values, adp, work)
         total += call_weight * world.step_reward
         if pause == np.inf:
             return total
@@ -227,10 +252,19 @@ def _play(
 
 @inlined
 def _base_action(
-    model: Model, policy: BasePolicy, values: LookaheadModel | None, work: Workspace
+    model: Model,
+    policy: BasePolicy,
+    values: LookaheadModel | None,
+    adp: AdpPolicy | None,
+    work: Workspace,
 ) -> int:
     look(model.city, model.encoding, work.worlds[0], work.ambulances, work.seen)
     write_mask(model.city, work.worlds[0], work.ambulances, work.mask)
     if values is not None:
         return best_action(values, work.seen, work.mask, None)
+    if adp is not None:
+        action_values(
+            model.city, adp.h, work.seen, work.mask, adp.summary, adp.by_base, adp.by_action
+        )
+        return first_best(adp.by_action)
     return choose_action(policy.cover, policy.parameters, work.seen, work.mask, work.marginal)

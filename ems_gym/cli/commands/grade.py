@@ -32,7 +32,7 @@ _BOUND_HELP = (
     "[default: the built-in ones that hold and are quick]"
 )
 _VERBOSE_HELP = "Show every bound, why others were skipped, and each stage of the work."
-_ESTIMATE_HELP = "Also estimate the optimum, by simulation. It can take a minute or two."
+_ESTIMATE_HELP = "Also give the optimum's likely range, without proof. It can take minutes."
 _REPLAY_HELP = "Play the days of a call log, or saved episodes, in place of sampled ones."
 
 
