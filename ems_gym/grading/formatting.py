@@ -167,6 +167,7 @@ def notes(grade: Grade) -> list[str]:
             lines.append(_SEARCHED)
         elif grade.ceiling_withheld:
             lines.append(f"The ceiling is withheld: {grade.ceiling_withheld}.")
+        lines += [f"{each[0].upper()}{each[1:]}." for each in agents_above_the_range(grade)]
     elif _has_wide_gap(grade) and not (grade.replay or grade.ceiling_withheld or _is_solved(grade)):
         lines.append(_MAY_BE_SLACK)
     return lines + [

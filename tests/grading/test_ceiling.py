@@ -7,7 +7,7 @@ import pytest
 import ems_gym
 from ems_gym.grading import ceiling, optimum
 from ems_gym.grading.evaluation import Evaluation
-from ems_gym.grading.formatting import agents_above_the_range, answer, notes
+from ems_gym.grading.formatting import answer, notes
 from ems_gym.grading.results import AgentResult, EstimatedOptimum
 from ems_gym.model.task import task_for
 
@@ -113,7 +113,7 @@ def test_the_answer_opens_with_the_range(arguments, opening):
 
 @pytest.mark.parametrize(("score", "end"), [(0.706, None), (0.715, "estimate"), (0.75, "ceiling")])
 def test_an_agent_above_the_range_is_remarked_on(score, end):
-    remarks = agents_above_the_range(grade_with(score))
+    remarks = [each for each in notes(grade_with(score)) if each.startswith("Agent a")]
     assert [f"clearly above the {end}" in each for each in remarks] == [True] * bool(end)
 
 
