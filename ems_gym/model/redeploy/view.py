@@ -295,7 +295,7 @@ def _to_drive(form: Any, shown: float) -> float:
 
 @inlined
 def _to_duration(form: Any, shown: float) -> float:
-    squashed = min(np.float64(np.float32(shown)), 1 - 1e-9)
+    squashed: Any = min(np.float64(np.float32(shown)), 1 - 1e-9)
     return squashed / (1 - squashed) * form.typical_busy_time
 
 
