@@ -8,14 +8,17 @@ LEVEL := everything
 LAID_OUT := build/laid-out
 LOWEST := build/lowest
 
-.PHONY: demo test test-lowest lint docs results clean install install-extras
+.PHONY: demo test test-slow test-lowest lint docs results clean install install-extras
 .NOTPARALLEL:
 
 demo: install
 	$(BIN)/ems-gym grade small-city
 
 test: lint docs
-	$(BIN)/python -m pytest -q $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest -q -m "not slow" $(PYTEST_FLAGS)
+
+test-slow: install-extras
+	$(BIN)/python -m pytest -q -m slow $(PYTEST_FLAGS)
 
 # The cache starts empty, so that the old libraries compute every table themselves.
 test-lowest:

@@ -167,6 +167,7 @@ def test_ppo_is_a_baseline_only_where_it_was_trained(caplog):
         ("tiered-city", "mexclp", 100),
     ],
 )
+@pytest.mark.slow
 def test_a_shipped_agent_still_beats_its_rival(scenario, rival, episodes):
     lead = ems_gym.grade(scenario, ["ppo", rival], [], episodes=episodes).compare("ppo", rival)
     assert lead.difference > lead.half_width

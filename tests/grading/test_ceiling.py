@@ -59,6 +59,7 @@ def test_the_range_holds_a_policy_that_keeps_its_ambulances_for_urgent_calls():
         assert end.mean - agent.mean > -math.hypot(end.half_width, agent.half_width)
 
 
+@pytest.mark.slow
 def test_it_is_the_same_for_any_jobs_enters_no_gap_and_is_saved(tmp_path):
     keys = {"en_route_dispatch": True, "move_up": True, "horizon_hours": 12}
     arguments = ems_gym.load_scenario("small-city", keys), ["adp"], ["coverage"]

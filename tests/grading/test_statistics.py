@@ -68,6 +68,7 @@ def test_skewed_samples_are_covered_and_symmetric_ones_are_not_widened():
     assert widened.half_width() == pytest.approx(symmetric.half_width())
 
 
+@pytest.mark.slow
 def test_graded_intervals_cover_a_mean_known_in_closed_form(monkeypatch):
     """One ambulance, one node, and calls that each block the next step: a two-state chain."""
     # No event is rare here, so the allowance for unseen ones would only hide a faulty interval.

@@ -98,6 +98,7 @@ def test_the_core_suites_scenarios_are_those_that_were_bounded():
 @pytest.mark.parametrize(
     "name", ["congested-queue", "small-city", "two-centres", "tiered-city", "priority-city"]
 )
+@pytest.mark.slow
 def test_a_sample_of_the_core_suites_stored_bounds_is_recomputed(name):
     entry, stored = entries_of("core-v0")[name], read_bounds("core-v0")[name]
     evaluate, evaluation = (

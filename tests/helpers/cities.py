@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 
 from ems_gym.scenario.redeploy import RedeployScenario
 
@@ -11,6 +12,12 @@ RULE_COMBINATIONS = [
     for dispatch, busy, move, en_route in itertools.product(
         ("closest", "agent"), ("lose", "queue"), (False, True), (False, True)
     )
+]
+
+# Those with an odd number of rules turned on are slow. The others still hold every pair of rules.
+RULES_HALF_SLOW = [
+    pytest.param(rules, marks=[pytest.mark.slow] * (index.bit_count() % 2))
+    for index, rules in enumerate(RULE_COMBINATIONS)
 ]
 
 

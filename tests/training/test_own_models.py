@@ -95,6 +95,7 @@ def test_the_callback_scores_the_policy_as_it_acts(algorithm, tmp_path):
         model.learn(64, GapCallback("toy", episodes=2, baselines=[], bounds=[]))
 
 
+@pytest.mark.slow
 def test_subprocess_envs_work_from_a_script_and_their_wrappers_are_named(tmp_path):
     (tmp_path / "mine.py").write_text(SCRIPT)
     done = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True)

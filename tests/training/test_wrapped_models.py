@@ -171,6 +171,7 @@ def test_a_users_own_masks_and_predict_are_kept():
     assert graded(trained(env_for(CITY), LastBase)).service == right
 
 
+@pytest.mark.slow
 def test_models_with_logs_and_wrappers_give_one_result_for_any_jobs(tmp_path):
     logged = trained(env_for(CITY), DQN, tensorboard_log=str(tmp_path))
     stacked = trained(

@@ -6,7 +6,13 @@ import pytest
 import ems_gym
 from ems_gym.agents.base import agent_class
 from ems_gym.solvers.adp.fitting import fit_of
-from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city, with_response_plan
+from tests.helpers.cities import (
+    RULE_COMBINATIONS,
+    RULES_HALF_SLOW,
+    rules_id,
+    tiny_city,
+    with_response_plan,
+)
 
 MEXCLP = "mexclp:rho=0.3,alpha=0.3,move_cost=0.01"
 
@@ -17,7 +23,7 @@ def test_it_is_close_to_the_exact_optimum(dispatch):
     assert grade.agents["adp"].gap < 0.005
 
 
-@pytest.mark.parametrize("rules", RULE_COMBINATIONS, ids=rules_id)
+@pytest.mark.parametrize("rules", RULES_HALF_SLOW, ids=rules_id)
 def test_it_plays_every_rule_legally_and_keeps_up_with_mexclp(rules):
     seed = RULE_COMBINATIONS.index(rules)
     extras = {"hospitals": seed % 4 == 1, "hourly": seed % 5 == 2, "horizon_hours": 6}

@@ -9,7 +9,7 @@ from ems_gym.model.randomness import Purpose
 from ems_gym.model.task import task_for
 from tests.bounds.redeploy.rules_table import documented_rules
 from tests.bounds.redeploy.searched_policy import SearchedPolicy
-from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city
+from tests.helpers.cities import RULE_COMBINATIONS, RULES_HALF_SLOW, rules_id, tiny_city
 from tests.helpers.play import best_play
 
 BOUNDS = bound_names("redeploy")
@@ -37,7 +37,7 @@ def test_table_in_the_docs_is_true(rules, step):
         assert (refusal is None) == holds, (name, refusal)
 
 
-@every_combination
+@pytest.mark.parametrize("rules", RULES_HALF_SLOW, ids=rules_id)
 def test_no_agent_and_no_searched_policy_beats_a_bound_that_claims_to_hold(rules):
     index = RULE_COMBINATIONS.index(rules)
     for seed, step in ((index, None), (index + 16, 2)):

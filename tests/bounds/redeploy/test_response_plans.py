@@ -7,7 +7,13 @@ from ems_gym.bounds.base import bound_class, bound_names
 from ems_gym.scenario.table import RESPONSE_PLAN_KEYS
 from tests.bounds.redeploy.rules_table import documented_rules
 from tests.bounds.redeploy.searched_policy import SearchedPolicy
-from tests.helpers.cities import RULE_COMBINATIONS, rules_id, tiny_city, with_response_plan
+from tests.helpers.cities import (
+    RULE_COMBINATIONS,
+    RULES_HALF_SLOW,
+    rules_id,
+    tiny_city,
+    with_response_plan,
+)
 
 PROVED = {name: bound_class(name, "redeploy").proved_keys for name in bound_names("redeploy")}
 AGENTS = ["home", "nearest-base", "mexclp:rho=0.3,alpha=0.3,move_cost=0.01"]
@@ -45,7 +51,7 @@ def test_a_key_leaves_a_bound_as_it_was_or_is_refused_by_name(key, step):
                 assert (name in refused) == bool(ems_gym.make_bound(name, plain).refusal())
 
 
-@pytest.mark.parametrize("rules", RULE_COMBINATIONS, ids=rules_id)
+@pytest.mark.parametrize("rules", RULES_HALF_SLOW, ids=rules_id)
 def test_no_agent_and_no_searched_policy_beats_a_bound_that_claims_to_hold(rules):
     seed = 2 * RULE_COMBINATIONS.index(rules)
     extras = {"hospitals": seed % 5 < 2, "time_step_minutes": 2 if seed % 7 < 3 else None}

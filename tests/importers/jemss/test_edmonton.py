@@ -28,6 +28,7 @@ def play_home(city, timely_fraction, mean_response_minutes):
     return home
 
 
+@pytest.mark.slow
 def test_under_jemsss_rules(imported):
     city, figures = imported
     assert (len(city.matrix.bases), len(city.hospitals.sites)) == (17, 5)

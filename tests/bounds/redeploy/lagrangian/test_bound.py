@@ -71,6 +71,7 @@ def test_more_effort_is_tighter():
     assert (np.diff(values.mean(axis=1)) < 0).all()
 
 
+@pytest.mark.slow
 def test_the_search_does_not_diverge_where_most_drives_meet_a_call_that_can_divert():
     """Unless late answers are priced out, each call's gain feeds the one before, up to 1e12."""
     busy = {"calls_per_hour": 12, "horizon_hours": 8, "ambulances": 16, "home_bases": None}
